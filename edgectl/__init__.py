@@ -1,0 +1,11 @@
+"""edgectl runs a data center's flexible loads as a virtual battery.
+
+The library's public surface is the two names below; every other module is internal.
+Times are seconds since the epoch, a name ends in its unit, and grid import and battery charging
+are positive.
+"""
+
+from edgectl.control.p3 import drift_plus_penalty
+from edgectl.model.flows import Flows
+
+__all__ = ["Flows", "drift_plus_penalty"]

@@ -1,0 +1,5 @@
+"""`python -m edgectl` is the `edgectl` command."""
+
+from edgectl.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The configuration file, validated. `Site` is the part that decisions depend on."""

@@ -1,0 +1,121 @@
+"""The site as the controller knows it: its place, its rhythm, its market and its equipment."""
+
+from collections import Counter
+from datetime import datetime
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from edgectl.config.assets import Battery, Cluster, Solar, Zone
+from edgectl.config.market import Market
+from edgectl.config.section import Name, NonNegative, Number, Positive, Section
+from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+
+PolicyName = Literal["none", "lyapunov", "lookahead"]
+
+
+class Place(Section):
+    name: Name
+    timezone: str = "UTC"
+    currency: Annotated[str, Field(max_length=16)] = "USD"
+    import_limit_kw: Positive | None = None
+    plausible_kw: Positive = 100_000.0  # a larger reading of power is refused
+    load_kw: NonNegative | None = None  # for a backtest whose trace has no load
+    ambient_c: Number | None = None  # where neither a trace nor a sensor gives it
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError('should be an IANA time zone, such as "Europe/Berlin"') from None
+        return name
+
+
+class Control(Section):
+    slot_seconds: Annotated[int, Field(strict=True, ge=2, le=86400)] = 3600
+    tick_seconds: Annotated[float, Field(strict=True, ge=0.01)] = 30.0
+    stale_after_seconds: Positive = 300.0
+    policy: PolicyName = "lyapunov"
+    v: float | Literal["auto"] = "auto"
+    shadow: Annotated[bool, Field(strict=True)] = False
+    solve_seconds: Positive = 10.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tick_follows_a_short_slot(cls, table: Any) -> Any:
+        slot = table.get("slot_seconds") if isinstance(table, dict) else None
+        if isinstance(slot, int) and 2 <= slot < 60:
+            return {"tick_seconds": slot / 2} | table
+        return table
+
+    @field_validator("v", mode="before")
+    @classmethod
+    def _auto_or_positive(cls, v: Any) -> Any:
+        if v == "auto" or (type(v) in (int, float) and 0 < v < 1e15):
+            return v
+        raise ValueError('should be "auto" or a number above 0')
+
+    @model_validator(mode="after")
+    def _tick_fits_the_slot(self) -> Self:
+        if self.tick_seconds > self.slot_seconds:
+            raise ValueError("tick_seconds should be at most slot_seconds")
+        return self
+
+
+class Site(Section):
+    site: Place
+    control: Control = Field(default_factory=Control)
+    market: Market = Field(default_factory=Market)
+    solar: Solar | None = None
+    jobs: Cluster | None = None
+    zones: tuple[Zone, ...] = Field((), alias="zone")
+    batteries: tuple[Battery, ...] = Field((), alias="battery")
+
+    @field_validator("zones", "batteries")
+    @classmethod
+    def _names_differ(cls, assets: tuple[Zone | Battery, ...]) -> tuple[Zone | Battery, ...]:
+        for name, count in Counter(asset.name for asset in assets).items():
+            if count > 1:
+                raise ValueError(f"name {name!r} is used {count} times; each should have its own")
+        return assets
+
+    @field_validator("zones")
+    @classmethod
+    def _shares_fit(cls, zones: tuple[Zone, ...]) -> tuple[Zone, ...]:
+        total = sum(zone.it_share for zone in zones)
+        if total > 1.01:
+            raise ValueError(f"it_share adds up to {total:g}; the sum should be at most 1")
+        return zones
+
+    @cached_property
+    def timezone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @property
+    def topic_prefix(self) -> str:
+        return f"edgectl/{self.site.name}/"
+
+    @cached_property
+    def assets(self) -> tuple[str, ...]:
+        """Each asset by the name that its topics use."""
+        return (
+            *(zone_asset(zone.name) for zone in self.zones),
+            *([JOBS] if self.jobs else []),
+            *([SOLAR] if self.solar else []),
+            *(battery_asset(battery.name) for battery in self.batteries),
+        )
+
+    def local(self, moment: float) -> datetime:
+        return datetime.fromtimestamp(moment, self.timezone)
+
+    def slot_start(self, moment: float) -> float:
+        """Slots start on the local hour. Daylight saving moves none of them."""
+        local = self.local(moment)
+        offset, saving = local.utcoffset(), local.dst()
+        shift = (offset - saving).total_seconds() % 3600 if offset and saving is not None else 0.0
+        length = self.control.slot_seconds
+        return (moment + shift) // length * length - shift

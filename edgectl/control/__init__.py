@@ -1,0 +1,1 @@
+"""The decision and the guard. Nothing here does I/O or reads a clock."""

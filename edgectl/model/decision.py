@@ -1,0 +1,143 @@
+"""What was decided for a slot, with all that is needed to explain it later."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from edgectl.model.arrays import Floats
+from edgectl.model.flows import Flows
+from edgectl.model.snapshot import Jobs
+
+
+class Mode(StrEnum):
+    OPTIMISING = "optimising"
+    DEGRADED = "degraded"
+    FALLBACK = "fallback"
+
+
+class Limit(StrEnum):
+    """What bound an asset. Each value reads after the words "bound by"."""
+
+    NONE = "nothing"
+    BASELINE = "its baseline"
+    WARM_EDGE = "the warm edge of its band"
+    COLD_EDGE = "the cold edge of its band"
+    FULL_POWER = "its full power"
+    ZERO_POWER = "zero power"
+    DEADLINES = "deadlines"
+    CLUSTER = "the cluster's power limit"
+    COOLING = "the rooms' cooling capacity"
+    RESERVE = "its backup reserve"
+    CAPACITY = "its capacity"
+    IMPORT = "the limit on import"
+    EXPORT = "the ban on export"
+
+
+@dataclass(frozen=True, slots=True)
+class VirtualBattery:
+    """The site's flexibility. The two limits are what its parts can deliver in this slot."""
+
+    stored_kwh: float  # B(t)
+    min_kwh: float  # B_min(t)
+    max_kwh: float  # B_max(t)
+    charge_limit_kwh: float  # B_char(t)
+    discharge_limit_kwh: float  # B_dis(t)
+
+
+@dataclass(frozen=True, slots=True)
+class Queue:
+    queue_kwh: float  # Q(t)
+    v: float  # V
+    v_max: float | None  # V_max; None until a price other than zero has been seen
+    threshold_per_mwh: float  # -Q/V
+    guarantee: Literal["theorem", "projection"]  # which of the two keeps the bounds
+    correction_kwh: float = 0.0  # the measured B(t) less the one that the last decision expected
+
+
+@dataclass(frozen=True, slots=True)
+class ZoneAction:
+    name: str
+    temperature_c: float  # measured
+    target_c: float  # expected at the slot's end
+    power_kw: float
+    baseline_kw: float
+    threshold_per_mwh: float | None  # below this price the room is cooled ahead
+    limit: Limit
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryAction:
+    name: str
+    stored_kwh: float  # measured
+    power_kw: float
+    threshold_per_mwh: float | None  # what a stored kWh is taken to be worth
+    limit: Limit
+
+
+@dataclass(frozen=True, slots=True)
+class JobActions:
+    """The arrays follow the order of `jobs`."""
+
+    jobs: Jobs
+    power_kw: Floats
+    start_at: Floats  # for a waiting job that runs whole; NaN for the others
+    shortfall_kwh: Floats  # work that cannot be done by the deadline even at full power
+    total_kw: float  # the mean over the slot
+    must_run_kw: float
+    baseline_kw: float
+    urgency_cutoff: float  # a job that arrives in mid-slot runs if its urgency reaches this
+    threshold_per_mwh: float | None
+    limit: Limit
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """What the lookahead policy expects, step by step. The first step is this slot."""
+
+    starts: Floats
+    ends: Floats
+    price_per_mwh: Floats
+    purchase_kw: Floats
+    published_until: float  # later prices are forecasts
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    """The site's mean powers for the rest of the slot, and what they cost."""
+
+    load_kw: float  # what cannot be moved
+    demand_kw: float  # E(t): the load, with each flexible asset at its baseline
+    solar_available_kw: float  # R(t)
+    solar_used_kw: float
+    purchase_kw: float
+    baseline_purchase_kw: float
+    ambient_c: float | None
+    cost: float  # energy, adder and wear; the demand charge is not spread over slots
+    baseline_cost: float
+    month_peak_kw: float
+    import_limit_kw: float | None  # the site's or an event's
+    import_cap_kw: float | None  # the same, or a lower one chosen against the demand charge
+    excess_kw: float  # what could not be shed to meet `import_limit_kw`
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """In `fallback` only the fields up to `price_per_mwh` are filled."""
+
+    time: float
+    slot_start: float
+    slot_end: float
+    mode: Mode
+    policy: str  # the one that did decide
+    shadow: bool
+    reasons: tuple[str, ...]
+    price_per_mwh: float | None = None
+    adder_per_mwh: float = 0.0
+    balance: Balance | None = None
+    flows: Flows | None = None
+    queue: Queue | None = None
+    battery: VirtualBattery | None = None
+    zones: tuple[ZoneAction, ...] = ()  # those with a reading
+    jobs: JobActions | None = None
+    batteries: tuple[BatteryAction, ...] = ()
+    plan: Plan | None = None

@@ -1,0 +1,53 @@
+"""What the daemon tells of itself, for the page, the metrics and `edgectl status`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from edgectl.model.decision import Decision, Mode
+from edgectl.model.setpoints import Alarm, Setpoints
+from edgectl.model.snapshot import Snapshot
+
+
+@dataclass(frozen=True, slots=True)
+class SignalStatus:
+    name: str  # the native topic and field, with dots: "crac.hall-a.temperature_c"
+    value: float | None
+    unit: str
+    age_seconds: float | None
+    fresh: bool
+    required: bool
+    problem: str | None  # the likely cause, when it is missing, stale or was refused
+
+
+@dataclass(frozen=True, slots=True)
+class SlotRecord:
+    sequence: int
+    decision: Decision
+    metered_kw: float | None  # the slot's mean import, once it is over
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """Sums over decisions. The saving, `baseline_cost - cost`, is an estimate."""
+
+    cost: float = 0.0
+    baseline_cost: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    time: float
+    ticking: bool  # whether a tick has completed within the last three
+    connected: bool
+    mode: Mode
+    last_tick: float | None
+    ticks: int
+    tick_duration_seconds: float
+    alarms: tuple[Alarm, ...]
+    signals: tuple[SignalStatus, ...]
+    messages: Mapping[str, int]  # "accepted", and the refusals by reason
+    today: Totals
+    overall: Totals
+    record: SlotRecord | None  # the latest
+    snapshot: Snapshot | None
+    setpoints: Setpoints | None

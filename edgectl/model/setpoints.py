@@ -1,0 +1,66 @@
+"""What the guard asks of the devices at one tick.
+
+Every configured asset has an entry. One that is not `controlled` is at its baseline, and its
+receiver should regulate by itself.
+"""
+
+from dataclasses import dataclass
+
+from edgectl.model.arrays import Floats
+from edgectl.model.decision import Mode
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    kind: str  # such as "room_out_of_band"
+    subject: str  # an asset, a signal, or "site"
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class ZoneSetpoint:
+    name: str
+    temperature_c: float
+    power_kw: float
+    controlled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class BatterySetpoint:
+    name: str
+    power_kw: float
+    controlled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class JobSetpoints:
+    ids: tuple[str, ...]
+    power_kw: Floats
+    start_at: Floats  # for a waiting job that runs whole; NaN for the others
+    controlled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SolarSetpoint:
+    limit_kw: float
+    controlled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoints:
+    mode: Mode
+    purchase_kw: float | None  # None without a meter reading
+    zones: tuple[ZoneSetpoint, ...]
+    jobs: JobSetpoints | None
+    solar: SolarSetpoint | None
+    batteries: tuple[BatterySetpoint, ...]
+    alarms: tuple[Alarm, ...] = ()  # all that the guard finds to hold at this tick
+
+
+@dataclass(frozen=True, slots=True)
+class Stamp:
+    """What every published setpoint carries besides its values and its mode."""
+
+    slot_start: float
+    sequence: int
+    valid_until: float

@@ -1,0 +1,106 @@
+"""The site at one moment. What is missing or stale is absent here; it is never zero."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+
+from edgectl.model.arrays import Flags, Floats, no_floats
+from edgectl.model.prices import PriceCurve
+
+# Assets are named as in their topics: "jobs", "solar", "crac/<zone>", "battery/<name>".
+SITE = "site"
+JOBS = "jobs"
+SOLAR = "solar"
+
+
+def zone_asset(name: str) -> str:
+    return f"crac/{name}"
+
+
+def battery_asset(name: str) -> str:
+    return f"battery/{name}"
+
+
+@dataclass(frozen=True, slots=True)
+class ZoneReading:
+    temperature_c: float  # θ(t)
+    power_kw: float  # p(t)
+    ambient_c: float  # θ_a(t)
+    it_power_kw: float | None = None  # r(t); None: the zone's it_share of the site's IT load
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryReading:
+    stored_kwh: float
+    power_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class SolarReading:
+    power_kw: float
+    available_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Jobs:
+    """Every unfinished job, as columns, in order of arrival.
+
+    A job that cannot be interrupted counts as started once its `power_kw` is above zero.
+    """
+
+    ids: tuple[str, ...] = ()
+    deadline: Floats = field(default_factory=no_floats)
+    max_power_kw: Floats = field(default_factory=no_floats)
+    remaining_kwh: Floats = field(default_factory=no_floats)
+    power_kw: Floats = field(default_factory=no_floats)
+    interruptible: Flags = field(default_factory=lambda: np.zeros(0, bool))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def select(self, keep: Flags) -> "Jobs":
+        return Jobs(
+            tuple(compress(self.ids, keep.tolist())),
+            self.deadline[keep],
+            self.max_power_kw[keep],
+            self.remaining_kwh[keep],
+            self.power_kw[keep],
+            self.interruptible[keep],
+        )
+
+    def extend(self, more: "Jobs") -> "Jobs":
+        return Jobs(
+            self.ids + more.ids,
+            np.concatenate((self.deadline, more.deadline)),
+            np.concatenate((self.max_power_kw, more.max_power_kw)),
+            np.concatenate((self.remaining_kwh, more.remaining_kwh)),
+            np.concatenate((self.power_kw, more.power_kw)),
+            np.concatenate((self.interruptible, more.interruptible)),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A demand-response event: hold import under `limit_kw` from `start` to `end`."""
+
+    id: str
+    start: float
+    end: float
+    limit_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    time: float
+    slot_start: float
+    price_per_mwh: float | None = None  # the market's price for this slot
+    prices: PriceCurve = field(default_factory=PriceCurve)  # all that is published so far
+    grid_kw: float | None = None
+    solar: SolarReading | None = None
+    zones: Mapping[str, ZoneReading] = field(default_factory=dict)
+    jobs: Jobs | None = None
+    batteries: Mapping[str, BatteryReading] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    paused: frozenset[str] = frozenset()  # assets, or SITE

@@ -1,0 +1,124 @@
+"""What the controller remembers. Every field has a default, so that older state opens whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from edgectl.model.arrays import Floats, no_floats
+from edgectl.model.snapshot import Jobs
+
+
+@dataclass(frozen=True, slots=True)
+class Extremes:
+    """The paper's constants, taken as the extremes seen so far."""
+
+    min_kwh: float  # B̄_min, the highest lower bound
+    max_kwh: float  # B̄_max, the lowest upper bound
+    charge_kwh: float  # B_char
+    discharge_kwh: float  # B_dis
+    min_price_per_kwh: float  # P_min
+    max_price_per_kwh: float  # P_max
+
+
+@dataclass(frozen=True, slots=True)
+class Ledger:
+    """For each unfinished job, its size and what would be left of it with no control."""
+
+    ids: tuple[str, ...] = ()
+    size_kwh: Floats = field(default_factory=no_floats)
+    baseline_left_kwh: Floats = field(default_factory=no_floats)
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """Recent values on a regular grid of time: a row for each series, NaN where unknown."""
+
+    end: float = 0.0
+    step_seconds: float = 0.0
+    values: Floats = field(default_factory=no_floats)
+
+
+@dataclass(frozen=True, slots=True)
+class Peak:
+    """The highest slot of import in a local month, and in the month before."""
+
+    month: str = ""
+    kw: float = 0.0
+    previous_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Expectation:
+    """What the last decision should have come to by the end of its slot."""
+
+    slot_start: float
+    slot_end: float
+    stored_kwh: float
+    purchase_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Twin:
+    """The plant as it would be, had it followed the decisions made in shadow mode."""
+
+    time: float = 0.0
+    temperature_c: Mapping[str, float] = field(default_factory=dict)
+    stored_kwh: Mapping[str, float] = field(default_factory=dict)
+    jobs: Jobs = field(default_factory=Jobs)
+    seen: tuple[str, ...] = ()  # real jobs that the twin has already taken on
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """The energy metered in one slot."""
+
+    slot_start: float = 0.0
+    kwh: float = 0.0
+    seconds: float = 0.0
+
+    @property
+    def mean_kw(self) -> float | None:
+        return self.kwh * 3600 / self.seconds if self.seconds else None
+
+
+@dataclass(frozen=True, slots=True)
+class ZoneFeedback:
+    """What the guard has learned of one room, and what it last asked of it."""
+
+    estimate_c: float = 0.0
+    settles_at_c: float = 0.0  # where the model has the room heading, by the last reading
+    bias_c: float = 0.0  # what must be added to that to match the room
+    margin_c: float = 0.0
+    nominal_kw: float = 0.0
+    sent_c: float | None = None
+    sent_kw: float | None = None
+    ignored_c: float = 0.0  # the change of temperature that was asked for and not made
+    unresponsive_until: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Feedback:
+    """The guard's memory, renewed at each tick."""
+
+    time: float | None = None
+    zones: Mapping[str, ZoneFeedback] = field(default_factory=dict)
+    jobs: Jobs = field(default_factory=Jobs)  # the last list seen
+    jobs_time: float | None = None
+    drawn_kwh: float = 0.0  # what jobs drew, and ...
+    progress_kwh: float = 0.0  # ... how far their remaining work fell; both fade
+    overrun: float = 0.0  # the share of its size that a job is allowed on top
+    lead_seconds: float = 0.0  # how long before its deadline a job is meant to end
+    tally: Tally = field(default_factory=Tally)  # this slot's
+    last_tally: Tally = field(default_factory=Tally)  # the slot's before
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    queue_kwh: float | None = None  # Q(t) at the last decision
+    expectation: Expectation | None = None
+    extremes: Extremes | None = None
+    recent_prices: Floats = field(default_factory=no_floats)
+    history: History = field(default_factory=History)
+    ledger: Ledger = field(default_factory=Ledger)
+    peak: Peak = field(default_factory=Peak)
+    twin: Twin | None = None
+    feedback: Feedback = field(default_factory=Feedback)
