@@ -1,5 +1,7 @@
 """The command line. A command imports what it needs when it runs, so the daemon stays small."""
 
+import importlib
+import pkgutil
 import sys
 
 import typer
@@ -14,7 +16,16 @@ app = typer.Typer(
 )
 
 
+@app.callback()
+def _root() -> None:
+    pass
+
+
 def main() -> None:
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "register"):
+            module.register(app)
     try:
         app(prog_name="edgectl")
     except InputError as error:
