@@ -1,0 +1,1 @@
+"""`edgectl demo`: a broker, a simulated site and the real daemon, together in fast time."""
