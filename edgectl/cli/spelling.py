@@ -1,0 +1,53 @@
+"""The options that settle what a CSV file leaves open."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from edgectl.errors import InputError
+from edgectl.files.spelling import DateOrder, DecimalMark, RepeatedHour
+from edgectl.text import quoted
+
+_PANEL = "If a file leaves it open"
+
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone", metavar="ZONE", help="Of times without an offset.", rich_help_panel=_PANEL
+    ),
+]
+DateOrderOption = Annotated[
+    DateOrder | None,
+    typer.Option("--date-order", help="Of dates like 01/02/2024.", rich_help_panel=_PANEL),
+]
+DecimalOption = Annotated[
+    DecimalMark | None,
+    typer.Option("--decimal", help="The mark in numbers like 1.234.", rich_help_panel=_PANEL),
+]
+RepeatedHourOption = Annotated[
+    RepeatedHour | None,
+    typer.Option(
+        "--repeated-hour", help="For a job's time when the clocks go back.", rich_help_panel=_PANEL
+    ),
+]
+FillGapsOption = Annotated[
+    float,
+    typer.Option(
+        "--fill-gaps",
+        metavar="HOURS",
+        min=0,
+        help="Hold the last value over gaps up to this long.",
+        rich_help_panel=_PANEL,
+        show_default=False,
+    ),
+]
+
+
+def zone_named(name: str | None) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {quoted(name or '')} should be an IANA time zone, such as Europe/Berlin"
+        ) from None
