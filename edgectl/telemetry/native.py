@@ -1,0 +1,161 @@
+"""Reads edgectl's own telemetry topics.
+
+Each field stands alone: a bad one is refused, and the others in its message are taken. Fields may
+also come in separate messages.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from edgectl.config.signals import Signal
+from edgectl.model.times import Instant
+from edgectl.telemetry import messages
+from edgectl.telemetry.channel import Channel
+from edgectl.telemetry.gauge import implausible
+from edgectl.telemetry.payload import MAX_BYTES, MAX_JOB_LIST_BYTES, is_shallow, parse_json
+from edgectl.telemetry.refusals import Reason, Refusal, Tally, shown
+
+MODELS: dict[str, type[messages.Reading]] = {
+    "meter": messages.MeterMessage,
+    "price": messages.PriceMessage,
+    "solar": messages.SolarMessage,
+    "crac": messages.CracMessage,
+    "jobs": messages.JobsMessage,
+    "battery": messages.BatteryMessage,
+}
+_SHORT_BYTES = 1024
+
+
+class NumberField(NamedTuple):
+    signal: Signal
+    channel: Channel[float]
+
+
+class ListField(NamedTuple):
+    signal: Signal
+    channel: Channel[Any]
+    put: Callable[[Any, float | None, bool, Instant], None]
+
+
+class NativeTopic:
+    def __init__(
+        self,
+        subject: str,
+        numbers: Mapping[str, NumberField],
+        lists: Mapping[str, ListField],
+        tally: Tally,
+    ) -> None:
+        model = MODELS[subject.partition("/")[0]]
+        model.model_rebuild()
+        self._validate = model.__pydantic_validator__.validate_json
+        self._numbers = numbers
+        self._lists = lists
+        self._tally = tally
+        self._max_bytes = MAX_JOB_LIST_BYTES if model is messages.JobsMessage else MAX_BYTES
+        self._quick = [
+            (name, signal.low, signal.high, channel.put)
+            for name, (signal, channel) in numbers.items()
+        ]
+
+    def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
+        """A short, flat and valid message takes one call of pydantic. Any other is taken apart."""
+        if len(payload) > _SHORT_BYTES or b"[" in payload or not is_shallow(payload):
+            return self._take_apart(topic, payload, retained, now)
+        try:
+            fields = self._validate(payload).__dict__
+        except ValidationError:
+            return self._take_apart(topic, payload, retained, now)
+        stamp = fields["time"] and fields["time"].timestamp()
+        taken, refusals = False, []
+        for name, low, high, put in self._quick:
+            if (value := fields[name]) is None:
+                continue
+            try:
+                if not low <= value <= high:
+                    raise implausible(self._numbers[name].signal, value)
+                put(value, stamp, retained, now)
+                taken = True
+            except Refusal as refusal:
+                self._numbers[name].channel.reject(refusal)
+                refusals.append(refusal.with_traceback(None))
+        if refusals:
+            self._count(topic, refusals, taken)
+        elif not taken:
+            return self._take_apart(topic, payload, retained, now)
+        return taken
+
+    def _take_apart(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
+        fields: dict[str, NumberField | ListField] = {**self._numbers, **self._lists}
+        try:
+            document = parse_json(payload, self._max_bytes)
+            names = _names_given(document, list(fields))
+            stamp = _stamp(document.get("time"))
+        except Refusal as refusal:
+            for field in fields.values():
+                if field.channel.value is not None or field.signal.required:
+                    field.channel.reject(refusal)
+            self._tally.refuse(topic, refusal)
+            return False
+        refusals = []
+        for name in names:
+            field = fields[name]
+            try:
+                _put(field, document[name], stamp, retained, now)
+            except Refusal as refusal:
+                field.channel.reject(refusal)
+                refusals.append(refusal.with_traceback(None))
+        taken = len(refusals) < len(names)
+        self._count(topic, refusals, taken)
+        return taken
+
+    def _count(self, topic: str, refusals: list[Refusal], taken: bool) -> None:
+        """One refusal for a message. A field that merely has not changed is no fault."""
+        faults = [refusal for refusal in refusals if refusal.reason is not Reason.DUPLICATE]
+        if faults or not taken:
+            self._tally.refuse(topic, (faults or refusals)[0])
+
+
+def _put(
+    field: NumberField | ListField, value: Any, stamp: float | None, retained: bool, now: Instant
+) -> None:
+    if isinstance(field, ListField):
+        return field.put(value, stamp, retained, now)
+    signal = field.signal
+    try:
+        number = _number().validate_python(value)
+    except ValidationError as error:
+        raise messages.refusal_for(error, signal.field) from None
+    if not signal.low <= number <= signal.high:
+        raise implausible(signal, number)
+    return field.channel.put(number, stamp, retained, now)
+
+
+def _names_given(document: Any, names: list[str]) -> list[str]:
+    wanted = " or ".join(names)
+    if document is None:
+        raise Refusal(Reason.NO_VALUE, "the payload is null")
+    if not isinstance(document, dict):
+        cause = f"the payload is {shown(document)}; it should be an object with {wanted}"
+        raise Refusal(Reason.MISTYPED, cause)
+    if given := [name for name in names if document.get(name) is not None]:
+        return given
+    if nulls := [name for name in names if name in document]:
+        raise Refusal(Reason.NO_VALUE, f"{nulls[0]} is null")
+    found = ", ".join(shown(key) for key, _ in zip(document, range(4), strict=False)) or "nothing"
+    raise Refusal(Reason.MALFORMED, f"the message has no {wanted}; it has {found}")
+
+
+def _stamp(time: Any) -> float | None:
+    try:
+        moment = None if time is None else messages.Reading(time=time).time
+    except ValidationError as error:
+        raise messages.refusal_for(error) from None
+    return None if moment is None else moment.timestamp()
+
+
+@cache
+def _number() -> TypeAdapter[float]:
+    return TypeAdapter(messages.Number, config=ConfigDict(allow_inf_nan=False))

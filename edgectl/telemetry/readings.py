@@ -1,0 +1,78 @@
+"""What the site has said so far. The network thread writes, and any other thread may read."""
+
+from collections.abc import Mapping
+from threading import Lock
+
+from edgectl.config.whole import Config
+from edgectl.model.health import SignalStatus
+from edgectl.model.message import Message
+from edgectl.model.snapshot import Snapshot
+from edgectl.model.times import Instant
+from edgectl.telemetry.panel import Panel
+from edgectl.telemetry.picture import Picture
+from edgectl.telemetry.refusals import Reason, Refusal, Tally
+from edgectl.telemetry.routes import Router
+
+_MOST_STRAYS = 20
+_STRAY = Refusal(Reason.UNKNOWN_TOPIC, "no asset of this site has that topic; check its spelling")
+
+
+class Readings:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._lock = Lock()
+        self._tally = Tally()
+        self._native = f"{config.topic_prefix}telemetry/"
+        self._strays: set[str] = set()
+        self._router = Router(self._tally, self._stray)
+        self._panel = Panel(config, self._router, self._tally)
+
+    @property
+    def subscriptions(self) -> list[str]:
+        mapped = [topic for topic in self._router.filters if not topic.startswith(self._native)]
+        return [f"{self._native}#", *mapped]
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: Instant) -> None:
+        """Never raises: what cannot be believed is counted and logged."""
+        with self._lock:
+            self._router.deliver(topic, payload, retained, now)
+
+    def snapshot(self, now: Instant) -> Snapshot:
+        with self._lock:
+            return self._picture(now).snapshot()
+
+    def signals(self, now: Instant) -> tuple[SignalStatus, ...]:
+        """Each signal that the site needs, and each optional one that it sends."""
+        with self._lock:
+            return tuple(self._picture(now).statuses())
+
+    def price_wait_seconds(self, now: Instant) -> float:
+        """Above zero while the snapshot's price is the last slot's and the new one is due."""
+        with self._lock:
+            return self._panel.prices.wait_seconds(now)
+
+    def counts(self) -> Mapping[str, int]:
+        with self._lock:
+            return self._tally.counts()
+
+    def strays(self) -> list[str]:
+        """Some topics under `telemetry/` that had messages and belong to no asset."""
+        with self._lock:
+            return sorted(self._strays)
+
+    def requests(self, now: Instant) -> list[Message]:
+        """What must be sent to devices, once, so that they go on reporting."""
+        return []
+
+    def reconnected(self) -> None:
+        """Changes may have been missed, so nothing is any longer taken to be unchanged."""
+
+    def _picture(self, now: Instant) -> Picture:
+        self._router.catch_up()
+        return Picture(self._config, self._panel, now)
+
+    def _stray(self, topic: str) -> None:
+        if topic.startswith(self._native):
+            self._tally.refuse(topic, _STRAY)
+            if len(self._strays) < _MOST_STRAYS:
+                self._strays.add(topic[:200])
