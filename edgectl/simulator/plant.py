@@ -1,0 +1,100 @@
+"""The site's equipment behind one meter. Simulated solar and batteries export nothing."""
+
+from collections.abc import Mapping
+
+from edgectl.config.site import Site
+from edgectl.model.snapshot import (
+    JOBS,
+    SOLAR,
+    BatteryReading,
+    Snapshot,
+    SolarReading,
+    ZoneReading,
+    battery_asset,
+    zone_asset,
+)
+from edgectl.simulator.bill import Bill
+from edgectl.simulator.mismatch import Fault, Mismatch
+from edgectl.simulator.orders import Orders
+from edgectl.simulator.room import Room
+from edgectl.simulator.scheduler import Scheduler
+from edgectl.simulator.storage import Storage
+from edgectl.simulator.world import Conditions, World
+
+
+class Plant:
+    def __init__(self, site: Site, world: World, mismatch: Mismatch, real: frozenset[str]) -> None:
+        """The assets named in `real` are left out."""
+        self.orders = Orders()
+        self.bill = Bill(site)
+        self.rooms = [
+            Room(zone, world.own_it_kw(zone), mismatch)
+            for zone in site.zones
+            if zone_asset(zone.name) not in real
+        ]
+        self.storage = [Storage(b) for b in site.batteries if battery_asset(b.name) not in real]
+        self.scheduler: Scheduler | None = None
+        if site.jobs and JOBS not in real:
+            self.scheduler = Scheduler(site.jobs.max_power_kw, mismatch.overrun_shows)
+        self._has_solar = site.solar is not None and SOLAR not in real
+        self._solar_kw = 0.0
+
+    @property
+    def owed_kwh(self) -> float:
+        """What has been put off: unfinished work and its cooling, warmth, and spent charge."""
+        work_kwh = self.scheduler.owed_kwh if self.scheduler else 0.0
+        rooms_kwh = sum(room.owed_kwh + work_kwh * room.cooling_per_job_kwh for room in self.rooms)
+        return work_kwh + rooms_kwh + sum(cell.owed_kwh for cell in self.storage)
+
+    def advance(
+        self, moment: float, seconds: float, conditions: Conditions, faults: Mapping[str, Fault]
+    ) -> None:
+        valid = self.orders.valid
+        jobs_kw = conditions.real_jobs_kw
+        if self.scheduler:
+            jobs_kw += self.scheduler.advance(moment, seconds, valid(JOBS, moment))
+        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
+        for room in self.rooms:
+            order = valid(room.asset, moment)
+            room.advance(seconds, conditions, jobs_kw, order, faults.get(room.zone.name))
+            demand_kw += room.power_kw
+        wear = 0.0
+        for cell in self.storage:
+            wear += cell.advance(seconds, demand_kw, valid(cell.asset, moment))
+            demand_kw += cell.power_kw
+        if self._has_solar:
+            limit = valid(SOLAR, moment)
+            allowed_kw = min(limit.power_kw, demand_kw) if limit else demand_kw
+            self._solar_kw = max(min(conditions.solar_kw, allowed_kw), 0.0)
+        self.bill.add(moment, seconds, demand_kw - self._solar_kw, conditions.price_per_mwh, wear)
+
+    def observe(self, moment: float, conditions: Conditions) -> Snapshot:
+        """What perfect instruments would read. Prices are not the plant's to tell."""
+        jobs = self.scheduler.listing() if self.scheduler else None
+        jobs_kw = conditions.real_jobs_kw + (float(jobs.power_kw.sum()) if jobs else 0.0)
+        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
+        demand_kw += sum(room.power_kw for room in self.rooms)
+        batteries = {}
+        for cell in self.storage:
+            power_kw = max(cell.power_kw, -max(demand_kw, 0.0))
+            batteries[cell.battery.name] = BatteryReading(cell.stored_kwh, power_kw)
+            demand_kw += power_kw
+        solar_kw = max(min(self._solar_kw, conditions.solar_kw, demand_kw), 0.0)
+        zones = {
+            room.zone.name: ZoneReading(
+                room.temperature_c,
+                room.power_kw,
+                conditions.ambient_c,
+                room.it_power_kw(conditions, jobs_kw),
+            )
+            for room in self.rooms
+        }
+        return Snapshot(
+            moment,
+            moment,
+            grid_kw=demand_kw - solar_kw,
+            solar=SolarReading(solar_kw, conditions.solar_kw) if self._has_solar else None,
+            zones=zones,
+            jobs=jobs,
+            batteries=batteries,
+        )

@@ -1,0 +1,76 @@
+"""A room and its cooling unit: τ·dθ/dt = ambient + c·IT power − b·cooling power − θ."""
+
+import math
+
+from edgectl.config.assets import Zone
+from edgectl.model.snapshot import zone_asset
+from edgectl.model.times import HOUR
+from edgectl.simulator.mismatch import Fault, Mismatch
+from edgectl.simulator.orders import Order
+from edgectl.simulator.world import Conditions
+
+_THERMOSTAT_SECONDS = 180.0  # the time constant with which a unit closes in on its target
+_BAND_SLACK_C = 0.01
+_AT_LIMIT = 0.02  # a unit within this share of either end of its range can do no more
+
+
+class Room:
+    def __init__(self, zone: Zone, own_it_kw: float, mismatch: Mismatch) -> None:
+        self.zone = zone
+        self.asset = zone_asset(zone.name)
+        self.temperature_c = self.coldest_c = self.hottest_c = zone.setpoint_c
+        self.power_kw = 0.0
+        self.seconds_out_of_band = 0.0
+        self.avoidable_seconds = 0.0  # of those, the ones in which the unit could have done more
+        self._own_it_kw = own_it_kw
+        self._tau_hours = zone.time_constant_hours * mismatch.time_constant
+        self._heat_gain = zone.heat_gain_c_per_kw * mismatch.heat_gain
+        self._cooling_gain = zone.cooling_gain_c_per_kw * mismatch.cooling_gain
+        self._thermostat = mismatch.thermostat
+
+    @property
+    def owed_kwh(self) -> float:
+        """The cooling that would bring the room back to its setpoint."""
+        return (self.temperature_c - self.zone.setpoint_c) * self._tau_hours / self._cooling_gain
+
+    @property
+    def cooling_per_job_kwh(self) -> float:
+        return self.zone.it_share * self._heat_gain / self._cooling_gain
+
+    def it_power_kw(self, conditions: Conditions, jobs_kw: float) -> float:
+        shared_kw = self.zone.it_share * (conditions.load_kw + jobs_kw)
+        return shared_kw + self._own_it_kw * conditions.activity
+
+    def advance(
+        self,
+        seconds: float,
+        conditions: Conditions,
+        jobs_kw: float,
+        order: Order | None,
+        fault: Fault | None,
+    ) -> None:
+        uncooled_c = conditions.ambient_c + self._heat_gain * self.it_power_kw(conditions, jobs_kw)
+        moved = -math.expm1(-seconds / HOUR / self._tau_hours)
+        if fault and fault.ignores_setpoint:
+            order = None
+        if order and not self._thermostat:
+            wanted_kw = order.power_kw
+        else:
+            error_c = (order.temperature_c if order else self.zone.setpoint_c) - self.temperature_c
+            change_c = -error_c * math.expm1(-seconds / _THERMOSTAT_SECONDS)
+            wanted_kw = (uncooled_c - self.temperature_c - change_c / moved) / self._cooling_gain
+        most_kw = self.zone.max_power_kw * (fault.capacity if fault else 1.0)
+        self.power_kw = min(max(wanted_kw, 0.0), most_kw)
+        settles_at_c = uncooled_c - self._cooling_gain * self.power_kw
+        self.temperature_c += moved * (settles_at_c - self.temperature_c)
+        self._keep_score(seconds, most_kw)
+
+    def _keep_score(self, seconds: float, most_kw: float) -> None:
+        self.coldest_c = min(self.coldest_c, self.temperature_c)
+        self.hottest_c = max(self.hottest_c, self.temperature_c)
+        offset_c = self.temperature_c - self.zone.setpoint_c
+        if abs(offset_c) > self.zone.tolerance_c + _BAND_SLACK_C:
+            self.seconds_out_of_band += seconds
+            spare_kw = most_kw - self.power_kw if offset_c > 0 else self.power_kw
+            if spare_kw > _AT_LIMIT * self.zone.max_power_kw:
+                self.avoidable_seconds += seconds

@@ -1,0 +1,110 @@
+"""The cluster's job scheduler.
+
+By itself it runs jobs first come, first served, under the cluster's limit. A job that an order
+lists gets the power that it is given; one that runs whole cannot be stopped once it has started.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.model.snapshot import Jobs
+from edgectl.model.times import HOUR
+from edgectl.simulator.orders import Order
+from edgectl.simulator.world import Submission
+
+_DONE_KWH = 1e-6
+_SLACK_KW = 1e-6
+_SLACK_SECONDS = 1.0
+_NO_ORDER = Order(math.inf)
+
+
+@dataclass(slots=True)
+class _Job:
+    asked: Submission
+    left_kwh: float
+    power_kw: float = 0.0
+
+
+class Scheduler:
+    def __init__(self, limit_kw: float, overrun_shows: bool) -> None:
+        self.finished = 0
+        self._finished_late = 0
+        self._limit_kw = limit_kw
+        self._overrun_shows = overrun_shows
+        self._jobs: list[_Job] = []
+
+    @property
+    def owed_kwh(self) -> float:
+        return sum(job.left_kwh for job in self._jobs)
+
+    def late(self, moment: float) -> int:
+        """Jobs that ended after their deadlines, and those still running past theirs."""
+        overdue = sum(moment > job.asked.deadline + _SLACK_SECONDS for job in self._jobs)
+        return self._finished_late + overdue
+
+    def submit(self, submissions: Iterable[Submission]) -> None:
+        self._jobs.extend(_Job(asked, asked.needed_kwh) for asked in submissions)
+
+    def advance(self, moment: float, seconds: float, order: Order | None) -> float:
+        """Runs the jobs, and returns their mean power."""
+        self._allocate(moment, order or _NO_ORDER)
+        hours, used_kwh, ended = seconds / HOUR, 0.0, 0
+        for job in self._jobs:
+            if job.power_kw:
+                drawn_kwh = min(job.power_kw * hours, job.left_kwh)
+                job.left_kwh -= drawn_kwh
+                used_kwh += drawn_kwh
+                if job.left_kwh <= _DONE_KWH:
+                    end = moment + drawn_kwh / job.power_kw * HOUR
+                    self._finished_late += end > job.asked.deadline + _SLACK_SECONDS
+                    ended += 1
+        if ended:
+            self.finished += ended
+            self._jobs = [job for job in self._jobs if job.left_kwh > _DONE_KWH]
+        return used_kwh / hours
+
+    def listing(self) -> Jobs:
+        jobs = self._jobs
+        return Jobs(
+            tuple(job.asked.id for job in jobs),
+            np.array([job.asked.deadline for job in jobs], float),
+            np.array([job.asked.max_power_kw for job in jobs], float),
+            np.array([self._reported_kwh(job) for job in jobs], float),
+            np.array([job.power_kw for job in jobs], float),
+            np.array([job.asked.interruptible for job in jobs], bool),
+        )
+
+    def _reported_kwh(self, job: _Job) -> float:
+        asked = job.asked
+        if self._overrun_shows:
+            return job.left_kwh * asked.declared_kwh / asked.needed_kwh
+        return max(job.left_kwh - (asked.needed_kwh - asked.declared_kwh), 0.0)
+
+    def _allocate(self, moment: float, order: Order) -> None:
+        """Started whole jobs keep their power; then come the listed jobs, then the rest."""
+        free_kw = self._limit_kw
+        listed: list[tuple[_Job, float]] = []
+        others: list[tuple[_Job, float]] = []
+        for job in self._jobs:
+            asked = job.asked
+            if job.power_kw and not asked.interruptible:
+                free_kw -= job.power_kw
+                continue
+            job.power_kw = 0.0
+            given_kw = order.job_kw.get(asked.id)
+            if given_kw is None:
+                if moment >= asked.ready:
+                    others.append((job, asked.max_power_kw))
+            elif given_kw > 0:
+                listed.append((job, given_kw))
+            elif moment >= order.job_start_at.get(asked.id, math.inf):
+                listed.append((job, asked.max_power_kw))
+        for job, wanted_kw in listed + others:
+            if job.asked.interruptible:
+                job.power_kw = max(min(wanted_kw, job.asked.max_power_kw, free_kw), 0.0)
+            elif job.asked.max_power_kw <= free_kw + _SLACK_KW:
+                job.power_kw = job.asked.max_power_kw
+            free_kw -= job.power_kw
