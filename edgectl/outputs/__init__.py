@@ -1,0 +1,1 @@
+"""Setpoints and reports on their way to the wire."""

@@ -1,0 +1,196 @@
+"""edgectl's own messages. Each is written out by hand, since others program against it.
+
+Only `setpoint/jobs` grows with the number of jobs; every other payload has a bounded size.
+"""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from edgectl.model.decision import Balance, Decision, Plan
+from edgectl.model.health import Health, SignalStatus, Totals
+from edgectl.model.message import Message
+from edgectl.model.setpoints import Alarm, JobSetpoints, Setpoints, Stamp
+from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+from edgectl.model.times import rfc3339
+
+Payload = dict[str, Any]
+
+MOST_LISTED = 200  # alarms, signals, reasons or zones in one payload
+
+
+def to_json(payload: Mapping[str, Any]) -> bytes:
+    return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
+
+
+def number(value: float | None, digits: int = 6) -> float | None:
+    """JSON has no infinity, so what is not finite is null."""
+    return None if value is None or not math.isfinite(value) else round(float(value), digits) + 0.0
+
+
+def status_message(prefix: str, *, online: bool) -> Message:
+    payload = {"state": "online" if online else "offline"}
+    return Message(f"{prefix}status", to_json(payload), retain=True)
+
+
+def setpoint_messages(
+    prefix: str, setpoints: Setpoints, stamp: Stamp, life_seconds: float
+) -> list[Message]:
+    shared = {
+        "slot_start": rfc3339(stamp.slot_start),
+        "sequence": stamp.sequence,
+        "mode": setpoints.mode.value,
+        "valid_until": rfc3339(stamp.valid_until),
+    }
+    return [
+        Message(f"{prefix}setpoint/{asset}", to_json(values | shared), expiry_seconds=life_seconds)
+        for asset, values in _setpoint_values(setpoints)
+    ]
+
+
+def _setpoint_values(setpoints: Setpoints) -> Iterator[tuple[str, Payload]]:
+    for zone in setpoints.zones:
+        values = {"temperature_c": number(zone.temperature_c), "power_kw": number(zone.power_kw)}
+        yield zone_asset(zone.name), values | {"controlled": bool(zone.controlled)}
+    if jobs := setpoints.jobs:
+        yield JOBS, {"jobs": _job_entries(jobs), "controlled": bool(jobs.controlled)}
+    if solar := setpoints.solar:
+        yield SOLAR, {"limit_kw": number(solar.limit_kw), "controlled": bool(solar.controlled)}
+    for battery in setpoints.batteries:
+        values = {"power_kw": number(battery.power_kw), "controlled": bool(battery.controlled)}
+        yield battery_asset(battery.name), values
+    controlled = setpoints.mode != "fallback"
+    yield "grid", {"purchase_kw": number(setpoints.purchase_kw), "controlled": controlled}
+
+
+def _job_entries(jobs: JobSetpoints) -> list[Payload]:
+    columns = zip(jobs.ids, jobs.power_kw.round(6).tolist(), jobs.start_at.tolist(), strict=True)
+    return [
+        {"id": job, "power_kw": power}
+        if math.isnan(start)
+        else {"id": job, "power_kw": power, "start_at": rfc3339(start)}
+        for job, power, start in columns
+    ]
+
+
+def decision_payload(sequence: int, decision: Decision) -> Payload:
+    """Every key is always there. In `fallback`, what was not worked out is null."""
+    queue, flows, battery = decision.queue, decision.flows, decision.battery
+    return {
+        "slot_start": rfc3339(decision.slot_start),
+        "slot_end": rfc3339(decision.slot_end),
+        "sequence": sequence,
+        "mode": decision.mode.value,
+        "policy": decision.policy,
+        "shadow": decision.shadow,
+        "price_per_mwh": number(decision.price_per_mwh),
+        "adder_per_mwh": number(decision.adder_per_mwh),
+        "queue_kwh": queue and number(queue.queue_kwh),
+        "queue_correction_kwh": queue and number(queue.correction_kwh),
+        "v": queue and number(queue.v),
+        "v_max": queue and number(queue.v_max),
+        "threshold_per_mwh": queue and number(queue.threshold_per_mwh),
+        "guarantee": queue and queue.guarantee,
+        "grid_to_load_kwh": flows and number(flows.grid_to_load, 9),
+        "grid_to_battery_kwh": flows and number(flows.grid_to_battery, 9),
+        "renewable_to_load_kwh": flows and number(flows.renewable_to_load, 9),
+        "renewable_to_battery_kwh": flows and number(flows.renewable_to_battery, 9),
+        "battery_to_load_kwh": flows and number(flows.battery_to_load, 9),
+        "battery_stored_kwh": battery and number(battery.stored_kwh),
+        "battery_min_kwh": battery and number(battery.min_kwh),
+        "battery_max_kwh": battery and number(battery.max_kwh),
+        "battery_charge_limit_kwh": battery and number(battery.charge_limit_kwh),
+        "battery_discharge_limit_kwh": battery and number(battery.discharge_limit_kwh),
+        **_balance_values(decision.balance),
+        "job_shortfall_kwh": decision.jobs and number(decision.jobs.shortfall_kwh.sum()),
+        "reasons": list(decision.reasons[:MOST_LISTED]),
+    }
+
+
+def _balance_values(balance: Balance | None) -> Payload:
+    return {
+        "demand_kw": balance and number(balance.demand_kw),
+        "purchase_kw": balance and number(balance.purchase_kw),
+        "baseline_purchase_kw": balance and number(balance.baseline_purchase_kw),
+        "import_limit_kw": balance and number(balance.import_limit_kw),
+        "excess_kw": balance and number(balance.excess_kw),
+        "cost": balance and number(balance.cost),
+        "baseline_cost": balance and number(balance.baseline_cost),
+    }
+
+
+def plan_payload(sequence: int, decision: Decision) -> Payload:
+    """A decision with no plan has no steps, so that an older plan does not stand."""
+    return {
+        "slot_start": rfc3339(decision.slot_start),
+        "sequence": sequence,
+        "steps": _plan_steps(decision.plan) if decision.plan else [],
+    }
+
+
+def _plan_steps(plan: Plan) -> list[Payload]:
+    columns = zip(plan.starts, plan.ends, plan.price_per_mwh, plan.purchase_kw, strict=True)
+    return [
+        {
+            "start": rfc3339(float(start)),
+            "end": rfc3339(float(end)),
+            "price_per_mwh": number(price),
+            "price_is_forecast": bool(end > plan.published_until),
+            "purchase_kw": number(purchase, 3),
+        }
+        for start, end, price, purchase in columns
+    ]
+
+
+def alarm_payload(alarm: Alarm) -> Payload:
+    return {"kind": alarm.kind, "subject": alarm.subject, "message": alarm.message}
+
+
+def health_payload(health: Health) -> Payload:
+    """Of a large site's signals, those that are not fresh are listed first."""
+    record, snapshot = health.record, health.snapshot
+    queue = record.decision.queue if record else None
+    signals = health.signals
+    if len(signals) > MOST_LISTED:
+        signals = tuple(sorted(signals, key=lambda signal: signal.fresh)[:MOST_LISTED])
+    return {
+        "time": rfc3339(health.time),
+        "ticking": health.ticking,
+        "connected": health.connected,
+        "mode": health.mode.value,
+        "shadow": record and record.decision.shadow,
+        "paused": sorted(snapshot.paused) if snapshot else [],
+        "last_tick": None if health.last_tick is None else rfc3339(health.last_tick),
+        "ticks": health.ticks,
+        "tick_duration_seconds": number(health.tick_duration_seconds),
+        "slot_start": record and rfc3339(record.decision.slot_start),
+        "sequence": record and record.sequence,
+        "price_per_mwh": snapshot and number(snapshot.price_per_mwh),
+        "queue_kwh": queue and number(queue.queue_kwh),
+        "today": _totals_payload(health.today),
+        "overall": _totals_payload(health.overall),
+        "alarms": [alarm_payload(alarm) for alarm in health.alarms[:MOST_LISTED]],
+        "signals": [_signal_payload(signal) for signal in signals],
+        "messages": dict(health.messages),
+    }
+
+
+def _totals_payload(totals: Totals) -> Payload:
+    return {
+        "cost": number(totals.cost),
+        "baseline_cost": number(totals.baseline_cost),
+        "estimated_saving": number(totals.baseline_cost - totals.cost),
+    }
+
+
+def _signal_payload(signal: SignalStatus) -> Payload:
+    return {
+        "name": signal.name,
+        "value": number(signal.value),
+        "unit": signal.unit,
+        "age_seconds": number(signal.age_seconds, 1),
+        "fresh": signal.fresh,
+        "required": signal.required,
+        "problem": signal.problem,
+    }

@@ -1,0 +1,52 @@
+"""The layout of the state file. Its format is SQLite's `user_version`."""
+
+import os
+import sqlite3
+from pathlib import Path
+
+from edgectl.errors import InputError
+
+STATE_FILE = "state.db"
+FORMAT = 1
+
+# A row of `slots` is made at the slot's first tick, and gets its decision later.
+# `retired` sums the rows that retention has removed, apart for shadow mode and control.
+TABLES = f"""
+CREATE TABLE slots (
+    sequence INTEGER PRIMARY KEY,
+    slot_start REAL NOT NULL,
+    slot_end REAL NOT NULL,
+    metered_kw REAL,
+    shadow INTEGER NOT NULL DEFAULT 0,
+    cost REAL NOT NULL DEFAULT 0,
+    baseline_cost REAL NOT NULL DEFAULT 0,
+    decision BLOB
+);
+CREATE INDEX slots_by_time ON slots (slot_start);
+CREATE TABLE retired (shadow INTEGER PRIMARY KEY, cost REAL NOT NULL, baseline_cost REAL NOT NULL);
+INSERT INTO retired VALUES (0, 0, 0), (1, 0, 0);
+CREATE TABLE memory (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+PRAGMA user_version = {FORMAT};
+"""
+
+
+def refuse_newer(path: Path, found: int) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"{path} was written by a newer edgectl (format {found}; this one reads {FORMAT}) "
+            "and is left as it is. Upgrade edgectl, or restore a backup made by this version"
+        )
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    # A reader of a write-ahead log makes files beside it. With no log there is no writer, and
+    # one who does not own the file must leave nothing that its owner could not open.
+    alone = not Path(f"{path}-wal").exists() and path.stat().st_uid != os.geteuid()
+    address = f"{path.absolute().as_uri()}?{'immutable=1' if alone else 'mode=ro'}"
+    connection = sqlite3.connect(address, uri=True, check_same_thread=False)
+    try:
+        refuse_newer(path, connection.execute("PRAGMA user_version").fetchone()[0])
+    except BaseException:
+        connection.close()
+        raise
+    return connection

@@ -1,0 +1,152 @@
+"""The daemon's side of the state file. When a method returns, its change is on the disk.
+
+If the disk fails, control must go on. So no write raises: `problem` says what is wrong, and the
+changes wait in memory to go out with the next write that succeeds.
+"""
+
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from edgectl.config.service import Storage
+from edgectl.errors import InputError
+from edgectl.model.times import DAY
+from edgectl.store.archive import Slot
+from edgectl.store.codec import encode
+from edgectl.store.copies import copy_state
+from edgectl.store.lock import locked
+from edgectl.store.recovery import GAP_MARK, GOOD_COPY, recover
+from edgectl.store.schema import FORMAT, STATE_FILE
+
+Statement = tuple[str, tuple[object, ...]]
+
+_MOST_WAITING = 200  # changes; the oldest give way
+_BUSY_SECONDS = 0.25
+
+_SAVE_SLOT = """
+INSERT INTO slots (sequence, slot_start, slot_end, shadow, cost, baseline_cost, decision)
+VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (sequence)
+DO UPDATE SET shadow = ?4, cost = ?5, baseline_cost = ?6, decision = ?7 WHERE decision IS NULL
+"""
+_RETIRE = """
+UPDATE retired SET (cost, baseline_cost) = (
+    SELECT retired.cost + total(cost), retired.baseline_cost + total(baseline_cost)
+    FROM slots WHERE shadow = retired.shadow AND {0}
+)
+"""
+# Old by the clock and by count, so that a clock that leaps ahead cannot wipe the history.
+_EXPIRED = "slot_start < ?1 AND sequence < ?2"
+
+
+class Store:
+    def __init__(self, storage: Storage, connection: sqlite3.Connection, recovery: str | None):
+        self.directory = storage.directory
+        self.recovery = recovery  # what was done about a damaged file at the start
+        self.problem: str | None = None
+        self.has_gap = (self.directory / GAP_MARK).exists()
+        self._retention_seconds = storage.retention_days * DAY
+        self._connection = connection
+        self._lock = threading.Lock()
+        self._copying = threading.Lock()
+        self._waiting: deque[Sequence[Statement]] = deque(maxlen=_MOST_WAITING)
+        self._values: dict[str, bytes] = {}
+
+    def save(self, slot: Slot, *values: object) -> None:
+        """Keeps a slot and, in the same transaction, `values`. A stored decision is final."""
+        decision = slot.decision
+        balance = decision.balance if decision else None
+        costs = (balance.cost, balance.baseline_cost) if balance else (0.0, 0.0)
+        shadow, blob = (decision.shadow, encode(decision)) if decision else (False, None)
+        row = (slot.sequence, slot.start, slot.end, shadow, *costs, blob)
+        kept_slots = self._retention_seconds / (slot.end - slot.start)
+        expiry = (slot.start - self._retention_seconds, slot.sequence - kept_slots)
+        change: list[Statement] = [(_SAVE_SLOT, row)]
+        if decision:
+            change.append((_RETIRE.format(_EXPIRED), expiry))
+            change.append((f"DELETE FROM slots WHERE {_EXPIRED}", expiry))
+        self.has_gap = False
+        self._write(change, values)
+
+    def remember(self, *values: object) -> None:
+        """Keeps one value of each type, for `Archive.recall`."""
+        self._write([], values)
+
+    def meter(self, slot_start: float, metered_kw: float) -> None:
+        update = "UPDATE slots SET metered_kw = ? WHERE slot_start = ?"
+        self._write([(update, (metered_kw, slot_start))], ())
+
+    def rewind(self, now: float, *values: object) -> None:
+        """Drops the slots dated after `now`. Their numbers are not given out again."""
+        last_number = "INSERT INTO slots (sequence, slot_start, slot_end) "
+        last_number += "SELECT max(sequence) + 1, 0, 0 FROM slots"
+        self._write([(last_number, ()), ("DELETE FROM slots WHERE slot_start > ?", (now,))], values)
+
+    def keep_good_copy(self) -> bool:
+        try:
+            with self._copying:
+                copy_state(self.directory / STATE_FILE, self.directory / GOOD_COPY)
+        except (OSError, sqlite3.Error, InputError):
+            return False
+        return True
+
+    def _write(self, change: Sequence[Statement], values: Sequence[object]) -> None:
+        blobs = {type(value).__name__: encode(value) for value in values}
+        with self._lock:
+            self._values |= blobs
+            if change:
+                self._waiting.append(change)
+            try:
+                self._commit()
+            except sqlite3.Error as error:
+                self.problem = f"cannot write to {self.directory / STATE_FILE}: {error}"
+            else:
+                self.problem = None
+                self._waiting.clear()
+                self._values.clear()
+            with suppress(OSError):
+                if self.problem:
+                    (self.directory / GAP_MARK).touch()  # needs no free block
+                elif not self.has_gap:
+                    (self.directory / GAP_MARK).unlink(missing_ok=True)
+
+    def _commit(self) -> None:
+        with self._connection as connection:
+            for change in self._waiting:
+                for statement, parameters in change:
+                    connection.execute(statement, parameters)
+            connection.executemany("REPLACE INTO memory VALUES (?, ?)", self._values.items())
+
+
+@contextmanager
+def open_store(storage: Storage, kinds: Sequence[type] = ()) -> Iterator[Store]:
+    """`kinds` are the types that the caller will recall."""
+    directory = storage.directory
+    with ExitStack() as stack:
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(directory))
+            recovery = recover(directory, kinds)
+            connection = stack.enter_context(closing(_connect(directory / STATE_FILE)))
+            _prove_writable(connection)
+        except (OSError, sqlite3.Error) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(
+                f"state.directory: cannot write to {directory} ({cause}). It should be a "
+                "directory that this user may write, on a disk with free space"
+            ) from error
+        yield Store(storage, connection, recovery)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(path, check_same_thread=False)
+
+
+def _prove_writable(connection: sqlite3.Connection) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")  # without it, a power cut can undo a commit
+    connection.execute("PRAGMA journal_size_limit = 4194304")
+    connection.execute(f"PRAGMA user_version = {FORMAT}")
+    connection.execute(f"PRAGMA busy_timeout = {_BUSY_SECONDS * 1000:.0f}")
