@@ -91,3 +91,9 @@ def folded(name: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def span(seconds: float) -> str:
+    if seconds >= 3600:
+        return f"{round(seconds / 3600, 2):,g} h"
+    return f"{round(seconds / 60, 2):g} min" if seconds >= 60 else f"{round(seconds, 2):g} s"

@@ -1,0 +1,39 @@
+"""One area's prices from a market's export."""
+
+from pathlib import Path
+
+import numpy as np
+
+from edgectl.config.site import Site
+from edgectl.files.markets import HEADERS, recognise
+from edgectl.files.spelling import Spelling
+from edgectl.files.stamps import read_times
+from edgectl.files.table import read_table
+from edgectl.files.timeline import Series, make_series
+from edgectl.files.units import read_prices
+from edgectl.text import printable, quoted
+
+PRICE = "price_per_mwh"
+
+
+def read_export(
+    path: Path, site: Site, area: str | None, spelling: Spelling
+) -> tuple[Series, list[str]]:
+    """The prices, and notes on how they were read."""
+    table = read_table(path, HEADERS, spelling)
+    export = recognise(table, area)
+    if export.market or export.area:
+        place = f" for {quoted(export.area)}" if export.area else ""
+        table.note(f"{export.market} prices{place}.".lstrip())
+    if export.currency and export.currency != site.site.currency.upper():
+        table.note(
+            f"its prices are in {export.currency}, but site.currency is "
+            f"{printable(site.site.currency)}. Nothing was converted."
+        )
+    zone = export.zone or site.timezone
+    prices = read_prices(export.prices)
+    moments = read_times(export.times, zone, vacant=np.isnan(prices.values))
+    series = make_series(
+        export.times, moments, {PRICE: prices}, zone, stamped_at_end=export.stamped_at_end
+    )
+    return series, table.notes
