@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 
 from edgectl.model.times import Instant
 from edgectl.telemetry.refusals import Reason, Refusal
+from edgectl.text import span
 
 FUTURE_SECONDS = 60.0  # how far ahead of ours a device's clock may be
 _ROUNDING_SECONDS = 1.0  # many devices cut their times to whole seconds
@@ -41,6 +42,7 @@ class Channel(Generic[T]):
     late_seconds: float = 0.0  # its age when it arrived
     held: bool = False
     fault: str | None = None  # why the last message gave no value
+    miss: str | None = None  # why messages that are not at fault give none
     _older: float = -inf  # a time before this is out of order
 
     def put(self, value: T, stamp: float | None, retained: bool, now: Instant) -> None:
@@ -57,14 +59,21 @@ class Channel(Generic[T]):
             stamp, self._older, self.late_seconds = wall, wall - _ROUNDING_SECONDS, 0.0
         self.interval = stamp - self.dated
         self.value, self.measured, self.dated = value, measured, stamp
-        self.held, self.fault = self.on_change, None
+        self.held, self.fault, self.miss = self.on_change, None, None
         return None
 
-    def reject(self, refusal: Refusal) -> None:
+    def reject(self, refusal: Refusal) -> Refusal:
         """The last good value stays, and ages. It is no longer taken to be unchanged."""
         if refusal.reason is not Reason.DUPLICATE:
             self.fault = f"refused on {self.topic}: {refusal}"
             self.held = self.held and refusal.reason is Reason.OUT_OF_ORDER
+        return refusal.with_traceback(None)  # which would keep the message in memory
+
+    def release(self, now: Instant | None = None) -> None:
+        """Silence no longer means "unchanged". If it did until `now`, the value ages from then."""
+        if now and self.standing:
+            self.measured, self.late_seconds = now.monotonic, 0.0
+        self.held = False
 
     def forget(self) -> None:
         self.value, self.measured, self.held = None, None, False
@@ -91,6 +100,8 @@ class Channel(Generic[T]):
             return f"the device is offline, by {self.presence.topic}"
         if self.fault or self.read(now) is not None:
             return self.fault
+        if self.miss:
+            return f"messages arrive on {self.topic}, but {self.miss}"
         if self.value is None:
             return f"nothing has arrived on {self.topic}; {self.hint}"
         if self.held and self.presence:
@@ -112,13 +123,11 @@ class Channel(Generic[T]):
 
     def _put_undated(self, value: T) -> None:
         if self.on_change or self.measured is None:
-            self.value, self.measured = value, None
+            self.value, self.measured, self.miss = value, None, None
             self.held, self.fault = self.on_change, None
 
     def _check_time(self, value: T, stamp: float, wall: float) -> None:
-        if stamp > wall + FUTURE_SECONDS:
-            cause = f"it is dated {span(stamp - wall)} ahead; check both clocks and the time zone"
-            raise Refusal(Reason.FUTURE, cause)
+        check_not_future(stamp, wall)
         if stamp == self.dated and type(value) is float and value == self.value:
             self.held = self.on_change  # a retained value, sent again after a reconnection
             raise Refusal(Reason.DUPLICATE, "it repeats the time and value of the last reading")
@@ -127,8 +136,7 @@ class Channel(Generic[T]):
             raise Refusal(Reason.OUT_OF_ORDER, cause)
 
 
-def span(seconds: float) -> str:
-    for length, unit in ((86400, "days"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+def check_not_future(stamp: float, wall: float) -> None:
+    if stamp > wall + FUTURE_SECONDS:
+        cause = f"it is dated {span(stamp - wall)} ahead; check both clocks and the time zone"
+        raise Refusal(Reason.FUTURE, cause)

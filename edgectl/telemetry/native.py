@@ -4,7 +4,7 @@ Each field stands alone: a bad one is refused, and the others in its message are
 also come in separate messages.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from edgectl.telemetry import messages
 from edgectl.telemetry.channel import Channel
 from edgectl.telemetry.gauge import implausible
 from edgectl.telemetry.payload import MAX_BYTES, MAX_JOB_LIST_BYTES, is_shallow, parse_json
-from edgectl.telemetry.refusals import Reason, Refusal, Tally, shown
+from edgectl.telemetry.refusals import Reason, Refusal, Tally, outline, shown
 
 MODELS: dict[str, type[messages.Reading]] = {
     "meter": messages.MeterMessage,
@@ -41,24 +41,15 @@ class ListField(NamedTuple):
 
 
 class NativeTopic:
-    def __init__(
-        self,
-        subject: str,
-        numbers: Mapping[str, NumberField],
-        lists: Mapping[str, ListField],
-        tally: Tally,
-    ) -> None:
-        model = MODELS[subject.partition("/")[0]]
+    def __init__(self, fields: Sequence[NumberField | ListField], tally: Tally) -> None:
+        model = MODELS[fields[0].signal.subject.partition("/")[0]]
         model.model_rebuild()
         self._validate = model.__pydantic_validator__.validate_json
-        self._numbers = numbers
-        self._lists = lists
+        self._fields = {field.signal.field: field for field in fields}
         self._tally = tally
         self._max_bytes = MAX_JOB_LIST_BYTES if model is messages.JobsMessage else MAX_BYTES
-        self._quick = [
-            (name, signal.low, signal.high, channel.put)
-            for name, (signal, channel) in numbers.items()
-        ]
+        numbers = (field for field in fields if isinstance(field, NumberField))
+        self._quick = [(s.field, s.low, s.high, channel.put) for s, channel in numbers]
 
     def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
         """A short, flat and valid message takes one call of pydantic. Any other is taken apart."""
@@ -69,26 +60,23 @@ class NativeTopic:
         except ValidationError:
             return self._take_apart(topic, payload, retained, now)
         stamp = fields["time"] and fields["time"].timestamp()
-        taken, refusals = False, []
+        outcomes: list[Refusal | None] = []
         for name, low, high, put in self._quick:
             if (value := fields[name]) is None:
                 continue
             try:
                 if not low <= value <= high:
-                    raise implausible(self._numbers[name].signal, value)
+                    raise implausible(self._fields[name].signal, value)
                 put(value, stamp, retained, now)
-                taken = True
+                outcomes.append(None)
             except Refusal as refusal:
-                self._numbers[name].channel.reject(refusal)
-                refusals.append(refusal.with_traceback(None))
-        if refusals:
-            self._count(topic, refusals, taken)
-        elif not taken:
+                outcomes.append(self._fields[name].channel.reject(refusal))
+        if not outcomes:
             return self._take_apart(topic, payload, retained, now)
-        return taken
+        return not any(outcomes) or self._tally.settle(topic, outcomes)
 
     def _take_apart(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
-        fields: dict[str, NumberField | ListField] = {**self._numbers, **self._lists}
+        fields = self._fields
         try:
             document = parse_json(payload, self._max_bytes)
             names = _names_given(document, list(fields))
@@ -99,23 +87,14 @@ class NativeTopic:
                     field.channel.reject(refusal)
             self._tally.refuse(topic, refusal)
             return False
-        refusals = []
+        outcomes: list[Refusal | None] = []
         for name in names:
-            field = fields[name]
             try:
-                _put(field, document[name], stamp, retained, now)
+                _put(fields[name], document[name], stamp, retained, now)
+                outcomes.append(None)
             except Refusal as refusal:
-                field.channel.reject(refusal)
-                refusals.append(refusal.with_traceback(None))
-        taken = len(refusals) < len(names)
-        self._count(topic, refusals, taken)
-        return taken
-
-    def _count(self, topic: str, refusals: list[Refusal], taken: bool) -> None:
-        """One refusal for a message. A field that merely has not changed is no fault."""
-        faults = [refusal for refusal in refusals if refusal.reason is not Reason.DUPLICATE]
-        if faults or not taken:
-            self._tally.refuse(topic, (faults or refusals)[0])
+                outcomes.append(fields[name].channel.reject(refusal))
+        return self._tally.settle(topic, outcomes)
 
 
 def _put(
@@ -144,8 +123,7 @@ def _names_given(document: Any, names: list[str]) -> list[str]:
         return given
     if nulls := [name for name in names if name in document]:
         raise Refusal(Reason.NO_VALUE, f"{nulls[0]} is null")
-    found = ", ".join(shown(key) for key, _ in zip(document, range(4), strict=False)) or "nothing"
-    raise Refusal(Reason.MALFORMED, f"the message has no {wanted}; it has {found}")
+    raise Refusal(Reason.MALFORMED, f"there is no {wanted} in {outline(document)}")
 
 
 def _stamp(time: Any) -> float | None:

@@ -5,7 +5,7 @@ which it was sent, and beyond that only while it is fresh. Where there are both,
 market goes by the list, and a real-time market by the bare price.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import nan
 from typing import Any
 
@@ -36,10 +36,19 @@ def native_quote(entry: Any) -> Quote:
 
 
 class PriceBook:
-    def __init__(self, site: Site, signal: Signal, bare: Channel[float], tally: Tally) -> None:
+    def __init__(
+        self,
+        site: Site,
+        signal: Signal,
+        bare: Channel[float],
+        native_list: Channel[PriceCurve],
+        mapped_lists: Sequence[Channel[PriceCurve]],
+        tally: Tally,
+    ) -> None:
         self.curve = PriceCurve()
         self.bare = bare
-        self.lists: list[Channel[PriceCurve]] = []
+        self.lists = [native_list, *mapped_lists]
+        self._expected: Channel[Any] = mapped_lists[0] if mapped_lists else bare
         self._site = site
         self._signal = signal
         self._tally = tally
@@ -49,9 +58,10 @@ class PriceBook:
     def put_list(
         self,
         channel: Channel[PriceCurve],
-        entries: Any,
         read: Callable[[Any], Quote],
+        entries: Any,
         stamp: float | None,
+        retained: bool,
         now: Instant,
     ) -> None:
         """Raises `Refusal` if no entry can be read. Otherwise a bad entry leaves a hole."""
@@ -60,7 +70,7 @@ class PriceBook:
         curve = curve_of(quotes, lone, max(HOUR, self._slot_seconds))
         if faults and not len(curve.starts):
             raise faults[0]
-        channel.put(curve, stamp, False, now)
+        channel.put(curve, stamp, False, now)  # its entries date it, retained or not
         self.curve = overlay(self.curve, curve, now.wall)
         if faults:
             self._tally.refuse(channel.topic, faults[0], len(faults))
@@ -164,6 +174,4 @@ class PriceBook:
         if any(channel.value is not None for channel in self.lists):
             start = rfc3339(self._site.slot_start(now.wall))
             return f"the published prices do not cover the slot from {start}"
-        if self.bare.value is None and self.lists[-1].topic != self.bare.topic:
-            return self.lists[-1].problem(now)
-        return self.bare.problem(now)
+        return (self._expected if self.bare.value is None else self.bare).problem(now)

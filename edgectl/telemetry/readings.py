@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from threading import Lock
+from typing import TYPE_CHECKING
 
+from edgectl.config.mapping import SparkplugAddress
 from edgectl.config.whole import Config
 from edgectl.model.health import SignalStatus
 from edgectl.model.message import Message
@@ -13,8 +15,11 @@ from edgectl.telemetry.picture import Picture
 from edgectl.telemetry.refusals import Reason, Refusal, Tally
 from edgectl.telemetry.routes import Router
 
+if TYPE_CHECKING:
+    from edgectl.sparkplug.node import Declared
+
 _MOST_STRAYS = 20
-_STRAY = Refusal(Reason.UNKNOWN_TOPIC, "no asset of this site has that topic; check its spelling")
+_STRAY = Refusal(Reason.UNKNOWN_TOPIC, "no asset has that topic, or a [[source]] replaces it")
 
 
 class Readings:
@@ -62,10 +67,19 @@ class Readings:
 
     def requests(self, now: Instant) -> list[Message]:
         """What must be sent to devices, once, so that they go on reporting."""
-        return []
+        with self._lock:
+            return self._panel.devices.requests(now)
 
     def reconnected(self) -> None:
         """Changes may have been missed, so nothing is any longer taken to be unchanged."""
+        with self._lock:
+            self._panel.devices.reconnected()
+
+    def declared(self, address: SparkplugAddress, metric: str) -> "Declared | None":
+        """What the Sparkplug node's last birth said of a metric, if that still holds."""
+        with self._lock:
+            node = self._panel.devices.edge_nodes[address.group, address.node].node
+            return node.declared(address.device, metric)
 
     def _picture(self, now: Instant) -> Picture:
         self._router.catch_up()

@@ -1,13 +1,16 @@
 """Every refusal is counted. Each kind is logged at most once a minute for each topic."""
 
 import time
+from collections.abc import Iterable
 from enum import StrEnum
+from itertools import islice
 
 import structlog
 
 _QUIET_SECONDS = 60.0
 _MOST_LINES = 20  # in one quiet period, however many topics misbehave
 _SHOWN_CHARACTERS = 40
+_SHOWN_KEYS = 8
 
 log = structlog.get_logger()
 
@@ -18,6 +21,7 @@ class Reason(StrEnum):
     NO_VALUE = "no_value"
     NOT_FINITE = "not_finite"
     IMPLAUSIBLE = "implausible"
+    AMBIGUOUS = "ambiguous"
     FUTURE = "future"
     DUPLICATE = "duplicate"
     OUT_OF_ORDER = "out_of_order"
@@ -43,6 +47,14 @@ def shown(value: object) -> str:
         value = value[: _SHOWN_CHARACTERS + 1].decode(errors="replace")
     text = "null" if value is None else repr(value)
     return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"
+
+
+def outline(value: object) -> str:
+    """As `shown`, but an object comes with its first keys."""
+    if not isinstance(value, dict) or not value:
+        return shown(value)
+    keys = ", ".join(map(shown, islice(value, _SHOWN_KEYS)))
+    return f"an object with {keys}" + (", …" if len(value) > _SHOWN_KEYS else "")
 
 
 class Tally:
@@ -71,6 +83,18 @@ class Tally:
                 cause=str(refusal),
                 so_far=self._refused[reason],
             )
+
+    def settle(self, topic: str, outcomes: Iterable[Refusal | None]) -> bool:
+        """Counts at most one refusal for a message's values, and says whether any was taken."""
+        taken, fault = False, None
+        for refusal in outcomes:
+            if refusal is None:
+                taken = True
+            elif fault is None or fault.reason is Reason.DUPLICATE:
+                fault = refusal
+        if fault and not (taken and fault.reason is Reason.DUPLICATE):
+            self.refuse(topic, fault)
+        return taken
 
     def counts(self) -> dict[str, int]:
         return {"accepted": self.accepted} | {key.value: n for key, n in self._refused.items()}

@@ -1,0 +1,88 @@
+"""Gives each mapped topic its reader, and keeps the devices behind them reporting."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf
+from typing import TYPE_CHECKING
+
+from edgectl.config.mapping import sparkplug_address
+from edgectl.config.whole import Config
+from edgectl.model.message import Message
+from edgectl.model.times import Instant
+from edgectl.telemetry.refusals import Tally
+from edgectl.telemetry.routes import Router
+from edgectl.telemetry.sources.availability import AvailabilityTopic
+from edgectl.telemetry.sources.documents import DocumentTopic
+from edgectl.telemetry.sources.feed import Feed
+from edgectl.telemetry.sources.influx import line_points, telegraf_points
+from edgectl.telemetry.sources.points import PointTopic
+
+if TYPE_CHECKING:
+    from edgectl.telemetry.sources.edge_nodes import EdgeNodeTopics
+
+_POINT_PARSERS = {"influx": line_points, "telegraf": telegraf_points}
+_JUST_HEARD_SECONDS = 2.0  # a new connection's retained messages may come before word of it does
+
+
+class Devices:
+    def __init__(self, config: Config, feeds: Sequence[Feed], router: Router, tally: Tally) -> None:
+        self.edge_nodes: dict[tuple[str, str], EdgeNodeTopics] = {}
+        self._feeds = feeds
+        self._availability: list[AvailabilityTopic] = []
+        self._keepalive_due: dict[tuple[str, str], float] = {}
+        by_topic: dict[tuple[str, str], list[Feed]] = defaultdict(list)
+        for feed in feeds:
+            source = feed.source
+            if source.format != "sparkplug":
+                kind: str = source.format if source.format in _POINT_PARSERS else "json"
+                by_topic[source.topic, kind].append(feed)
+            if topic := source.availability_topic:
+                self._availability.append(AvailabilityTopic(topic, source, feed.channel))
+                router.add(topic, self._availability[-1])
+        for (topic, kind), alike in by_topic.items():
+            if parse := _POINT_PARSERS.get(kind):
+                router.add(topic, PointTopic(alike, parse, tally))
+            else:
+                router.add(topic, DocumentTopic(alike, config.timezone, tally))
+        self._add_edge_nodes(config, router, tally)
+
+    def requests(self, now: Instant) -> list[Message]:
+        rebirths = (topics.node.rebirth_request(now) for topics in self.edge_nodes.values())
+        messages = [message for message in rebirths if message]
+        for source in (feed.source for feed in self._feeds):
+            if topic := source.keepalive_topic:
+                key = (topic, source.keepalive_payload)
+                if now.monotonic >= self._keepalive_due.get(key, -inf):
+                    self._keepalive_due[key] = now.monotonic + source.keepalive_seconds
+                    messages.append(Message(topic, source.keepalive_payload.encode(), qos=0))
+        return messages
+
+    def reconnected(self) -> None:
+        before = time.monotonic() - _JUST_HEARD_SECONDS
+        for feed in self._feeds:
+            if feed.heard < before:
+                feed.channel.release()
+        for topic in self._availability:
+            if topic.heard < before:
+                topic.presence.online = None
+        for topics in self.edge_nodes.values():
+            topics.reconnected()
+        self._keepalive_due.clear()
+
+    def _add_edge_nodes(self, config: Config, router: Router, tally: Tally) -> None:
+        fed = [
+            (sparkplug_address(feed.source.topic, "DATA"), feed)
+            for feed in self._feeds
+            if feed.source.format == "sparkplug"
+        ]
+        commanded = [
+            sparkplug_address(o.topic, "CMD") for o in config.outputs if o.format == "sparkplug"
+        ]
+        for node in dict.fromkeys(address[:2] for address in [*(a for a, _ in fed), *commanded]):
+            from edgectl.telemetry.sources.edge_nodes import EdgeNodeTopics  # needs the extra
+
+            feeds = [feed for address, feed in fed if address[:2] == node]
+            devices = [address.device for address in commanded if address[:2] == node]
+            topics = self.edge_nodes[node] = EdgeNodeTopics(*node, feeds, devices, tally)
+            router.add(topics.node.topic_filter, topics)

@@ -1,0 +1,82 @@
+"""The topics of one Sparkplug edge node. Its births and deaths are its availability."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from edgectl.config.mapping import sparkplug_address
+from edgectl.model.times import Instant
+from edgectl.sparkplug.node import VERBS, Device, Node, Sample
+from edgectl.sparkplug.payload import decode
+from edgectl.telemetry.channel import Presence
+from edgectl.telemetry.payload import MAX_BYTES, check_size
+from edgectl.telemetry.refusals import Reason, Refusal, Tally, outline
+from edgectl.telemetry.sources.feed import Feed
+
+_HINT = "a Sparkplug node lists its metrics only at its birth, which the daemon asks for"
+
+
+class EdgeNodeTopics:
+    def __init__(
+        self,
+        group: str,
+        name: str,
+        feeds: Sequence[Feed],
+        commanded: Collection[Device],
+        tally: Tally,
+    ) -> None:
+        self._tally = tally
+        self._feeds: dict[Device, dict[str, list[Feed]]] = defaultdict(dict)
+        self._presence: dict[Device, Presence] = {}
+        for feed in feeds:
+            device = sparkplug_address(feed.source.topic, "DATA").device
+            self._feeds[device].setdefault(feed.source.metric or "", []).append(feed)
+            presence = self._presence.setdefault(device, Presence("its Sparkplug session"))
+            feed.channel.presence, feed.channel.hint = presence, _HINT
+        self.node = Node(group, name, {*self._feeds, *commanded})
+
+    def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
+        _, _, verb, _, *below = topic.split("/")
+        if retained or verb not in VERBS or len(below) != verb.startswith("D"):
+            return False
+        device = below[0] if below else None
+        try:
+            check_size(payload, MAX_BYTES)
+            samples = self.node.hear(verb, device, decode(payload))
+        except ValueError as error:
+            self.node.lose_step()
+            self._follow(now)
+            fault = error if isinstance(error, Refusal) else Refusal(Reason.MALFORMED, str(error))
+            return self._tally.settle(topic, [fault])
+        self._follow(now)
+        feeds = self._feeds.get(device, {})
+        if verb.endswith("BIRTH"):
+            _start_afresh(feeds, samples)
+        outcomes = (
+            feed.offer(sample.value, sample.time, False, now)
+            for sample in samples
+            for feed in feeds.get(sample.name, ())
+        )
+        return self._tally.settle(topic, outcomes)
+
+    def reconnected(self) -> None:
+        self.node.lose_step()
+        self._follow(None)
+
+    def _follow(self, now: Instant | None) -> None:
+        """What stood until `now` stays fresh for the usual time, which lets a rebirth come."""
+        for device, presence in self._presence.items():
+            online = self.node.online(device)
+            if presence.online and not online:
+                for feeds in self._feeds[device].values():
+                    for feed in feeds:
+                        feed.channel.release(now)
+            presence.online = online
+
+
+def _start_afresh(feeds: dict[str, list[Feed]], samples: list[Sample]) -> None:
+    """A birth is the whole truth: what it does not list is gone."""
+    listed = outline({sample.name: None for sample in samples})
+    for metric, readers in feeds.items():
+        for feed in readers:
+            feed.channel.forget()
+            feed.channel.miss = f"metric {metric} is not in the birth, which is {listed}"
