@@ -7,6 +7,7 @@ from typing import Literal
 from edgectl.model.arrays import Floats
 from edgectl.model.flows import Flows
 from edgectl.model.snapshot import Jobs
+from edgectl.model.state import ZoneTally
 
 
 class Mode(StrEnum):
@@ -63,6 +64,7 @@ class ZoneAction:
     baseline_kw: float
     threshold_per_mwh: float | None  # below this price the room is cooled ahead
     limit: Limit
+    measured: ZoneTally | None = None  # over the slot before; real in shadow mode too
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +83,7 @@ class JobActions:
     jobs: Jobs
     power_kw: Floats
     start_at: Floats  # for a waiting job that runs whole; NaN for the others
+    size_kwh: Floats  # the most that was ever left of the job
     shortfall_kwh: Floats  # work that cannot be done by the deadline even at full power
     total_kw: float  # the mean over the slot
     must_run_kw: float
@@ -88,6 +91,7 @@ class JobActions:
     urgency_cutoff: float  # a job that arrives in mid-slot runs if its urgency reaches this
     threshold_per_mwh: float | None
     limit: Limit
+    busiest_kw: float = 0.0  # the pace of arrivals for which room is kept
 
 
 @dataclass(frozen=True, slots=True)

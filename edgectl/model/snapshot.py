@@ -1,7 +1,7 @@
 """The site at one moment. What is missing or stale is absent here; it is never zero."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -69,6 +69,14 @@ class Jobs:
             self.power_kw[keep],
             self.interruptible[keep],
         )
+
+    def unfinished_after(self, power_kw: Floats, hours: float) -> Flags:
+        return self.remaining_kwh - power_kw * hours > 1e-7
+
+    def after(self, power_kw: Floats, hours: float) -> "Jobs":
+        """Those that are still unfinished after running at these powers."""
+        run = replace(self, remaining_kwh=self.remaining_kwh - power_kw * hours, power_kw=power_kw)
+        return run.select(self.unfinished_after(power_kw, hours))
 
     def extend(self, more: "Jobs") -> "Jobs":
         return Jobs(

@@ -26,6 +26,8 @@ class Ledger:
     ids: tuple[str, ...] = ()
     size_kwh: Floats = field(default_factory=no_floats)
     baseline_left_kwh: Floats = field(default_factory=no_floats)
+    pace_kw: Floats = field(default_factory=no_floats)  # its size over the time it was given
+    busiest_kw: float = 0.0  # the highest sum of those paces, slowly forgotten
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +53,6 @@ class Expectation:
     """What the last decision should have come to by the end of its slot."""
 
     slot_start: float
-    slot_end: float
     stored_kwh: float
     purchase_kw: float
 
@@ -60,7 +61,6 @@ class Expectation:
 class Twin:
     """The plant as it would be, had it followed the decisions made in shadow mode."""
 
-    time: float = 0.0
     temperature_c: Mapping[str, float] = field(default_factory=dict)
     stored_kwh: Mapping[str, float] = field(default_factory=dict)
     jobs: Jobs = field(default_factory=Jobs)
@@ -81,18 +81,33 @@ class Tally:
 
 
 @dataclass(frozen=True, slots=True)
+class ZoneTally:
+    """The means of a room's real readings over one slot, and its temperature at either end."""
+
+    slot_start: float
+    seconds: float
+    first_c: float
+    last_c: float
+    power_kw: float
+    ambient_c: float
+    it_power_kw: float
+
+
+@dataclass(frozen=True, slots=True)
 class ZoneFeedback:
     """What the guard has learned of one room, and what it last asked of it."""
 
     estimate_c: float = 0.0
-    settles_at_c: float = 0.0  # where the model has the room heading, by the last reading
-    bias_c: float = 0.0  # what must be added to that to match the room
+    bias_c: float = 0.0  # what the model lacks in the temperature that the room would settle at
     margin_c: float = 0.0
     nominal_kw: float = 0.0
     sent_c: float | None = None
     sent_kw: float | None = None
     ignored_c: float = 0.0  # the change of temperature that was asked for and not made
     unresponsive_until: float = 0.0
+    time: float = 0.0  # of the last reading
+    tally: ZoneTally | None = None  # this slot's
+    last_tally: ZoneTally | None = None  # the slot's before
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,5 +135,5 @@ class State:
     history: History = field(default_factory=History)
     ledger: Ledger = field(default_factory=Ledger)
     peak: Peak = field(default_factory=Peak)
-    twin: Twin | None = None
+    twin: Twin = field(default_factory=Twin)
     feedback: Feedback = field(default_factory=Feedback)

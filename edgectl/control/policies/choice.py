@@ -1,0 +1,41 @@
+"""What every policy is given, and what it answers."""
+
+from dataclasses import dataclass
+
+from edgectl.config.site import Site
+from edgectl.control.batteries.fleet import Fleet
+from edgectl.control.batteries.merged import Baseline
+from edgectl.control.projection import Wish
+from edgectl.model.arrays import Floats
+from edgectl.model.decision import Plan, Queue, VirtualBattery
+from edgectl.model.snapshot import Snapshot
+from edgectl.model.state import State
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    site: Site
+    snapshot: Snapshot
+    state: State  # with this slot's observations in it
+    fleet: Fleet
+    baseline: Baseline
+    battery: VirtualBattery
+    price_per_mwh: float  # with the adder
+    queue: Queue
+    lowest: Wish
+    highest: Wish
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """A threshold is the price below which an asset would rather take energy now."""
+
+    policy: str
+    wish: Wish
+    reason: str
+    urgency_cutoff: float
+    room_thresholds: Floats | None = None
+    jobs_threshold: float | None = None
+    cell_thresholds: Floats | None = None
+    start_at: Floats | None = None
+    plan: Plan | None = None

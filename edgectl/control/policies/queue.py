@@ -1,0 +1,117 @@
+"""The virtual queue Q = B − shift, and the price −Q/V below which its battery charges.
+
+With a number for V the shift is the paper's. With "auto" both come from recent prices: the
+threshold then falls from a dear price when the battery is empty to a cheap one when it is full.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.config.market import Market
+from edgectl.model.arrays import Floats
+from edgectl.model.decision import Queue, VirtualBattery
+from edgectl.model.state import Extremes
+from edgectl.model.times import DAY
+
+_MEMORY_DAYS = 3
+_MOST_PRICES_A_DAY = 288
+_FEWEST_PRICES_A_DAY = 12
+_CHEAP, _DEAR = 0.2, 0.8
+_LEAST_SPREAD_PER_MWH = 1.0
+
+
+def prices_a_day(slot_seconds: float) -> int:
+    return int(min(max(DAY // slot_seconds, _FEWEST_PRICES_A_DAY), _MOST_PRICES_A_DAY))
+
+
+def remember(prices: Floats, price_per_mwh: float, slot_seconds: float) -> Floats:
+    kept = _MEMORY_DAYS * prices_a_day(slot_seconds) - 1
+    return np.concatenate((prices[-kept:], (price_per_mwh,)))
+
+
+@dataclass(frozen=True, slots=True)
+class Ladder:
+    """Prices in rising order. Unlike a mean or a maximum, a rank is not moved by one spike."""
+
+    per_mwh: Floats
+
+    @classmethod
+    def of(cls, prices: Floats) -> "Ladder":
+        return cls(np.sort(prices))
+
+    def rank(self, price_per_mwh: float) -> float:
+        below = self.per_mwh.searchsorted(price_per_mwh, "left")
+        up_to = self.per_mwh.searchsorted(price_per_mwh, "right")
+        return float(below + up_to) / (2 * len(self.per_mwh))
+
+    def quantile(self, rank: float) -> float:
+        place = min(max(rank * len(self.per_mwh) - 0.5, 0.0), len(self.per_mwh) - 1)
+        low, high = (
+            self.per_mwh[int(place)],
+            self.per_mwh[min(int(place) + 1, len(self.per_mwh) - 1)],
+        )
+        return float(low + place % 1 * (high - low))
+
+    def quantiles(self, ranks: Floats) -> Floats:
+        count = len(self.per_mwh)
+        return np.interp(ranks * count - 0.5, np.arange(count), self.per_mwh)
+
+    def cheap_and_dear(self) -> tuple[float, float]:
+        cheap, dear = self.quantile(_CHEAP), self.quantile(_DEAR)
+        lacking = max(_LEAST_SPREAD_PER_MWH - (dear - cheap), 0.0) / 2
+        return cheap - lacking, dear + lacking
+
+    def fill_at(self, price_per_mwh: Floats) -> Floats:
+        """How full a battery is when its threshold equals this price."""
+        cheap, dear = self.cheap_and_dear()
+        return np.clip((dear - price_per_mwh) / (dear - cheap), 0.0, 1.0)
+
+    def threshold_at(self, fill: Floats) -> Floats:
+        cheap, dear = self.cheap_and_dear()
+        return dear - fill * (dear - cheap)
+
+
+def widen(
+    seen: Extremes | None, battery: VirtualBattery, price_per_mwh: float, market: Market
+) -> Extremes:
+    known = (market.min_price_per_mwh, market.max_price_per_mwh, price_per_mwh)
+    prices = [price / 1000 for price in known if price is not None]
+    now = Extremes(
+        battery.min_kwh,
+        battery.max_kwh,
+        battery.charge_limit_kwh,
+        battery.discharge_limit_kwh,
+        min(prices),
+        max(prices),
+    )
+    if seen is None:
+        return now
+    return Extremes(
+        max(seen.min_kwh, now.min_kwh),
+        min(seen.max_kwh, now.max_kwh),
+        max(seen.charge_kwh, now.charge_kwh),
+        max(seen.discharge_kwh, now.discharge_kwh),
+        min(seen.min_price_per_kwh, now.min_price_per_kwh),
+        max(seen.max_price_per_kwh, now.max_price_per_kwh),
+    )
+
+
+def v_max(known: Extremes) -> float | None:
+    spread = max(known.max_price_per_kwh, 0.0) - min(known.min_price_per_kwh, 0.0)
+    room_kwh = known.max_kwh - known.min_kwh - known.discharge_kwh - known.charge_kwh
+    return room_kwh / spread if spread > 1e-9 else None
+
+
+def paper_queue(stored_kwh: float, v: float, known: Extremes) -> Queue:
+    shift = known.min_kwh + v * max(known.max_price_per_kwh, 0.0) + known.discharge_kwh
+    queue_kwh, safe = stored_kwh - shift, v_max(known)
+    proven = safe is not None and v <= safe
+    return Queue(queue_kwh, v, safe, -1000 * queue_kwh / v, "theorem" if proven else "projection")
+
+
+def tuned_queue(battery: VirtualBattery, ladder: Ladder, known: Extremes) -> Queue:
+    cheap, dear = ladder.cheap_and_dear()
+    v = 1000 * max(battery.max_kwh - battery.min_kwh, 1.0) / (dear - cheap)
+    queue_kwh = battery.stored_kwh - battery.min_kwh - v * dear / 1000
+    return Queue(queue_kwh, v, v_max(known), -1000 * queue_kwh / v, "projection")
