@@ -1,0 +1,77 @@
+"""`edgectl demo` and `edgectl simulate`: the daemon against a site that does not exist."""
+
+import signal
+from dataclasses import replace
+from threading import Event, Thread
+from typing import Annotated, Literal
+
+import typer
+
+from edgectl.cli.options import ConfigOption, OriginOption, SpeedOption
+from edgectl.clock import Clock
+from edgectl.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+    app.command()(simulate)
+
+
+def demo(
+    slots: Annotated[int, typer.Option(min=1, metavar="N", help="Stop after N hours.")] = 168,
+    policy: Annotated[
+        Literal["lyapunov", "lookahead"], typer.Option(help="How to decide.")
+    ] = "lyapunov",
+) -> None:
+    """Watch the daemon control a simulated site, in fast time."""
+    stop = _stop_on_signal()
+    from edgectl.demo.stage import run_demo
+
+    run_demo(slots, policy, stop)
+
+
+def simulate(
+    config: ConfigOption,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DEVICE", help="Leave this one to a real device: crac/hall-a."),
+    ] = None,
+    slots: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after N.")] = None,
+    seed: Annotated[int, typer.Option(help="Picks the prices, weather and jobs.")] = 0,
+    wrong_model: Annotated[
+        bool, typer.Option("--wrong-model", help="Make the site differ from its configuration.")
+    ] = False,
+    thermostat: Annotated[
+        bool, typer.Option("--thermostat", help="Cooling follows temperature_c, not power_kw.")
+    ] = False,
+    speed: SpeedOption = 1,
+    origin: OriginOption = None,
+) -> None:
+    """Play the configured site on its broker, with generated data."""
+    stop = _stop_on_signal()
+    from edgectl.config.loader import load_config
+    from edgectl.logs import configure_logging
+    from edgectl.simulator.mismatch import EXACT, WRONG
+    from edgectl.simulator.session import narrate, real_devices
+    from edgectl.simulator.wire import Wire
+
+    if speed != 1 and origin is None:
+        raise InputError(
+            "--speed needs --origin, so that this and the daemon agree on the time. "
+            "Give both the same number, such as the output of `date +%s`"
+        )
+    configure_logging()
+    site = load_config(config)
+    mismatch = replace(WRONG if wrong_model else EXACT, thermostat=thermostat)
+    real = real_devices(site, without or ())
+    with Wire(site, Clock(speed, origin or 0.0), seed, mismatch, real) as wire:
+        for line in narrate(site, wire, slots, stop):
+            print(line, flush=True)
+
+
+def _stop_on_signal() -> Event:
+    # Set from another thread, since a handler may interrupt this one while it holds the lock.
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: Thread(target=stop.set).start())
+    return stop

@@ -1,0 +1,98 @@
+"""The native messages as a device sees them: readings to write, and setpoints to read."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+from edgectl.model.prices import PriceCurve
+from edgectl.model.snapshot import JOBS, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
+from edgectl.model.times import rfc3339
+from edgectl.simulator.orders import Order
+from edgectl.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
+
+METER = "meter"
+PRICE = "price"
+
+Payload = dict[str, Any]
+
+
+def readings(snapshot: Snapshot) -> Iterator[tuple[str, Payload]]:
+    """Each device, by its name under `telemetry/`, with what it reports. The meter comes last."""
+    if len(snapshot.prices.starts):
+        yield PRICE, {"prices": _price_entries(snapshot.prices)}
+    else:
+        yield PRICE, {"price_per_mwh": snapshot.price_per_mwh}
+    for name, zone in snapshot.zones.items():
+        values = {
+            "temperature_c": zone.temperature_c,
+            "power_kw": zone.power_kw,
+            "ambient_c": zone.ambient_c,
+            "it_power_kw": zone.it_power_kw,
+        }
+        yield zone_asset(name), {key: value for key, value in values.items() if value is not None}
+    for name, cell in snapshot.batteries.items():
+        yield battery_asset(name), {"stored_kwh": cell.stored_kwh, "power_kw": cell.power_kw}
+    if solar := snapshot.solar:
+        yield SOLAR, {"power_kw": solar.power_kw, "available_kw": solar.available_kw}
+    if snapshot.jobs is not None:
+        yield JOBS, {"jobs": _job_entries(snapshot.jobs)}
+    yield METER, {"grid_kw": snapshot.grid_kw}
+
+
+def _price_entries(prices: PriceCurve) -> list[Payload]:
+    rows = zip(prices.starts.tolist(), prices.ends.tolist(), prices.per_mwh.tolist(), strict=True)
+    return [
+        {"start": rfc3339(start), "end": rfc3339(end), "price_per_mwh": price}
+        for start, end, price in rows
+    ]
+
+
+def _job_entries(jobs: Jobs) -> list[Payload]:
+    return [
+        {
+            "id": job,
+            "deadline": rfc3339(jobs.deadline.item(index)),
+            "max_power_kw": jobs.max_power_kw.item(index),
+            "remaining_kwh": jobs.remaining_kwh.item(index),
+            "power_kw": jobs.power_kw.item(index),
+            "interruptible": jobs.interruptible.item(index),
+        }
+        for index, job in enumerate(jobs.ids)
+    ]
+
+
+class _JobSetpoint(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    id: str
+    power_kw: float
+    start_at: AwareDatetime | None = None
+
+
+class _Setpoint(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    valid_until: AwareDatetime
+    controlled: bool = True
+    power_kw: float | None = None
+    limit_kw: float | None = None
+    temperature_c: float | None = None
+    jobs: list[_JobSetpoint] | None = None
+
+
+def order_from(asset: str, payload: bytes) -> Order | None:
+    """None if the asset is handed back. Raises ValueError for what is not a whole setpoint."""
+    told = _Setpoint.model_validate(parse_json(payload, MAX_JOB_LIST_BYTES))
+    if not told.controlled:
+        return None
+    until = told.valid_until.timestamp()
+    match asset.partition("/")[0], told:
+        case "crac", _Setpoint(power_kw=float(power_kw), temperature_c=float(temperature_c)):
+            return Order(until, power_kw, temperature_c)
+        case ("battery", _Setpoint(power_kw=float(kw))) | ("solar", _Setpoint(limit_kw=float(kw))):
+            return Order(until, kw)
+        case "jobs", _Setpoint(jobs=list(jobs)):
+            starts = {job.id: job.start_at.timestamp() for job in jobs if job.start_at}
+            return Order(until, job_kw={job.id: job.power_kw for job in jobs}, job_start_at=starts)
+    raise ValueError("a value is missing")
