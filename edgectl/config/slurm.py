@@ -1,5 +1,6 @@
 """Which Slurm jobs may be delayed, and what their resources draw."""
 
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -20,6 +21,7 @@ class Slurm(Section):
     poll_seconds: Seconds = 30.0
     timeout_seconds: Seconds = 20.0  # for one call of squeue or scontrol
     release_margin_seconds: Seconds = 1800.0  # before the last start that meets the deadline
+    directory: Path = Path("/var/lib/edgectl-slurm")  # where the bridge remembers its holds
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

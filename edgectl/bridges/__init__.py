@@ -1,0 +1,1 @@
+"""Programs that run beside a scheduler and speak edgectl's topics for it."""

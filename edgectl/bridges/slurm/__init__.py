@@ -1,0 +1,1 @@
+"""The Slurm bridge: squeue -> records -> jobs -> telemetry; setpoints -> orders -> holds."""

@@ -1,0 +1,157 @@
+"""`edgectl bridge slurm` as a process, between a real Slurm and a real Mosquitto."""
+
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from edgectl.model.times import HOUR, rfc3339
+from tests.support.brokers import wait_until
+from tests.support.cluster import FLEX, LATER, wait_order
+from tests.support.processes import run_edgectl
+
+UNIT = Path(__file__).parents[2] / "systemd" / "edgectl-slurm.service"
+JOBS, SETPOINT = "edgectl/lab/telemetry/jobs", "edgectl/lab/setpoint/jobs"
+
+
+@pytest.fixture
+def config(tmp_path, mosquitto):
+    path = tmp_path / "edgectl.toml"
+    path.write_text(
+        f"""
+        site = {{name = "lab"}}
+        jobs = {{max_power_kw = 100}}
+        mqtt = {{host = "127.0.0.1", port = {mosquitto.port}}}
+        state = {{directory = "{tmp_path}/state"}}
+        slurm = {{partitions = ["flex"], poll_seconds = 0.3, directory = "{tmp_path}/bridge"}}
+        [control]
+        tick_seconds = 1
+        """
+    )
+    return path
+
+
+@pytest.fixture
+def wire(mosquitto, listen):
+    return listen(mosquitto.port)
+
+
+@pytest.fixture
+def holding(slurm, config, wire, spawn):
+    """A bridge, and a job that it holds."""
+    job = slurm.submit(*FLEX, LATER)
+    bridge = spawn("bridge", "slurm", "--config", config)
+    wire.wait_for(JOBS)
+    wire.publish(SETPOINT, wait_order(job))
+    wait_until(lambda: slurm.held(job))
+    return bridge, job
+
+
+def test_the_will_an_expiry_and_a_stop_each_release(slurm, wire, holding, mosquitto):
+    bridge, job = holding
+    ends = (
+        lambda: wire.publish("edgectl/lab/status", {"state": "offline"}),
+        lambda: wire.publish(SETPOINT, wait_order(job, life=1)),
+    )
+    for end in ends:
+        end()
+        wait_until(lambda: not slurm.held(job))
+        wire.publish(SETPOINT, wait_order(job))
+        wait_until(lambda: slurm.held(job))
+    mosquitto.stop()
+    assert bridge.stop() == 0
+    assert not slurm.held(job)
+
+
+@pytest.mark.parametrize("flags", [["--release"], []], ids=["by systemd", "by the next bridge"])
+def test_holds_are_lifted_after_a_crash(slurm, config, holding, spawn, flags):
+    bridge, job = holding
+    owners = slurm.submit(*FLEX, "--hold")
+    bridge.kill()
+    assert slurm.held(job)
+    successor = spawn("bridge", "slurm", "--config", config, *flags)
+    wait_until(lambda: not slurm.held(job))
+    assert (successor.wait() if flags else successor.stop()) == 0
+    assert slurm.held(owners)
+
+
+def test_holds_are_remembered_while_the_controller_is_away(slurm, config, holding, tmp_path):
+    bridge, job = holding
+    bridge.kill()
+    silent = tmp_path / "slurm.conf"
+    text = Path(slurm.env["SLURM_CONF"]).read_text()
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        port = f"SlurmctldPort={closed.getsockname()[1]}\nMessageTimeout=1"
+        silent.write_text(re.sub(r"SlurmctldPort=\d+", port, text))
+        command = ("bridge", "slurm", "--config", config, "--release")
+        failed = run_edgectl(*command, env={"SLURM_CONF": str(silent)})
+    assert failed.returncode == 1
+    assert "still held" in failed.stderr
+    assert run_edgectl(*command).returncode == 0
+    assert not slurm.held(job)
+
+
+def test_in_shadow_mode_jobs_are_published_and_never_held(slurm, config, wire, spawn):
+    config.write_text(config.read_text() + "shadow = true\n")
+    job = slurm.submit(*FLEX, LATER)
+    spawn("bridge", "slurm", "--config", config)
+    assert wire.wait_for(JOBS)["jobs"][0]["id"] == job
+    wire.publish(SETPOINT, wait_order(job))
+    mark = wire.mark()
+    wait_until(lambda: len(wire.heard(JOBS, mark)) >= 4)
+    assert not slurm.held(job)
+
+
+def test_the_daemon_has_a_job_wait_and_its_death_lets_the_job_run(slurm, config, wire, spawn):
+    config.write_text(config.read_text() + 'policy = "lookahead"\n')
+    hour = time.time() // HOUR * HOUR
+    edges = [rfc3339(hour + n * HOUR) for n in range(13)]
+    prices = [
+        {"start": edges[n], "end": edges[n + 1], "price_per_mwh": 500 if n < 2 else 10}
+        for n in range(12)
+    ]
+    job = slurm.submit(*FLEX, LATER, "--cpus-per-task=8")
+    spawn("bridge", "slurm", "--config", config)
+    daemon = spawn("run", "--config", config)
+    wire.wait_for("edgectl/lab/status", lambda status: status["state"] == "online")
+    wire.publish("edgectl/lab/telemetry/price", {"prices": prices})
+    wire.publish("edgectl/lab/telemetry/meter", {"grid_kw": 50})
+    wire.wait_for(SETPOINT, lambda order: order["jobs"] and order["jobs"][0]["power_kw"] == 0)
+    wait_until(lambda: slurm.held(job))
+
+    slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+    daemon.kill()
+    wait_until(lambda: slurm.running(job))
+    running = wire.wait_for(JOBS, lambda message: message["jobs"][0]["power_kw"] > 0)["jobs"][0]
+    assert running["power_kw"] == pytest.approx(8 * 0.005)
+    assert running["interruptible"] is False
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [("", "[slurm]"), ('[slurm]\nqos = ["flex"]', "[jobs]")],
+)
+def test_a_missing_table_is_named(tmp_path, tables, words):
+    (tmp_path / "site.toml").write_text(f'[site]\nname = "lab"\n{tables}')
+    done = run_edgectl("bridge", "slurm", "--config", tmp_path / "site.toml")
+    assert done.returncode == 2
+    assert words in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_the_unit_is_valid_and_hardened(tmp_path):
+    text = UNIT.read_text()
+    assert re.search(r"^ExecStopPost=.* bridge slurm .*--release$", text, re.MULTILINE)
+    unit = tmp_path / UNIT.name
+    unit.write_text(re.sub(r"(?m)^(Exec\w+)=\S+", rf"\1={sys.executable}", text))
+    for check in ("verify --recursive-errors=no", "security --offline=true --threshold=20"):
+        command = ["systemd-analyze", *check.split(), unit]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        assert UNIT.name not in done.stderr
