@@ -20,12 +20,14 @@ _NOT_TEXT = (
     (b"\xd0\xcf\x11\xe0", _WORKBOOK),
     (b"\x1f\x8b", "compressed. Unpack it first"),
 )
+# Only the bytes that are not UTF-8 are taken as Windows-1252, since an edited file may hold both.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LONGEST_QUOTE = 60
 
 
 class Text(NamedTuple):
     content: str  # each line ends in \n alone
-    legacy: bool  # it was not Unicode, so letters beyond ASCII were taken as Windows-1252
+    legacy: bool  # it was not all Unicode, so some letters were taken as Windows-1252
 
 
 def read_text(path: Path, limit_mb: int) -> Text:
@@ -55,7 +57,7 @@ def _decode(path: Path, data: bytes) -> Text:
         return Text(data.decode(encoding or "utf-8"), legacy=False)
     except UnicodeDecodeError as error:
         if encoding is None:
-            return Text(data.decode("cp1252", "replace"), legacy=True)
+            return Text(data.decode("utf-8", "surrogateescape").translate(_WINDOWS), legacy=True)
         raise InputError(
             f"{path}: is damaged at byte {error.start}: it is not all {encoding.upper()}. "
             "Save it again as UTF-8"

@@ -108,7 +108,7 @@ def read_table(path: Path, known: Iterable[str], spelling: Spelling | None = Non
     headers = tuple(from_inert(name.strip()) for name in header)
     table = Table(path, separator, headers, rows, lines, spelling or Spelling())
     if legacy:
-        table.note("is not Unicode; letters beyond ASCII were read as Windows-1252.")
+        table.note("is not all Unicode; some letters were read as Windows-1252.")
     while rows and _is_footer(rows[-1], lines):
         rows.pop()
         table.note(f"row {lines.pop()} was left out as a footer.")
@@ -161,7 +161,7 @@ def _body(
         if not "".join(row).strip() or row[:width] == header:
             continue
         if len(row) != width:
-            if row[0].startswith("#") and len(row) < width:
+            if row[0].startswith(("#", "```")) and len(row) < width:
                 continue
             padding_left -= max(width - len(row), 0)
             if padding_left < 0 or "".join(row[width:]).strip():

@@ -1,5 +1,7 @@
 """Tables and paragraphs for a terminal. No text given here is read as markup."""
 
+import io
+import sys
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -13,6 +15,8 @@ _WIDTH_IN_A_PIPE = 110
 
 
 def _console() -> Console:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a gateway's locale may be plain ASCII
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_PIPE

@@ -1,0 +1,108 @@
+"""`edgectl backtest`"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgectl.cli.options import ConfigOption
+from edgectl.cli.spelling import (
+    DateOrderOption,
+    DecimalOption,
+    FillGapsOption,
+    RepeatedHourOption,
+    TimezoneOption,
+    zone_named,
+)
+from edgectl.errors import InputError
+from edgectl.files.spelling import Spelling
+from edgectl.text import counted, span
+
+if TYPE_CHECKING:
+    from edgectl.report.comparison import Comparison
+
+
+class Policy(StrEnum):
+    NONE = "none"
+    LYAPUNOV = "lyapunov"
+    LOOKAHEAD = "lookahead"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(backtest)
+
+
+def backtest(
+    config: ConfigOption,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Recorded price, load, solar and weather.")
+    ] = None,
+    jobs: Annotated[Path | None, typer.Option(metavar="CSV", help="The deferrable jobs.")] = None,
+    prices: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A price export: SMARD, ENTSO-E, NYISO, ERCOT or AEMO."),
+    ] = None,
+    area: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of the export's areas.")
+    ] = None,
+    policy: Annotated[
+        Policy | None, typer.Option(help="Run only this one. Without it, all are compared.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.html and the decisions here.")
+    ] = None,
+    skip_optimum: Annotated[
+        bool, typer.Option("--no-optimum", help="Skip the perfect-foresight optimum.")
+    ] = False,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    repeated_hour: RepeatedHourOption = None,
+    fill_gaps: FillGapsOption = 0.0,
+) -> None:
+    """Replay recorded data, and show what edgectl would have saved."""
+    from edgectl.config.loader import load_config
+    from edgectl.files.jobs import read_jobs
+    from edgectl.files.traces import read_trace
+    from edgectl.model.trace import JobList
+    from edgectl.report.folder import prepare
+    from edgectl.report.results import OPENINGS, write_results
+    from edgectl.report.terminal import say
+    from edgectl.report.trial import compare
+
+    if not (trace or prices):
+        raise InputError("give a recording with --trace, a market's export with --prices, or both")
+    if area and not prices:
+        raise InputError("--area chooses among the areas of an export, so it needs --prices")
+    site = load_config(config)
+    spelling = Spelling(zone_named(timezone), date_order, decimal, repeated_hour, fill_gaps)
+    recording = read_trace(site, trace, prices, area, spelling)
+    submitted, notes = read_jobs(jobs, site.timezone, spelling) if jobs else (JobList(), [])
+    if out:
+        prepare(out, OPENINGS, filter(None, (config, trace, jobs, prices)))
+    name = policy.value if policy else None
+    comparison = compare(site, recording, submitted, notes, name, optimum=not skip_optimum)
+    if out:
+        write_results(out, comparison)
+    _show(comparison)
+    say(f"The report is {out / 'report.html'}" if out else "Add --out DIR for a report.")
+
+
+def _show(comparison: "Comparison") -> None:
+    from edgectl.report.terminal import say, show_table
+
+    site, slots = comparison.site, counted(len(comparison.trace.starts), "slot")
+    say(
+        f"{site.site.name}, {comparison.period}: {slots} of {span(site.control.slot_seconds)}",
+        "bold",
+    )
+    for note in comparison.notes:
+        say(f"  {note}", "dim")
+    headers, *rows = comparison.table()
+    show_table(headers, rows)
+    if comparison.lacks:
+        say("This is a first estimate.", "bold yellow")
+    for lack in comparison.lacks:
+        say(f"  {lack}", "yellow")
+    say(comparison.advice(), "bold")

@@ -1,0 +1,48 @@
+import math
+
+import pytest
+
+from edgectl.config.loader import load_config
+from edgectl.report.flexibility import doubts, safety
+from tests.support.backtests import EXAMPLE, bare_site, saved
+from tests.support.processes import run_edgectl
+
+TEXT = EXAMPLE.read_text("utf-8")
+
+
+def test_it_says_what_each_zone_stores(tmp_path):
+    path = saved(tmp_path, TEXT.replace("hall-a", "[red]a:smile:"), "site.toml")
+    result = run_edgectl("check", "--config", path)
+    stored_kwh = 4 / ((1 - math.exp(-1 / 20)) * 0.45)
+    assert result.returncode == 0
+    assert f"zone [red]a:smile: {stored_kwh:.1f}" in " ".join(result.stdout.split())
+    assert "The projection carries safety" in result.stdout
+
+
+def test_a_fault_exits_with_2_and_names_the_key(tmp_path):
+    path = saved(tmp_path, TEXT.replace("tolerance_c = 2 ", "tolerance_c = -1 "), "site.toml")
+    result = run_edgectl("check", "--config", path)
+    assert result.returncode == 2
+    assert "zone[hall-a].tolerance_c should be at least 0" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("v", "prices", "verdict"),
+    [
+        (400, (500, 1500), "Theorem 1 carries safety"),
+        (401, (500, 1500), "too large for Theorem 1. V_max is about 400."),
+        (400, (-500, 1500), "too large for Theorem 1. V_max is about 300."),
+        (400, (None, None), "span at most 1,500 per MWh"),
+        ("auto", (500, 1500), "The projection carries safety"),
+    ],
+)
+def test_the_papers_battery_has_the_papers_limit(v, prices, verdict):
+    battery = {"name": "b", "capacity_kwh": 3000, "reserve_kwh": 2000, "max_power_kw": 200}
+    market = dict(zip(("min_price_per_mwh", "max_price_per_mwh"), prices, strict=True))
+    assert verdict in safety(bare_site(battery=[battery], market=market, control={"v": v}))
+
+
+def test_cooling_that_is_too_small_is_pointed_out(tmp_path):
+    assert doubts(load_config(EXAMPLE)) == []
+    path = saved(tmp_path, TEXT.replace("max_power_kw = 320", "max_power_kw = 32"), "site.toml")
+    assert [doubt[:25] for doubt in doubts(load_config(path))] == ["zone[hall-a] needs 128 kW"]
