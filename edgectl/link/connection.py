@@ -28,7 +28,8 @@ Receiver = Callable[[str, bytes, bool], None]
 _LARGEST_PACKET = 16 * 2**20  # an MQTT 5 broker withholds anything larger
 _MOST_UNACKNOWLEDGED = 20_000
 _MOST_REFUSALS = 100
-_HANDSHAKE_SECONDS = 5.0
+HANDSHAKE_SECONDS = 5.0
+SILENCE = "no answer"
 
 
 class Connection:
@@ -39,6 +40,7 @@ class Connection:
         client_id: str,
         subscriptions: Sequence[str],
         receive: Receiver,
+        on_login: Callable[[], None],
         will: Message | None,
     ) -> None:
         self.protocol = protocol
@@ -49,6 +51,7 @@ class Connection:
         self._mqtt = mqtt
         self._subscriptions = subscriptions
         self._receive = receive
+        self._on_login = on_login
         self._failure: str | None = None
         self._opened = 0.0
         self._network: threading.Thread | None = None
@@ -104,15 +107,16 @@ class Connection:
                     self.refusals[topic] = f"the broker refuses messages to {topic}: {reason}"
             return next((sent for _, sent in self._unacknowledged.values()), None)
 
-    def failure(self) -> str | None:
+    def failure(self, patience_seconds: float) -> str | None:
         """Why this connection is of no more use. paho's `is_connected` can be wrong about that."""
         now = time.monotonic()
         if self._failure:
             return self._failure
         if self._network and not self._network.is_alive():
             return "the network thread ended"
-        if not self.ready and now - self._opened > _HANDSHAKE_SECONDS:
-            return "no answer"
+        allowed = HANDSHAKE_SECONDS if self.answered else patience_seconds
+        if not self.ready and now - self._opened > allowed:
+            return SILENCE
         since = self.waiting_since()
         if since is not None and now - since > self._mqtt.keepalive_seconds:
             return "it has stopped answering"
@@ -126,7 +130,7 @@ class Connection:
             protocol=self.protocol,
             reconnect_on_failure=False,
         )
-        client.connect_timeout = _HANDSHAKE_SECONDS
+        client.connect_timeout = HANDSHAKE_SECONDS
         if self._mqtt.username:
             client.username_pw_set(self._mqtt.username, credentials.password)  # type: ignore[arg-type]
         if credentials.tls:
@@ -146,7 +150,9 @@ class Connection:
         self.answered = reason != "Unsupported protocol version"
         if reason.is_failure:
             self._fail(f"it refused the login ({reason}); check mqtt.username and the password")
-        elif self._subscriptions:
+            return
+        self._on_login()
+        if self._subscriptions:
             # No session outlives its connection, so QoS 1 would add cost and no safety.
             client.subscribe([(topic, 0) for topic in self._subscriptions])
         else:

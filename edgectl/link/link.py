@@ -15,12 +15,13 @@ from paho.mqtt.enums import MQTTProtocolVersion
 
 from edgectl.config.service import Mqtt
 from edgectl.errors import InputError
-from edgectl.link.connection import Connection, Receiver
+from edgectl.link.connection import HANDSHAKE_SECONDS, SILENCE, Connection, Receiver
 from edgectl.link.credentials import read_credentials
 from edgectl.model.message import Message
 
 _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 2.0
+_TRIAL_SECONDS = 1.0  # a broker that lacks MQTT 5 may misread its CONNECT, and wait for more
 _WATCH_SECONDS = 0.2
 _QUIET_SECONDS = 60.0
 
@@ -30,7 +31,8 @@ log = structlog.get_logger()
 class Link:
     """`on_message` gets the topic, the payload and whether it was retained.
 
-    `on_connect` is called once the subscriptions stand. Neither runs in the caller's thread.
+    `on_login` is called before a connection's first message, and `on_connect` once its
+    subscriptions stand. None of the three runs in the caller's thread.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Link:
         subscriptions: Sequence[str] = (),
         on_message: Receiver | None = None,
         on_connect: Callable[[], None] | None = None,
+        on_login: Callable[[], None] = lambda: None,
         will: Message | None = None,
     ) -> None:
         read_credentials(mqtt)  # so that a wrong path is an error now, and not a retry for ever
@@ -49,9 +52,11 @@ class Link:
         self._subscriptions = list(dict.fromkeys(subscriptions))
         self._on_message = on_message
         self._on_connect = on_connect
+        self._on_login = on_login
         self._will = will
         self._connection: Connection | None = None
         self._failure = "no answer yet"
+        self._spoke_5 = False
         self._quiet_until = 0.0
         self._up = threading.Event()
         self._closing = threading.Event()
@@ -137,14 +142,22 @@ class Link:
             pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
 
     def _hold(self, protocol: MQTTProtocolVersion) -> bool:
-        """Keeps one connection to its end, and says whether the broker knew the protocol."""
+        """Keeps one connection to its end, and says whether to stay with this protocol."""
         connection = self._connection = Connection(
-            self._mqtt, protocol, self._client_id, self._subscriptions, self._deliver, self._will
+            self._mqtt,
+            protocol,
+            self._client_id,
+            self._subscriptions,
+            self._deliver,
+            self._on_login,
+            self._will,
         )
+        version_5 = protocol == MQTTProtocolVersion.MQTTv5
+        patience = _TRIAL_SECONDS if version_5 and not self._spoke_5 else HANDSHAKE_SECONDS
         failure = None
         try:
             connection.open()
-            while not self._closing.is_set() and not (failure := connection.failure()):
+            while not self._closing.is_set() and not (failure := connection.failure(patience)):
                 if connection.ready and not self._up.is_set():
                     self._greet()
                     self._up.set()
@@ -154,7 +167,8 @@ class Link:
             self._up.clear()
             self._failure = failure or self._failure
             connection.close(politely=connection.ready and not failure)
-        return connection.answered
+        self._spoke_5 |= version_5 and connection.answered
+        return connection.answered or (self._spoke_5 and failure == SILENCE)
 
     def _greet(self) -> None:
         try:

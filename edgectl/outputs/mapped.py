@@ -17,7 +17,7 @@ from edgectl.model.message import Message
 from edgectl.model.setpoints import Setpoints, Stamp
 from edgectl.model.snapshot import JOBS
 from edgectl.model.times import Instant, rfc3339
-from edgectl.outputs.native import Payload, _setpoint_values
+from edgectl.outputs.native import Payload, setpoint_values
 from edgectl.telemetry.readings import Readings
 
 _HIGHEST_BEAT = 32767  # fits any 16-bit register
@@ -60,7 +60,7 @@ class MappedOutputs:
         return messages
 
     def _assets(self, setpoints: Setpoints) -> dict[str, Payload]:
-        assets = dict(_setpoint_values(setpoints))
+        assets = dict(setpoint_values(setpoints))
         assets[GRID][HEARTBEAT] = self._beat
         if (jobs := setpoints.jobs) and (cluster := self._config.jobs):
             cap_kw = float(jobs.power_kw.sum()) if jobs.controlled else cluster.max_power_kw

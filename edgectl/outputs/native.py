@@ -45,11 +45,11 @@ def setpoint_messages(
     }
     return [
         Message(f"{prefix}setpoint/{asset}", to_json(values | shared), expiry_seconds=life_seconds)
-        for asset, values in _setpoint_values(setpoints)
+        for asset, values in setpoint_values(setpoints)
     ]
 
 
-def _setpoint_values(setpoints: Setpoints) -> Iterator[tuple[str, Payload]]:
+def setpoint_values(setpoints: Setpoints) -> Iterator[tuple[str, Payload]]:
     for zone in setpoints.zones:
         values = {"temperature_c": number(zone.temperature_c), "power_kw": number(zone.power_kw)}
         yield zone_asset(zone.name), values | {"controlled": bool(zone.controlled)}

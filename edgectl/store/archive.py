@@ -86,6 +86,9 @@ class Archive:
             rows = self._rows(query, shadow, shadow)
         return Totals(sum(row[0] for row in rows), sum(row[1] for row in rows))
 
+    def count_after(self, moment: float) -> int:
+        return int(self._rows("SELECT count(*) FROM slots WHERE slot_start > ?", moment)[0][0])
+
     def last_slot(self) -> Slot | None:
         """The newest slot, decided or not."""
         columns = "sequence, slot_start, slot_end, decision"

@@ -6,10 +6,13 @@ changes wait in memory to go out with the next write that succeeds.
 
 import sqlite3
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+
+import structlog
 
 from edgectl.config.service import Storage
 from edgectl.errors import InputError
@@ -40,6 +43,8 @@ UPDATE retired SET (cost, baseline_cost) = (
 # Old by the clock and by count, so that a clock that leaps ahead cannot wipe the history.
 _EXPIRED = "slot_start < ?1 AND sequence < ?2"
 
+log = structlog.get_logger()
+
 
 class Store:
     def __init__(self, storage: Storage, connection: sqlite3.Connection, recovery: str | None):
@@ -50,7 +55,8 @@ class Store:
         self._retention_seconds = storage.retention_days * DAY
         self._connection = connection
         self._lock = threading.Lock()
-        self._copying = threading.Lock()
+        self._copy_due = 0.0
+        self._occasion: object = None
         self._waiting: deque[Sequence[Statement]] = deque(maxlen=_MOST_WAITING)
         self._values: dict[str, bytes] = {}
 
@@ -84,13 +90,15 @@ class Store:
         last_number += "SELECT max(sequence) + 1, 0, 0 FROM slots"
         self._write([(last_number, ()), ("DELETE FROM slots WHERE slot_start > ?", (now,))], values)
 
-    def keep_good_copy(self) -> bool:
+    def keep_good_copy(self, occasion: object = None) -> None:
+        """Renews the last good copy once a day, and when `occasion` differs from the last."""
+        if self.problem or (time.monotonic() < self._copy_due and occasion == self._occasion):
+            return
+        self._copy_due, self._occasion = time.monotonic() + DAY, occasion
         try:
-            with self._copying:
-                copy_state(self.directory / STATE_FILE, self.directory / GOOD_COPY)
-        except (OSError, sqlite3.Error, InputError):
-            return False
-        return True
+            copy_state(self.directory / STATE_FILE, self.directory / GOOD_COPY)
+        except (OSError, sqlite3.Error, InputError) as error:
+            log.warning("the last good copy could not be renewed", cause=str(error))
 
     def _write(self, change: Sequence[Statement], values: Sequence[object]) -> None:
         blobs = {type(value).__name__: encode(value) for value in values}

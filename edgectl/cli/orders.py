@@ -1,0 +1,106 @@
+"""`edgectl pause`, `resume`, `event` and `cancel`: orders for the running daemon, sent by MQTT."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+
+from edgectl.cli.options import ConfigOption
+from edgectl.clock import Clock
+from edgectl.errors import InputError
+from edgectl.model.snapshot import SITE
+from edgectl.text import printable, quoted
+
+_TIME = "A date and time, local unless it has an offset; or from now: 90s, 30m, 2h, 1d."
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
+_TIME_FIELDS = ("until", "start", "end")
+
+Asset = Annotated[str, typer.Argument(help="site, jobs, solar, crac/ZONE or battery/NAME.")]
+Wait = Annotated[
+    float, typer.Option(metavar="SECONDS", min=0.1, max=3600, help="For the daemon's reply.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (pause, resume, event, cancel):
+        app.command()(command)
+
+
+def pause(
+    config: ConfigOption,
+    asset: Asset = SITE,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
+    wait: Wait = 10,
+) -> None:
+    """Leave the site, or one asset, at its baseline."""
+    _order(config, "pause", wait, asset=asset, until=until)
+
+
+def resume(config: ConfigOption, asset: Asset = SITE, wait: Wait = 10) -> None:
+    """Lift the pause of the site, or of one asset."""
+    _order(config, "resume", wait, asset=asset)
+
+
+def event(
+    config: ConfigOption,
+    limit_kw: Annotated[float, typer.Option(min=0, max=1e9, help="The most to import.")],
+    end: Annotated[str, typer.Option(metavar="TIME", help=_TIME)],
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Now, if absent.")] = None,
+    name: Annotated[str | None, typer.Option("--id", help="To amend or cancel it by.")] = None,
+    wait: Wait = 10,
+) -> None:
+    """Announce a demand-response event: hold import under a limit for a time."""
+    if math.isnan(limit_kw):
+        raise InputError("--limit-kw should be a number")
+    _order(config, "event", wait, id=name, start=start, end=end, limit_kw=limit_kw)
+
+
+def cancel(
+    config: ConfigOption, name: Annotated[str, typer.Argument(metavar="ID")], wait: Wait = 10
+) -> None:
+    """Call off a demand-response event."""
+    _order(config, "cancel", wait, id=name)
+
+
+def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
+    from edgectl.config.loader import load_config
+    from edgectl.daemon.remote import send_command
+
+    config = load_config(path)
+    for name in _TIME_FIELDS:
+        if fields.get(name) is not None:
+            fields[name] = _moment(name, fields[name], config.timezone).isoformat()
+    reply = send_command(config, verb, fields, wait)
+    lines = [
+        f"Paused: {each['asset']}, until {each['until'] or 'resumed'}" for each in reply["pauses"]
+    ] or ["Nothing is paused."]
+    lines += [
+        f"Event {each['id']}: at most {each['limit_kw']:g} kW, {each['start']} to {each['end']}"
+        for each in reply["events"]
+    ] or ["No event is announced."]
+    if not reply["saved"]:
+        lines.append("The daemon cannot write to its disk, so this would not outlive a restart.")
+    print("\n".join(map(printable, lines)))
+
+
+def _moment(option: str, text: str, zone: ZoneInfo) -> datetime:
+    if span := re.fullmatch(r"\+?(\d{1,6}(?:\.\d+)?) ?([smhd])", text.strip()):
+        now = datetime.fromtimestamp(Clock().now().wall, UTC)
+        return now + timedelta(**{_UNITS[span[2]]: float(span[1])})
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(
+            f"--{option} {quoted(text)} should be a time such as 2031-05-04T18:00, or a span "
+            "such as 2h"
+        ) from None
+    if moment.tzinfo:
+        return moment
+    local = moment.replace(tzinfo=zone)
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        raise InputError(f"--{option} {quoted(text)} falls in a change of clocks; add its offset")
+    return local

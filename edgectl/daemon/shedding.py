@@ -1,0 +1,103 @@
+"""The account of a demand-response event: what was shed, what was not, and what stood in the way.
+
+Import is metered. What it would have been with no control is the decision's estimate.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from edgectl.model.decision import Decision, Limit
+from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
+from edgectl.model.times import HOUR, rfc3339
+from edgectl.outputs.native import MOST_LISTED, Payload, number
+
+
+@dataclass(frozen=True, slots=True)
+class Contribution:
+    shed_kwh: float = 0.0
+    limit: Limit = Limit.NONE  # what bound the asset when import was last over the limit
+
+
+@dataclass(frozen=True, slots=True)
+class Shedding:
+    event: Event
+    cancelled: bool = False
+    metered_seconds: float = 0.0
+    over_limit_seconds: float = 0.0
+    peak_kw: float | None = None
+    import_kwh: float = 0.0
+    baseline_kwh: float = 0.0
+    asked_kwh: float = 0.0  # the baseline's energy above the limit
+    excess_kwh: float = 0.0  # the metered energy above the limit
+    assets: Mapping[str, Contribution] = field(default_factory=dict)
+
+    def over(self, now: float) -> bool:
+        return self.cancelled or now >= self.event.end
+
+    def after(self, since: float, snapshot: Snapshot, decision: Decision | None) -> "Shedding":
+        """Books the time from `since` to the snapshot, in which `decision` was followed."""
+        event, grid_kw = self.event, snapshot.grid_kw
+        seconds = min(snapshot.time, event.end) - max(since, event.start)
+        if seconds <= 0 or grid_kw is None:
+            return self
+        hours, over = seconds / HOUR, grid_kw > event.limit_kw
+        balance = decision.balance if decision else None
+        baseline_kw = balance.baseline_purchase_kw if balance else grid_kw
+        assets = dict(self.assets)
+        for asset, shed_kw, limit in _parts(snapshot, decision) if decision else ():
+            so_far = assets.get(asset, Contribution())
+            bound = limit if over or not self.excess_kwh else so_far.limit
+            assets[asset] = Contribution(so_far.shed_kwh + shed_kw * hours, bound)
+        return replace(
+            self,
+            metered_seconds=self.metered_seconds + seconds,
+            over_limit_seconds=self.over_limit_seconds + seconds * over,
+            peak_kw=grid_kw if self.peak_kw is None else max(self.peak_kw, grid_kw),
+            import_kwh=self.import_kwh + grid_kw * hours,
+            baseline_kwh=self.baseline_kwh + baseline_kw * hours,
+            asked_kwh=self.asked_kwh + max(baseline_kw - event.limit_kw, 0.0) * hours,
+            excess_kwh=self.excess_kwh + max(grid_kw - event.limit_kw, 0.0) * hours,
+            assets=assets,
+        )
+
+
+def _parts(snapshot: Snapshot, decision: Decision) -> Iterator[tuple[str, float, Limit]]:
+    """Each asset, how far its measured power is under its baseline, and what binds it."""
+    for zone in decision.zones:
+        if room := snapshot.zones.get(zone.name):
+            yield zone_asset(zone.name), zone.baseline_kw - room.power_kw, zone.limit
+    if decision.jobs and snapshot.jobs is not None:
+        drawn_kw = float(snapshot.jobs.power_kw.sum())
+        yield JOBS, decision.jobs.baseline_kw - drawn_kw, decision.jobs.limit
+    for battery in decision.batteries:
+        if cell := snapshot.batteries.get(battery.name):
+            yield battery_asset(battery.name), -cell.power_kw, battery.limit
+
+
+def report_payload(shedding: Shedding) -> Payload:
+    """With no metered time, nothing is known, and the energies are null."""
+    event, seconds = shedding.event, shedding.metered_seconds
+    energies = {
+        "import_kwh": shedding.import_kwh,
+        "baseline_import_kwh": shedding.baseline_kwh,
+        "asked_kwh": shedding.asked_kwh,
+        "shed_kwh": shedding.baseline_kwh - shedding.import_kwh,
+        "not_shed_kwh": shedding.excess_kwh,
+    }
+    largest = sorted(shedding.assets.items(), key=lambda item: -abs(item[1].shed_kwh))
+    return {
+        "id": event.id,
+        "start": rfc3339(event.start),
+        "end": rfc3339(event.end),
+        "limit_kw": event.limit_kw,
+        "cancelled": shedding.cancelled,
+        "metered_seconds": number(seconds, 3),
+        "over_limit_seconds": number(shedding.over_limit_seconds, 3),
+        "mean_import_kw": number(shedding.import_kwh * HOUR / seconds) if seconds else None,
+        "peak_import_kw": number(shedding.peak_kw),
+        **{name: number(kwh) if seconds else None for name, kwh in energies.items()},
+        "assets": [
+            {"asset": asset, "shed_kwh": number(part.shed_kwh), "bound_by": part.limit.value}
+            for asset, part in largest[:MOST_LISTED]
+        ],
+    }

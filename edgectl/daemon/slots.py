@@ -1,0 +1,95 @@
+"""The book of slots. Each slot has one number and one decision, however often the daemon starts.
+
+Only the present slot is ever opened: slots that were missed are not made up for, and while the
+clock is behind the last one in the book, none is opened at all.
+"""
+
+import math
+from dataclasses import replace
+from datetime import datetime, time
+
+from edgectl.config.site import Site
+from edgectl.model.decision import Decision, Mode
+from edgectl.model.health import SlotRecord, Totals
+from edgectl.model.state import Tally
+from edgectl.store.archive import Archive, Slot
+from edgectl.store.store import Store
+
+NO_SLOT = Slot(0, 0.0, 0.0)
+
+
+class SlotBook:
+    def __init__(self, site: Site, store: Store, archive: Archive, now: float) -> None:
+        self._site = site
+        self._store = store
+        self.slot = archive.last_slot() or NO_SLOT
+        self.record = archive.latest()
+        self.overall = archive.totals(shadow=site.control.shadow)
+        self._midnight = self._last_midnight(now)
+        self._today = archive.totals(self._midnight, shadow=site.control.shadow)
+        self._metered: float | None = None
+        self._superseded = bool(self.slot.decision and not self._fits(self.slot.decision))
+
+    def today(self, now: float) -> Totals:
+        return self._today if self._last_midnight(now) == self._midnight else Totals()
+
+    def behind(self, now: float) -> bool:
+        return now < self.slot.start
+
+    def current(self, now: float) -> bool:
+        """Whether the slot in hand is the one for this moment."""
+        start, slot = self._site.slot_start(now), self.slot
+        same = (slot.start, slot.end) == (start, start + self._site.control.slot_seconds)
+        doubtful = self._store.has_gap and not slot.decision  # one may have been sent unsaved
+        return same and not self._superseded and not doubtful
+
+    def turn(self, now: float) -> Slot | None:
+        """Opens the present slot if that is due, and then returns the one before."""
+        if self.current(now) or self.behind(now):
+            return None
+        before, start = self.slot, self._site.slot_start(now)
+        length = self._site.control.slot_seconds
+        # Numbers that the disk does not know of may have been given out, at most one to a slot.
+        lost = math.ceil((start - before.start) / length) if self._store.has_gap else 0
+        if before.decision is None and before.end > before.start:
+            self.commit(self.fallback(before.end, "The slot ended before it could be decided."))
+        self.slot = Slot(before.sequence + 1 + max(lost, 0), start, start + length)
+        self._superseded = False
+        self._store.save(self.slot)
+        return before
+
+    def commit(self, decision: Decision, *remembered: object) -> None:
+        self.slot = replace(self.slot, decision=decision)
+        self._store.save(self.slot, *remembered)
+        self.record = SlotRecord(self.slot.sequence, decision, None)
+        if balance := decision.balance:
+            self._today, self.overall = (
+                Totals(sums.cost + balance.cost, sums.baseline_cost + balance.baseline_cost)
+                for sums in (self.today(decision.slot_start), self.overall)
+            )
+            self._midnight = self._last_midnight(decision.slot_start)
+
+    def fallback(self, now: float, reason: str) -> Decision:
+        slot, control = self.slot, self._site.control
+        return Decision(
+            now, slot.start, slot.end, Mode.FALLBACK, control.policy, control.shadow, (reason,)
+        )
+
+    def meter(self, tally: Tally) -> None:
+        """Notes the mean import of a slot that is over, once."""
+        if tally.slot_start != self._metered and tally.mean_kw is not None:
+            self._metered = tally.slot_start
+            self._store.meter(tally.slot_start, tally.mean_kw)
+
+    def _fits(self, decision: Decision) -> bool:
+        """A decision made in the other mode, or for equipment that is gone, cannot be followed."""
+        site = self._site
+        return (
+            decision.shadow == site.control.shadow
+            and {zone.name for zone in decision.zones} <= {zone.name for zone in site.zones}
+            and {each.name for each in decision.batteries} <= {each.name for each in site.batteries}
+            and (decision.jobs is None or site.jobs is not None)
+        )
+
+    def _last_midnight(self, now: float) -> float:
+        return datetime.combine(self._site.local(now), time(), self._site.timezone).timestamp()
