@@ -21,7 +21,7 @@ from edgectl.demo.display import Display, Scene
 from edgectl.simulator.summary import summary
 from edgectl.simulator.wire import Wire
 
-_SPEED = 2400.0  # an hour in a second and a half
+_SPEED = 2000.0  # an hour in 1.8 s
 _CURTAIN = datetime(2026, 6, 1, tzinfo=UTC).timestamp()  # a fixed day gives the same world
 _PATIENCE_SECONDS = 120.0
 

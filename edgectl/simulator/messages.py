@@ -17,12 +17,12 @@ PRICE = "price"
 Payload = dict[str, Any]
 
 
-def readings(snapshot: Snapshot) -> Iterator[tuple[str, Payload]]:
+def readings(snapshot: Snapshot, *, with_list: bool) -> Iterator[tuple[str, Payload]]:
     """Each device, by its name under `telemetry/`, with what it reports. The meter comes last."""
-    if len(snapshot.prices.starts):
-        yield PRICE, {"prices": _price_entries(snapshot.prices)}
-    else:
+    if not len(snapshot.prices.starts):
         yield PRICE, {"price_per_mwh": snapshot.price_per_mwh}
+    elif with_list:
+        yield PRICE, {"prices": _price_entries(snapshot.prices)}
     for name, zone in snapshot.zones.items():
         values = {
             "temperature_c": zone.temperature_c,

@@ -1,7 +1,8 @@
-"""Puts a simulation on an MQTT broker: readings go out twice a tick, and setpoints come in.
+"""Puts a simulation on an MQTT broker: readings go out each tick, and setpoints come in.
 
 A setpoint takes effect at the moment it arrived, however late this thread gets to it. Nothing is
-retained, so no generated reading outlives the simulation.
+retained, so no generated reading outlives the simulation; instead the list of prices is sent again
+in each slot, and whenever the daemon announces itself.
 """
 
 import json
@@ -46,15 +47,18 @@ class Wire:
         self._heard = Readings(config) if real - {METER} else None
         self._assets = {f"{config.topic_prefix}setpoint/{a}": a for a in config.assets}
         self._arrived: deque[tuple[float, str, Order | None]] = deque(maxlen=_MOST_WAITING)
+        self._status = f"{config.topic_prefix}status"
+        self._prices_sent: tuple[float, int] | None = None
         self.link = Link(
             config.mqtt,
             client_id=f"edgectl-sim-{secrets.token_hex(4)}",
             subscriptions=[
                 f"{config.topic_prefix}setpoint/#",
+                self._status,
                 *(self._heard.subscriptions if self._heard else ()),
             ],
             on_message=self._receive,
-            on_connect=self._heard.reconnected if self._heard else None,
+            on_connect=self._connected,
         )
 
     def __enter__(self) -> Self:
@@ -74,11 +78,16 @@ class Wire:
             stop.wait(self._clock.real_seconds(self._next_round() - self._clock.now().wall))
 
     def _next_round(self) -> float:
-        """A quarter of a tick before and after each of the daemon's, and at each slot's start."""
+        """A quarter of a tick before each of the daemon's, and at each slot's start."""
         now, control = self.simulation.time, self._config.control
-        half = control.tick_seconds / 2
+        period = min(control.tick_seconds, control.stale_after_seconds / 2)
         slot_end = self._config.slot_start(now) + control.slot_seconds
-        return min(((now - half / 2) // half + 1.5) * half, slot_end)
+        return min(((now - period / 4) // period + 1.25) * period, slot_end)
+
+    def _connected(self) -> None:
+        self._prices_sent = None
+        if self._heard:
+            self._heard.reconnected()
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = self._clock.now()
@@ -87,6 +96,8 @@ class Wire:
                 self._arrived.append((now.wall, asset, order_from(asset, payload)))
             except ValueError:
                 self.refused += 1
+        elif topic == self._status:
+            self._prices_sent = None
         elif self._heard:
             self._heard.receive(topic, payload, retained, now)
 
@@ -114,7 +125,9 @@ class Wire:
 
     def _publish(self, snapshot: Snapshot) -> None:
         stamp = {"time": rfc3339(snapshot.time)}
-        for device, values in readings(snapshot):
+        edition = snapshot.slot_start, len(snapshot.prices.starts)
+        sent, self._prices_sent = self._prices_sent, edition
+        for device, values in readings(snapshot, with_list=sent != edition):
             if device not in self._real:
                 topic = f"{self._config.topic_prefix}telemetry/{device}"
                 self.link.publish(Message(topic, json.dumps(values | stamp).encode(), qos=0))

@@ -15,7 +15,7 @@ from edgectl.model.times import DAY
 from edgectl.store.archive import Archive
 
 _MOST_SLOTS = 192
-_READ_SECONDS = 0.2  # what is not read in this time is read at the next request
+_READ_SECONDS = 0.5  # what is not read in this time is read at the next request
 
 
 @dataclass(frozen=True, slots=True)

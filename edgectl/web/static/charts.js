@@ -23,6 +23,14 @@ export function steps(series) {
   return [times, ...columns];
 }
 
+// Values read at the starts of slots. The line breaks where a slot is missing.
+export function points({ start, end }, ...columns) {
+  const holeAfter = start.map((_, slot) => start[slot + 1] > end[slot]);
+  const spread = (values, filler) =>
+    values.flatMap((value, slot) => (holeAfter[slot] ? [value, filler(slot)] : [value]));
+  return [spread(start, (slot) => end[slot]), ...columns.map((values) => spread(values, () => null))];
+}
+
 function timeLabels(_, moments, __, ___, step) {
   return moments.map((moment) => {
     const clock = local.time(moment, step < 60 ? "seconds" : "clock");
@@ -92,7 +100,7 @@ export class Chart {
         y: { range: (_, low, high) => this.#range(low, high) },
       },
       axes: [
-        { ...axis, size: 24, space: 56, grid: { show: false }, values: timeLabels },
+        { ...axis, size: 24, space: 46, grid: { show: false }, values: timeLabels },
         { ...axis, size: axisWidth, space: 26, grid, values: valueLabels },
       ],
       series: [{}, ...this.lines.map(seriesOptions)],

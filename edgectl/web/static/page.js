@@ -1,6 +1,6 @@
 // Asks the daemon for its view every two seconds and shows it, or says that no answer came.
 
-import { Chart, steps } from "./charts.js";
+import { Chart, points, steps } from "./charts.js";
 import { amount, duration, element, local, money, number } from "./format.js";
 
 const POLL_MS = 2000;
@@ -125,7 +125,7 @@ function showBattery(view) {
       { label: "Its bounds", colour: "stored", edge: true },
       { colour: "stored", edge: true },
     ],
-  }).draw([past.start, past.stored_kwh, past.max_kwh, past.min_kwh], pastSpan(view));
+  }).draw(points(past, past.stored_kwh, past.max_kwh, past.min_kwh), pastSpan(view));
   fill("batteries", view.batteries.map(({ name, stored_kwh, power_kw, capacity_kwh, reserve_kwh }) => {
     const flow = power_kw ? `${power_kw > 0 ? "charging" : "giving"} ${amount(Math.abs(power_kw))} kW` : "idle";
     const level = `${amount(stored_kwh)} of ${amount(capacity_kwh)} kWh · reserve ${amount(reserve_kwh)} · ${flow}`;
@@ -158,9 +158,10 @@ function showRoom(view, room, card) {
     room.power_kw != null && `cooling ${amount(room.power_kw)} kW`,
     room.target_c != null && `${view.shadow ? "would aim for" : "aiming for"} ${number(room.target_c, 1)}`,
   ].filter(Boolean).join(" · ");
-  const times = [...view.past.start, view.time];
+  const [starts, past] = points(view.past, room.past_c);
+  const times = [...starts, view.time];
   const edge = { colour: "stored", edge: true };
-  const read = [...room.past_c, view.shadow ? null : now];
+  const read = [...past, view.shadow ? null : now];
   chart(plot, { height: 110, axisWidth: 32, lines: [{ colour: "power", dashed: view.shadow }, edge, edge] })
     .draw([times, read, times.map(() => high_c), times.map(() => low_c)], pastSpan(view));
 }
@@ -208,7 +209,7 @@ function showSaving(view) {
   ]);
   let sum = 0;
   const sums = [0, ...past.saving.map((saving) => (sum += saving ?? 0))];
-  const span = [firstMoment(view), past.end.at(-1) ?? view.time];
+  const span = [firstMoment(view), Math.max(past.end.at(-1) ?? 0, view.time)];
   chart(byId("saving-chart"), {
     height: 210, fromZero: true,
     lines: [{ label: `Sum over this chart, ${currency}`, colour: "good", filled: true, digits: 2 }],
