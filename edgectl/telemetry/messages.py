@@ -13,7 +13,7 @@ Number = Annotated[float, Field(strict=True)]
 
 
 class Incoming(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True, cache_strings="keys")
 
 
 class Reading(Incoming):

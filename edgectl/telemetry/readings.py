@@ -18,7 +18,6 @@ from edgectl.telemetry.routes import Router
 if TYPE_CHECKING:
     from edgectl.sparkplug.node import Declared
 
-_MOST_STRAYS = 20
 _STRAY = Refusal(Reason.UNKNOWN_TOPIC, "no asset has that topic, or a [[source]] replaces it")
 
 
@@ -28,13 +27,17 @@ class Readings:
         self._lock = Lock()
         self._tally = Tally()
         self._native = f"{config.topic_prefix}telemetry/"
-        self._strays: set[str] = set()
         self._router = Router(self._tally, self._stray)
         self._panel = Panel(config, self._router, self._tally)
 
     @property
+    def topics(self) -> list[str]:
+        """The topics, or filters, that are read."""
+        return self._router.filters
+
+    @property
     def subscriptions(self) -> list[str]:
-        mapped = [topic for topic in self._router.filters if not topic.startswith(self._native)]
+        mapped = [topic for topic in self.topics if not topic.startswith(self._native)]
         return [f"{self._native}#", *mapped]
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: Instant) -> None:
@@ -60,10 +63,10 @@ class Readings:
         with self._lock:
             return self._tally.counts()
 
-    def strays(self) -> list[str]:
-        """Some topics under `telemetry/` that had messages and belong to no asset."""
+    def silent_topics(self) -> list[str]:
+        """Those of `topics` on which nothing has arrived."""
         with self._lock:
-            return sorted(self._strays)
+            return self._router.silent_filters()
 
     def requests(self, now: Instant) -> list[Message]:
         """What must be sent to devices, once, so that they go on reporting."""
@@ -71,7 +74,7 @@ class Readings:
             return self._panel.devices.requests(now)
 
     def reconnected(self) -> None:
-        """Changes may have been missed, so nothing is any longer taken to be unchanged."""
+        """Call before a connection's first message: changes may have been missed meanwhile."""
         with self._lock:
             self._panel.devices.reconnected()
 
@@ -88,5 +91,3 @@ class Readings:
     def _stray(self, topic: str) -> None:
         if topic.startswith(self._native):
             self._tally.refuse(topic, _STRAY)
-            if len(self._strays) < _MOST_STRAYS:
-                self._strays.add(topic[:200])

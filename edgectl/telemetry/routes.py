@@ -41,6 +41,7 @@ class Router:
         self._on_stray = on_stray
         self._readers: dict[str, list[Reader]] = {}
         self._wildcards: list[str] = []
+        self._heard: set[str] = set()
         self._routes: dict[str, _Route] = {}
         self._shared: dict[tuple[str, ...], _Route] = {}
         self._waiting: dict[_Route, tuple[str, bytes, bool, Instant]] = {}
@@ -48,6 +49,9 @@ class Router:
     @property
     def filters(self) -> list[str]:
         return list(self._readers)
+
+    def silent_filters(self) -> list[str]:
+        return [name for name in self._readers if name not in self._heard]
 
     def add(self, topic_filter: str, reader: Reader) -> None:
         if topic_filter not in self._readers and ("+" in topic_filter or "#" in topic_filter):
@@ -91,6 +95,7 @@ class Router:
         if not filters and not named:
             return None
         names = (topic, *filters) if named else tuple(filters)
+        self._heard.update(names)
         route = _Route(list(dict.fromkeys(r for name in names for r in self._readers[name])))
         if named or len(self._routes) < len(self._readers) + _MOST_MATCHED_TOPICS:
             return self._routes.setdefault(topic, route)

@@ -45,13 +45,16 @@ def curve_of(quotes: Sequence[Quote], usual_seconds: float, longest_seconds: flo
 
 
 def overlay(old: PriceCurve, new: PriceCurve, now: float) -> PriceCurve:
-    """The two curves as one, without what is long past or too far ahead."""
+    """The two curves as one, less the old prices that are long past or far ahead.
+
+    The new ones all stay, since it may be our clock that is wrong.
+    """
     knots = np.unique(np.concatenate((old.starts, old.ends, new.starts, new.ends)))
     starts, ends = knots[:-1], knots[1:]
     newer = _prices_at(new, starts)
     prices = np.where(np.isnan(newer), _prices_at(old, starts), newer)
     near = (ends > now - KEPT_BEHIND_SECONDS) & (starts < now + KEPT_AHEAD_SECONDS)
-    keep = np.flatnonzero(near & ~np.isnan(prices))
+    keep = np.flatnonzero((near & ~np.isnan(prices)) | ~np.isnan(newer))
     if len(keep) > _MOST_INTERVALS:
         distance = np.maximum(starts[keep] - now, now - ends[keep])
         keep = np.sort(keep[np.argsort(distance)[:_MOST_INTERVALS]])

@@ -1,7 +1,5 @@
 """A topic on which a device says whether it is there. Any word but a yes is a no."""
 
-import time
-from math import inf
 from typing import Any
 
 from edgectl.config.mapping import Source
@@ -16,20 +14,18 @@ _USUAL_WORDS = ("online", "true", "1")
 
 class AvailabilityTopic:
     def __init__(self, topic: str, source: Source, channel: Channel[Any]) -> None:
-        self.heard = -inf  # on the real monotonic clock
-        self.presence = channel.presence = Presence(topic)
+        self._presence = channel.presence = Presence(topic)
         self._channel = channel
         self._path = JsonPath(source.availability_path)
         self._words = _USUAL_WORDS if source.available is None else (source.available.lower(),)
 
     def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
-        self.heard = time.monotonic()
         try:
             word = self._path.find(parse_value(payload))
         except Refusal:
             word = None
         online = isinstance(word, str | int | float) and str(word).lower() in self._words
-        self.presence.online = online
+        self._presence.online = online
         if not online:
-            self._channel.held = False  # it may change unseen, so a new value must follow
+            self._channel.release()  # it may change unseen, so a new value must follow
         return True

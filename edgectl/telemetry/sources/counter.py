@@ -1,7 +1,7 @@
 """Power from an energy counter.
 
 A reading that falls, or leaps further than the signal could, is in doubt. If the counter then goes
-on from where it was, it was a glitch. If it goes on from the new level for three readings, it was
+on from where it was, it was a glitch. If it rises from the new level over three readings, it was
 reset or replaced, and counting goes on from there. Neither adds or takes away any energy.
 """
 
@@ -28,6 +28,7 @@ class Counter:
         self._window_seconds = window_seconds
         self._longest_gap_seconds = longest_gap_seconds
         self._last: _Point | None = None
+        self._abandoned_kwh = 0.0  # where the counter stood before it was last reset
         self._doubted: list[_Point] = []
         self._window: deque[_Point] = deque()  # of `counted_kwh`
 
@@ -47,10 +48,14 @@ class Counter:
         return self._mean_kw(_Point(time, self.counted_kwh))
 
     def _restart(self, point: _Point) -> None:
+        if self._last and point.kwh < self._last.kwh:
+            self._abandoned_kwh = self._last.kwh
         self._last = point
         self._window = deque([_Point(point.time, self.counted_kwh)])
 
     def _follows(self, before: _Point, point: _Point) -> bool:
+        if 2 * before.kwh < self._abandoned_kwh <= point.kwh:
+            return False  # it is back at its old level, so the reset was a long glitch
         hours = (point.time - before.time + self._window_seconds) / HOUR
         return 0 <= point.kwh - before.kwh <= self._most_kw * hours
 
@@ -59,7 +64,9 @@ class Counter:
         if doubted and not (point.time > doubted[-1].time and self._follows(doubted[-1], point)):
             doubted.clear()
         doubted.append(point)
-        if len(doubted) < _READINGS_TO_CONFIRM:
+        del doubted[:-_READINGS_TO_CONFIRM]
+        was_idle = len(self._window) > 1 and self._window[0].kwh == self.counted_kwh
+        if len(doubted) < _READINGS_TO_CONFIRM or not (point.kwh > doubted[0].kwh or was_idle):
             cause = f"the counter went from {last.kwh:.12g} to {point.kwh:.12g} kWh"
             raise Refusal(Reason.IMPLAUSIBLE, f"{cause}; it was reset, or its unit is wrong")
         self._restart(doubted[0])

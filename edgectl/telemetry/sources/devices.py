@@ -1,6 +1,5 @@
 """Gives each mapped topic its reader, and keeps the devices behind them reporting."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
@@ -22,14 +21,12 @@ if TYPE_CHECKING:
     from edgectl.telemetry.sources.edge_nodes import EdgeNodeTopics
 
 _POINT_PARSERS = {"influx": line_points, "telegraf": telegraf_points}
-_JUST_HEARD_SECONDS = 2.0  # a new connection's retained messages may come before word of it does
 
 
 class Devices:
     def __init__(self, config: Config, feeds: Sequence[Feed], router: Router, tally: Tally) -> None:
         self.edge_nodes: dict[tuple[str, str], EdgeNodeTopics] = {}
         self._feeds = feeds
-        self._availability: list[AvailabilityTopic] = []
         self._keepalive_due: dict[tuple[str, str], float] = {}
         by_topic: dict[tuple[str, str], list[Feed]] = defaultdict(list)
         for feed in feeds:
@@ -38,8 +35,7 @@ class Devices:
                 kind: str = source.format if source.format in _POINT_PARSERS else "json"
                 by_topic[source.topic, kind].append(feed)
             if topic := source.availability_topic:
-                self._availability.append(AvailabilityTopic(topic, source, feed.channel))
-                router.add(topic, self._availability[-1])
+                router.add(topic, AvailabilityTopic(topic, source, feed.channel))
         for (topic, kind), alike in by_topic.items():
             if parse := _POINT_PARSERS.get(kind):
                 router.add(topic, PointTopic(alike, parse, tally))
@@ -59,13 +55,10 @@ class Devices:
         return messages
 
     def reconnected(self) -> None:
-        before = time.monotonic() - _JUST_HEARD_SECONDS
         for feed in self._feeds:
-            if feed.heard < before:
-                feed.channel.release()
-        for topic in self._availability:
-            if topic.heard < before:
-                topic.presence.online = None
+            feed.channel.release()
+            if feed.channel.presence:
+                feed.channel.presence.online = None
         for topics in self.edge_nodes.values():
             topics.reconnected()
         self._keepalive_due.clear()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from itertools import chain
 
 from edgectl.config.mapping import sparkplug_address
 from edgectl.model.times import Instant
@@ -12,7 +13,8 @@ from edgectl.telemetry.payload import MAX_BYTES, check_size
 from edgectl.telemetry.refusals import Reason, Refusal, Tally, outline
 from edgectl.telemetry.sources.feed import Feed
 
-_HINT = "a Sparkplug node lists its metrics only at its birth, which the daemon asks for"
+_HINT = "a Sparkplug node sends only changes, until the daemon asks it for a rebirth"
+_UNBORN = "they cannot be read before the node's next birth, which the daemon asks for"
 
 
 class EdgeNodeTopics:
@@ -51,6 +53,9 @@ class EdgeNodeTopics:
         feeds = self._feeds.get(device, {})
         if verb.endswith("BIRTH"):
             _start_afresh(feeds, samples)
+        elif self.node.online(device) is None:
+            for feed in chain.from_iterable(feeds.values()):
+                feed.channel.miss = _UNBORN
         outcomes = (
             feed.offer(sample.value, sample.time, False, now)
             for sample in samples
@@ -67,9 +72,8 @@ class EdgeNodeTopics:
         for device, presence in self._presence.items():
             online = self.node.online(device)
             if presence.online and not online:
-                for feeds in self._feeds[device].values():
-                    for feed in feeds:
-                        feed.channel.release(now)
+                for feed in chain.from_iterable(self._feeds[device].values()):
+                    feed.channel.release(now)
             presence.online = online
 
 

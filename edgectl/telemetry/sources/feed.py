@@ -1,6 +1,5 @@
 """One `[[source]]`: takes its raw values, converts them, and puts them in its channel."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from math import inf
@@ -24,14 +23,12 @@ class Feed(ABC):
     def __init__(self, source: Source, channel: Channel[Any]) -> None:
         self.source = source
         self.channel = channel
-        self.heard = -inf  # on the real monotonic clock
         self._sender: Hashable = None
         self._changed_at = self._clash_until = -inf
 
     def offer(
         self, value: Any, stamp: float | None, retained: bool, now: Instant, sender: Hashable = None
     ) -> Refusal | None:
-        self.heard = time.monotonic()
         try:
             if sender is not None:
                 self._check_sender(sender, now)

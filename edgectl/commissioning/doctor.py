@@ -1,0 +1,111 @@
+"""Listens as the daemon would, and says what it hears and what it lacks. It publishes nothing."""
+
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from paho.mqtt.client import topic_matches_sub
+
+from edgectl.clock import Clock
+from edgectl.commissioning.doubts import doubts
+from edgectl.config.whole import Config
+from edgectl.link.connection import Receiver
+from edgectl.link.link import Link
+from edgectl.model.health import SignalStatus
+from edgectl.telemetry.readings import Readings
+
+_CONNECT_SECONDS = 10.0
+_SHORTEST_SECONDS = 1.0  # lets optional signals, and what is retained, arrive too
+_POLL_SECONDS = 0.1
+_MOST_TOPICS = 5000
+_MOST_GUESSES = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    connected: bool
+    problem: str | None  # with the broker
+    seconds: float = 0.0
+    signals: tuple[SignalStatus, ...] = ()
+    messages: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def missing(self) -> list[SignalStatus]:
+        return [signal for signal in self.signals if signal.required and not signal.fresh]
+
+    @property
+    def healthy(self) -> bool:
+        return self.connected and not self.missing
+
+
+def examine(config: Config, clock: Clock, patience_seconds: float) -> Findings:
+    """Listens until every needed signal is fresh, or the patience runs out."""
+    readings, topics = Readings(config), set[str]()
+
+    def receive(topic: str, payload: bytes, retained: bool) -> None:
+        readings.receive(topic, payload, retained, clock.now())
+
+    def scout(topic: str, _: bytes, __: bool) -> None:
+        if len(topics) < _MOST_TOPICS:
+            topics.add(topic[:200])
+
+    with ExitStack() as stack:
+        link = stack.enter_context(_link(config, readings.subscriptions, receive))
+        if not link.wait_connected(_CONNECT_SECONDS):
+            return Findings(False, link.problem)
+        began = time.monotonic()
+        time.sleep(min(_SHORTEST_SECONDS, patience_seconds))
+        if _lacking(readings, clock):  # only then is the rest of the broker's traffic of interest
+            stack.enter_context(_link(config, ["#"], scout))
+        while _lacking(readings, clock) and time.monotonic() - began < patience_seconds:
+            time.sleep(_POLL_SECONDS)
+        now = clock.now()
+        signals = readings.signals(now)
+        notes = (
+            *_near_misses(readings, topics.copy(), config.topic_prefix),
+            *_unasked(config, readings),
+            *doubts(config, readings.snapshot(now)),
+        )
+        seconds = time.monotonic() - began
+        return Findings(link.connected, link.problem, seconds, signals, readings.counts(), notes)
+
+
+def _link(config: Config, topics: list[str], receive: Receiver) -> Link:
+    """Under a name of its own and with no will, so that a running daemon is not disturbed."""
+    name = f"edgectl-{secrets.token_hex(6)}"
+    return Link(config.mqtt, client_id=name, subscriptions=topics, on_message=receive)
+
+
+def _lacking(readings: Readings, clock: Clock) -> bool:
+    return any(signal.required and not signal.fresh for signal in readings.signals(clock.now()))
+
+
+def _near_misses(readings: Readings, topics: set[str], prefix: str) -> Iterator[str]:
+    """A topic that nobody reads, and that looks like a silent one, is most likely a misspelling."""
+    read = set(readings.topics)
+    wildcards = [name for name in read if "+" in name or "#" in name]
+    unread = {
+        topic
+        for topic in topics - read
+        if not any(topic_matches_sub(wildcard, topic) for wildcard in wildcards)
+        and (not topic.startswith("edgectl/") or "/telemetry/" in topic)
+    }
+    for silent in readings.silent_topics()[:_MOST_GUESSES]:
+        if silent.startswith(prefix):  # all begin alike, so they must match more closely
+            other_site = sorted(t for t in unread if t.endswith(silent.removeprefix(prefix)))
+            guesses = get_close_matches(silent, unread, 1, 0.93) or other_site[:1]
+        else:
+            guesses = get_close_matches(silent, unread, 1, 0.75)
+        for near in guesses:
+            yield f"Nothing came on {silent}, but something did on {near}."
+
+
+def _unasked(config: Config, readings: Readings) -> Iterator[str]:
+    silent = set(readings.silent_topics())
+    for topic in dict.fromkeys(s.keepalive_topic for s in config.sources if s.topic in silent):
+        if topic:
+            yield f"A device may be waiting for a keep-alive on {topic}; only the daemon sends it."
