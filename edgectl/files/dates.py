@@ -140,7 +140,8 @@ def _day(year: str, month: int, day: str) -> datetime:
 
 def _date_order(column: Column, example: str) -> DateOrder:
     table = column.table
-    cells = {cell.strip() for row in table.rows for cell in row if len(cell) >= 6}
+    cells = {cell.strip() for row in table.rows for cell in row if ":" in cell}
+    cells.update(column.cells)
     dates = [date for cell in cells if (date := _NUMERIC_DATE.match(_split(cell)[0]))]
     dates = [date for date in dates if len(date[1]) <= 2]
     given = table.spelling.date_order

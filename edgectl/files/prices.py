@@ -1,5 +1,6 @@
 """One area's prices from a market's export."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,12 @@ def read_export(
             f"{printable(site.site.currency)}. Nothing was converted."
         )
     zone = export.zone or site.timezone
+    times = export.times
+    if export.zone:  # --timezone is then meant for the user's other files
+        own = replace(times.table.spelling, timezone=None)
+        times = replace(times, table=replace(times.table, spelling=own))
     prices = read_prices(export.prices)
-    moments = read_times(export.times, zone, vacant=np.isnan(prices.values))
+    moments = read_times(times, zone, vacant=np.isnan(prices.values))
     series = make_series(
         export.times, moments, {PRICE: prices}, zone, stamped_at_end=export.stamped_at_end
     )

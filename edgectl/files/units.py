@@ -2,6 +2,7 @@
 
 import re
 
+from edgectl.config.units import HUNDREDTHS
 from edgectl.errors import InputError
 from edgectl.files.numbers import read_numbers
 from edgectl.files.table import Column, Table
@@ -20,7 +21,6 @@ TEMPERATURE: Units = {
 }
 
 _PER_ENERGY = re.compile(r"([^\W\d_]+|[$€£¥¢])?[ _]*(?:/|per)[ _]*([mk])wh", re.IGNORECASE)
-_HUNDREDTHS = frozenset({"c", "¢", "ct", "cent", "cents", "p", "pence", "øre", "öre", "ore", "rp"})
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP"}
 
 
@@ -46,7 +46,7 @@ def read_prices(column: Column) -> Quantity:
     """Per MWh, which is also the unit of a market whose header names none."""
     unit = _PER_ENERGY.search(column.name)
     factor = 1000.0 if unit and unit[2].lower() == "k" else 1.0
-    if unit and (unit[1] or "").lower() in _HUNDREDTHS:
+    if unit and (unit[1] or "").lower() in HUNDREDTHS:
         factor /= 100
     return Quantity(column, read_numbers(column) * factor)
 

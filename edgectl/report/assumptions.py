@@ -11,7 +11,7 @@ def assumptions(comparison: Comparison) -> dict[str, str]:
             f"The controller's own decision function ran over {counted(len(trace.starts), 'slot')} "
             f"of {span(site.control.slot_seconds)}, and saw only what was known at each moment. "
             "Readings are exact and the plant does as modelled, so a real site, which needs "
-            "margins, will save somewhat less."
+            "margins, should expect less."
         ),
         "No control": (
             "Rooms are held at their setpoints, jobs run first come, first served, all usable "
@@ -26,6 +26,8 @@ def assumptions(comparison: Comparison) -> dict[str, str]:
             "The lowest bill with every price, load and job known in advance. No controller can "
             "beat it; its saving is the possible saving."
         )
+        if not comparison.jobs.interruptible.all():
+            found["The optimum"] += " It may pause any job, so part of that is out of reach."
     if site.site.import_limit_kw:
         found["Load"] += f" Import is limited to {site.site.import_limit_kw:,g} kW."
     return found | _assets(comparison)
@@ -69,10 +71,11 @@ def _assets(comparison: Comparison) -> dict[str, str]:
             "thermal model with the configured parameters, and starts at its setpoint."
         )
     if site.jobs and jobs.ids:
+        pausable = "All" if jobs.interruptible.all() else f"{jobs.interruptible.sum():,}"
         found["Jobs"] = (
             f"{counted(len(jobs.ids), 'job')} with {jobs.energy_kwh.sum():,.0f} kWh of work, on a "
-            f"cluster of {site.jobs.max_power_kw:,g} kW. {jobs.interruptible.sum():,} of them can "
-            "be slowed or paused at no cost."
+            f"cluster of {site.jobs.max_power_kw:,g} kW. {pausable} of them can be slowed or "
+            "paused at no cost."
         )
     if site.batteries:
         usable = sum(cell.capacity_kwh - cell.reserve_kwh for cell in site.batteries)

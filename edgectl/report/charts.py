@@ -59,7 +59,7 @@ def line_chart(
 ) -> str:
     canvas = Canvas(title, WIDTH, height)
     values = [line.y for line in lines] + ([band.low, band.high] if band else [])
-    ticks = round_ticks(np.concatenate(values), 4 if height < 250 else 8)
+    ticks = round_ticks(np.concatenate(values), 5 if height < 250 else 8)
     top = _legend(canvas, title, lines, band) + 14
     bottom = height - 24 - 18 * bool(axis.title)
     x, y = Scale(axis.low, axis.high, _LEFT, _RIGHT), Scale(ticks[0][0], ticks[-1][0], bottom, top)
@@ -67,7 +67,7 @@ def line_chart(
         outline = (
             f"{_points(band.x, band.high, x, y)} {_points(band.x[::-1], band.low[::-1], x, y)}"
         )
-        canvas.draw("polygon", points=outline, fill=SHADE)
+        canvas.draw("polygon", points=outline, fill=SHADE, stroke=GREY, stroke_width="0.4")
     canvas.y_axis(ticks, y, _LEFT, _RIGHT)
     for value in axis.rules:
         canvas.rule(x(value), top, x(value), bottom + 4)
@@ -113,7 +113,7 @@ def _legend(canvas: Canvas, title: str, lines: Sequence[Line], band: Band | None
         if not mark.label:
             continue
         label = shortened(mark.label, 40)
-        width = 40 + len(label) * LETTER_WIDTH
+        width = 46 + len(label) * LETTER_WIDTH
         if left + width > WIDTH:
             left, row = _LEFT, row + 17
         if isinstance(mark, Band):

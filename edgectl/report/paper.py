@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgectl.backtest.paper import Experiment, Result
+from edgectl.backtest.paper import KNOWN, Experiment, Result
 from edgectl.report.canvas import BLUE, GREY, INK, ORANGE, PURPLE, TEAL, round_ticks
 from edgectl.report.charts import Axis, Band, Line, line_chart
 
@@ -60,7 +60,11 @@ def charge_figure(experiment: Experiment) -> str:
         for result in experiment.fixed
         if result.v in _TRACED
     ]
-    band = Band("between B_min(t) and B_max(t)", hours, draw.min_kwh, draw.max_kwh)
+    lines += [
+        Line(label, hours[[0, -1]], np.full(2, level), INK, "dashed")
+        for label, level in (("known bounds", KNOWN.min_kwh), ("", KNOWN.max_kwh))
+    ]
+    band = Band("B_min(t) to B_max(t)", hours, draw.min_kwh, draw.max_kwh)
     return line_chart("State of charge, kWh", _axis(hours[-1], "Hour"), lines, band, _HEIGHT)
 
 

@@ -1,6 +1,9 @@
+from datetime import UTC
+
 import pytest
 
 from edgectl.errors import InputError
+from edgectl.files.spelling import Spelling
 from edgectl.files.traces import read_trace
 from edgectl.model.times import rfc3339
 from tests.support.backtests import SHARED, bare_site, saved
@@ -88,6 +91,11 @@ def test_each_layout(tmp_path, text, area, first, prices):
 def test_what_stops_an_export(tmp_path, text, area, message):
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path, text), area)
+
+
+def test_a_zone_given_for_other_files_does_not_move_an_export(tmp_path):
+    trace = read_trace(bare_site(), None, saved(tmp_path, AEMO), None, Spelling(UTC)).trace
+    assert rfc3339(trace.starts[0]) == "2023-12-31T14:00:00Z"
 
 
 def test_another_currency_is_pointed_out(tmp_path):
