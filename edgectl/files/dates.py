@@ -6,6 +6,8 @@ one way, or else by the user. Dots alone mean that the day comes first.
 
 import re
 from datetime import UTC, datetime, timedelta
+from datetime import time as time_of_day
+from functools import lru_cache
 from typing import NamedTuple
 
 from edgectl.files.spelling import DateOrder
@@ -31,6 +33,7 @@ _TIME = re.compile(
     r" ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?$",
     re.IGNORECASE,
 )
+_USUAL = re.compile(r"([\d./-]{6,10}) ((?!24)\d\d:\d\d(?::\d\d)?)")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _UNIX = re.compile(r"(\d{9,10})(?:[.,]?(\d{1,9}))?")
@@ -76,9 +79,9 @@ def _unreadable(column: Column, cell: str) -> Exception:
 
 
 def _standard(cell: str) -> Written | None:
-    if unix := _UNIX.fullmatch(cell):
+    if ":" not in cell and (unix := _UNIX.fullmatch(cell)):
         return Written(datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), UTC))
-    if _SERIAL.fullmatch(cell):
+    if ":" not in cell and _SERIAL.fullmatch(cell):
         seconds = round(float(cell.replace(",", ".")) * 86400)
         return Written(_SPREADSHEET_EPOCH + timedelta(seconds=seconds))
     try:
@@ -94,6 +97,9 @@ def _split(cell: str) -> tuple[str, re.Match[str] | None]:
 
 
 def _by_hand(cell: str, order: DateOrder | None) -> Written:
+    if usual := _USUAL.fullmatch(cell):
+        day = _midnight(usual[1], order)
+        return Written(datetime.combine(day, time_of_day.fromisoformat(usual[2])))
     date, time = _split(cell)
     midnight = _midnight(date, order)
     if time is None:
@@ -118,6 +124,7 @@ def _time_of_day(time: re.Match[str]) -> timedelta:
     return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
+@lru_cache(maxsize=1024)
 def _midnight(date: str, order: DateOrder | None) -> datetime:
     if numeric := _NUMERIC_DATE.fullmatch(date):
         first, _, second, third = numeric.groups()
@@ -142,8 +149,8 @@ def _date_order(column: Column, example: str) -> DateOrder:
     table = column.table
     cells = {cell.strip() for row in table.rows for cell in row if ":" in cell}
     cells.update(column.cells)
-    dates = [date for cell in cells if (date := _NUMERIC_DATE.match(_split(cell)[0]))]
-    dates = [date for date in dates if len(date[1]) <= 2]
+    found = {date[0]: date for cell in cells if (date := _NUMERIC_DATE.search(cell))}
+    dates = [date for date in found.values() if len(date[1]) <= 2]
     given = table.spelling.date_order
     if given is DateOrder.YMD and all(len(date[4]) <= 2 for date in dates):
         return given

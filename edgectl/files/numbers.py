@@ -21,7 +21,7 @@ MISSING = frozenset(
 )
 _LARGEST = 1e15
 _SAMPLE_CELLS = 50_000
-_PLAIN = re.compile(r"-?[0-9]+(?:\.(?![0-9]{3}$)[0-9]+)?")
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,](?![0-9]{3}$)[0-9]+)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPELLINGS = {
     decimal: re.compile(
@@ -42,7 +42,7 @@ def read_numbers(column: Column) -> Floats:
     doubtful = {}
     for cell in distinct:
         if _PLAIN.fullmatch(cell):
-            values[cell] = float(cell)
+            values[cell] = float(cell.replace(",", "."))
         elif cell.lower() in MISSING:
             values[cell] = math.nan
         elif _TWO_WAYS.fullmatch(bare := _bare(cell, column.name)):

@@ -61,7 +61,8 @@ def _readings(column: Column, cell: str, time: Written, zone: tzinfo) -> tuple[f
     """The moment by the offset before a change of the clocks, and by the one after it."""
     if time.moment.tzinfo:
         return (time.moment.timestamp(),) * 2
-    both: list[datetime] = [time.moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1)]
+    before = datetime.combine(time.moment, time.moment.time(), zone)
+    both = [before, before.replace(fold=1)]
     if time.zone_name:
         both = [moment for moment in both if moment.tzname() == time.zone_name]
     if not both:
