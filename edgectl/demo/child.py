@@ -1,5 +1,6 @@
 """The real daemon, as a child process with a directory of its own."""
 
+import json
 import os
 import subprocess
 import sys
@@ -39,6 +40,13 @@ class Child:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.communicate()
+
+    def page_port(self) -> int:
+        """The port that the system gave it, which it logs before it connects."""
+        for line in self._log.read_bytes().splitlines():
+            if b'"serving the page"' in line:
+                return int(json.loads(line)["port"])
+        raise self.failure("serves no page")
 
     def check(self) -> None:
         if (code := self._process.poll()) is not None:

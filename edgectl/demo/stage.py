@@ -1,7 +1,6 @@
 """Sets the demo up, runs it, and takes all of it down again."""
 
 import json
-import socket
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -31,8 +30,7 @@ def run_demo(slots: int, policy: str, stop: Event) -> None:
     console.print("edgectl demo: a broker, a simulated site and the daemon. The data is generated.")
     with ExitStack() as stack:
         directory = Path(stack.enter_context(TemporaryDirectory(prefix="edgectl-demo-")))
-        page_port = _free_port()
-        path = _write_config(directory, policy, stack.enter_context(embedded_broker()), page_port)
+        path = _write_config(directory, policy, stack.enter_context(embedded_broker()))
         config = load_config(path)
         clock = Clock(_SPEED, (_SPEED * time.time() - _CURTAIN) / (_SPEED - 1))
         audience = Audience(config)
@@ -42,7 +40,7 @@ def run_demo(slots: int, policy: str, stop: Event) -> None:
             if stop.is_set():
                 return
             _check(child, audience)
-        page = f"http://127.0.0.1:{page_port}/"
+        page = f"http://127.0.0.1:{child.page_port()}/"
         console.print(f"Live page: {page}  Broker: 127.0.0.1:{config.mqtt.port}  Ctrl-C stops.")
         wire = stack.enter_context(Wire(config, clock))
         with Display(console, slots) as display:
@@ -70,19 +68,14 @@ def _check(child: Child, audience: Audience) -> None:
         raise child.failure(f"has decided nothing for {_PATIENCE_SECONDS:.0f} s")
 
 
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
-
-
-def _write_config(directory: Path, policy: str, broker_port: int, page_port: int) -> Path:
+def _write_config(directory: Path, policy: str, broker_port: int) -> Path:
     site = files("edgectl.demo").joinpath("site.toml").read_text("utf-8")
     state = json.dumps(str(directory / "state"), ensure_ascii=False)
     path = directory / "edgectl.toml"
     path.write_text(
         site.replace("[control]", f'[control]\npolicy = "{policy}"')
         + f'[mqtt]\nhost = "127.0.0.1"\nport = {broker_port}\n'
-        + f"[state]\ndirectory = {state}\n[http]\nport = {page_port}\n",
+        + f"[state]\ndirectory = {state}\n[http]\nport = 0\n",
         "utf-8",
     )
     return path

@@ -1,5 +1,6 @@
 """The site's equipment behind one meter. Simulated solar and batteries export nothing."""
 
+import math
 from collections.abc import Mapping
 
 from edgectl.config.site import Site
@@ -37,7 +38,7 @@ class Plant:
         if site.jobs and JOBS not in real:
             self.scheduler = Scheduler(site.jobs.max_power_kw, mismatch.overrun_shows)
         self._has_solar = site.solar is not None and SOLAR not in real
-        self._solar_kw = 0.0
+        self._solar_limit_kw = 0.0
 
     @property
     def owed_kwh(self) -> float:
@@ -64,9 +65,9 @@ class Plant:
             demand_kw += cell.power_kw
         if self._has_solar:
             limit = valid(SOLAR, moment)
-            allowed_kw = min(limit.power_kw, demand_kw) if limit else demand_kw
-            self._solar_kw = max(min(conditions.solar_kw, allowed_kw), 0.0)
-        self.bill.add(moment, seconds, demand_kw - self._solar_kw, conditions.price_per_mwh, wear)
+            self._solar_limit_kw = limit.power_kw if limit else math.inf
+        grid_kw = demand_kw - self._solar_kw(conditions, demand_kw)
+        self.bill.add(moment, seconds, grid_kw, conditions.price_per_mwh, wear)
 
     def observe(self, moment: float, conditions: Conditions) -> Snapshot:
         """What perfect instruments would read. Prices are not the plant's to tell."""
@@ -79,7 +80,7 @@ class Plant:
             power_kw = max(cell.power_kw, -max(demand_kw, 0.0))
             batteries[cell.battery.name] = BatteryReading(cell.stored_kwh, power_kw)
             demand_kw += power_kw
-        solar_kw = max(min(self._solar_kw, conditions.solar_kw, demand_kw), 0.0)
+        solar_kw = self._solar_kw(conditions, demand_kw)
         zones = {
             room.zone.name: ZoneReading(
                 room.temperature_c,
@@ -98,3 +99,6 @@ class Plant:
             jobs=jobs,
             batteries=batteries,
         )
+
+    def _solar_kw(self, conditions: Conditions, demand_kw: float) -> float:
+        return max(min(self._solar_limit_kw, conditions.solar_kw, demand_kw), 0.0)

@@ -58,7 +58,7 @@ class Wire:
                 *(self._heard.subscriptions if self._heard else ()),
             ],
             on_message=self._receive,
-            on_connect=self._connected,
+            on_login=self._connected,
         )
 
     def __enter__(self) -> Self:

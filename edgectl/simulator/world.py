@@ -103,7 +103,7 @@ class World:
     def _load_step(self, moment: float) -> float:
         if not self._mismatch.load_step:
             return 1.0
-        middles = round(moment / self._site.control.slot_seconds)
+        middles = math.floor(moment / self._site.control.slot_seconds + 0.5)
         return 1 + self._mismatch.load_step * (draw(self._seed, "step", middles) > 0)
 
     def _solar_kw(self, moment: float, hour: float) -> float:
