@@ -163,7 +163,9 @@ def _rows_of(table: Table, area: str | None, *header: str) -> tuple[str, Table]:
 def _chosen(table: Table, areas: list[str], area: str | None) -> str:
     """The area of that name, or else the only one whose name holds it."""
     if not areas:
-        raise InputError(f"{table.path}: has no rows with a price")
+        raise InputError(f"{table.path}: has no rows with an area and a price")
+    if area is not None and area in areas:
+        return area
     key = folded(area or "")
     exact = [name for name in areas if folded(name) == key]
     fitting = exact or [name for name in areas if key in folded(name)]

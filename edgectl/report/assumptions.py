@@ -41,7 +41,7 @@ def _prices(comparison: Comparison) -> str:
     return (
         f"{market.kind.capitalize()}, from {prices.min():,.2f} to {prices.max():,.2f} and "
         f"{prices.mean():,.2f} {comparison.site.site.currency} per MWh on average. {known} "
-        "The site is taken to pay these prices; on a fixed tariff, moving load saves nothing."
+        "The site is taken to pay these prices; at a fixed price, moving load saves nothing."
     )
 
 
@@ -70,6 +70,12 @@ def _assets(comparison: Comparison) -> dict[str, str]:
             f"{', '.join(bands)}{', …' * (len(site.zones) > 12)}. Each follows a first-order "
             "thermal model with the configured parameters, and starts at its setpoint."
         )
+        offset_c = comparison.chosen.temperature_c - [zone.setpoint_c for zone in site.zones]
+        if offset_c.mean() >= 0.1:
+            found["Rooms"] += (
+                f" They ran {offset_c.mean():.1f} °C above it on average, so a higher setpoint "
+                "alone would bring some of their saving."
+            )
     if site.jobs and jobs.ids:
         pausable = "All" if jobs.interruptible.all() else f"{jobs.interruptible.sum():,}"
         found["Jobs"] = (

@@ -21,7 +21,8 @@ def render_page(comparison: Comparison) -> str:
     parts = by_asset(comparison)
     parts = dict(zip(parts, adding_up(list(parts.values()), saving, decimals), strict=True))
     bars = dict(sorted(parts.items(), key=lambda part: -part[1]))
-    columns = [(name, before - after) for name, before, after in months]
+    one_year = months[0][0][-4:] == months[-1][0][-4:]
+    columns = [(name[:-5] if one_year else name, before - after) for name, before, after in months]
     templates = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from edgectl.report import progress as progress_lines
 from edgectl.report.folder import prepare, replacing
 from edgectl.report.results import OPENINGS
 from edgectl.report.trial import POLICIES
-from tests.support.backtests import EXAMPLE, SAMPLE, SHARED, saved
+from tests.support.backtests import EXAMPLE, ROOT, SAMPLE, SHARED, saved
 from tests.support.processes import run_edgectl
 
 REFERENCE = SHARED / "reference"
@@ -157,3 +158,22 @@ def test_the_referee_agrees_on_a_week(tmp_path):
 @pytest.mark.parametrize("case", CASES)
 def test_the_referee_agrees_on_a_whole_case(tmp_path, case, policy):
     assert_the_referee_agrees(REFERENCE / case, tmp_path, policy)
+
+
+def blocks(language):
+    page = (ROOT / "docs" / "backtest.md").read_text("utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.M | re.S)
+
+
+@pytest.mark.parametrize("command", blocks("sh"))
+def test_each_command_of_the_manual_runs(tmp_path, monkeypatch, command):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    monkeypatch.chdir(tmp_path)
+    result = run_edgectl(*shlex.split(command)[1:], timeout=600)
+    assert (result.returncode, "optimum" in result.stdout) == (0, True), result.stderr
+
+
+def test_the_files_of_the_manual_run(tmp_path):
+    trace, jobs = (saved(tmp_path, text, f"{n}.csv") for n, text in enumerate(blocks("csv")))
+    result = backtest("--trace", trace, "--jobs", jobs)
+    assert "2 slots of 1 h" in result.stdout, result.stderr

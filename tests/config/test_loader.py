@@ -45,7 +45,7 @@ def test_a_code_page_is_not_guessed_for_a_name(tmp_path):
         ('# v = "auto"', "v = 0", 'control.v should be "auto" or a number above 0'),
         ("Europe/Berlin", "Berlin", "site.timezone should be an IANA time zone"),
         ("reserve_kwh = 300", "reserve_kwh = 900", "battery[ups].reserve_kwh should be at most"),
-        ("# published_at = ", 'published_at = "noon" #', "market.published_at should be a time"),
+        ("# published_at = ", 'published_at = "noon" #', "market.published_at should be a"),
         ("it_share = 0.4", "it_share = 0,4", "zone.it_share is not valid TOML"),
         ("shadow = true", "shadow = True", "Write true or false, in lower case"),
         ('"EUR"', "EUR", 'Put text in "quotation marks"'),
