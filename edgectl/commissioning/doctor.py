@@ -12,8 +12,8 @@ from paho.mqtt.client import topic_matches_sub
 from edgectl.clock import Clock
 from edgectl.commissioning.doubts import doubts
 from edgectl.config.whole import Config
-from edgectl.link.connection import Receiver
 from edgectl.link.link import Link
+from edgectl.link.sieve import Receiver
 from edgectl.model.health import SignalStatus
 from edgectl.telemetry.readings import Readings
 

@@ -4,6 +4,7 @@ Powers and energies are summed; of temperatures the warmest counts. Every part m
 since a sum with a part missing would count that part as zero.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ class Gauge:
     mapped: bool = False
 
     def read(self, now: Instant) -> float | None:
-        value, signal = self._combine([part.channel.read(now) for part in self.parts]), self.signal
+        value, signal = self._combine(lambda channel: channel.read(now)), self.signal
         if value is None or not signal.low <= value <= signal.high:
             return None
         return max(value, signal.floor)
@@ -40,23 +41,26 @@ class Gauge:
         )
 
     def status(self, now: Instant) -> SignalStatus:
-        signal, channels = self.signal, [part.channel for part in self.parts]
-        value = self._combine([channel.value for channel in channels])
-        ages = [age for channel in channels if (age := channel.age(now)) is not None]
-        problem = next(filter(None, (channel.problem(now) for channel in channels)), None)
+        signal, value = self.signal, self._combine(lambda channel: channel.value)
+        problem, age = None, 0.0 if value is not None else None
+        for channel, _ in self.parts:
+            problem = problem or channel.problem(now)
+            age = None if age is None or (own := channel.age(now)) is None else max(age, own)
         if not problem and value is not None and not signal.low <= value <= signal.high:
             problem = f"refused: {implausible(signal, value)}"
-        age = max(ages) if len(ages) == len(channels) else None
-        fresh = self.read(now) is not None
+        fresh = not problem or self.read(now) is not None
         return SignalStatus(signal.name, value, signal.unit, age, fresh, signal.required, problem)
 
-    def _combine(self, values: list[float | None]) -> float | None:
-        known = [
-            v * part.share for v, part in zip(values, self.parts, strict=True) if v is not None
-        ]
-        if len(known) < len(values):
-            return None
-        return max(known) if self.signal.unit == "°C" else sum(known)
+    def _combine(self, value_of: Callable[[Channel[float]], float | None]) -> float | None:
+        whole = None
+        for channel, share in self.parts:
+            if (value := value_of(channel)) is None:
+                return None
+            if self.signal.unit == "°C":
+                whole = value if whole is None else max(whole, value)
+            else:
+                whole = (whole or 0.0) + value * share
+        return whole
 
 
 def implausible(signal: Signal, value: float) -> Refusal:

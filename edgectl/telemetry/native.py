@@ -15,7 +15,7 @@ from edgectl.model.times import Instant
 from edgectl.telemetry import messages
 from edgectl.telemetry.channel import Channel
 from edgectl.telemetry.gauge import implausible
-from edgectl.telemetry.payload import MAX_BYTES, MAX_JOB_LIST_BYTES, is_shallow, parse_json
+from edgectl.telemetry.payload import MAX_BYTES, MAX_JOB_LIST_BYTES, parse_json
 from edgectl.telemetry.refusals import Reason, Refusal, Tally, outline, shown
 
 MODELS: dict[str, type[messages.Reading]] = {
@@ -27,6 +27,7 @@ MODELS: dict[str, type[messages.Reading]] = {
     "battery": messages.BatteryMessage,
 }
 _SHORT_BYTES = 1024
+_BRACKET, _BRACE = b"[{"
 
 
 class NumberField(NamedTuple):
@@ -53,7 +54,7 @@ class NativeTopic:
 
     def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
         """A short, flat and valid message takes one call of pydantic. Any other is taken apart."""
-        if len(payload) > _SHORT_BYTES or b"[" in payload or not is_shallow(payload):
+        if len(payload) > _SHORT_BYTES or _BRACKET in payload or payload.count(_BRACE) > 1:
             return self._take_apart(topic, payload, retained, now)
         try:
             fields = self._validate(payload).__dict__

@@ -13,6 +13,7 @@ MAX_JOB_LIST_BYTES = 4 << 20
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
 
+_MARKS_PER_VALUE = 4  # the quotes of a key and of its text
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
@@ -42,23 +43,23 @@ def says_nothing(text: bytes) -> bool:
     return len(text) < 20 and text.strip().lower() in _WORDS_FOR_NOTHING
 
 
-def is_shallow(payload: bytes) -> bool:
-    """Whether there are too few brackets to pass the limit on nesting."""
-    return payload.count(b"{") + payload.count(b"[") <= MAX_DEPTH
-
-
 def _check_shape(payload: bytes) -> None:
     if len(payload) > MAX_VALUES:
         values = payload.count(b",") + payload.count(b"{") + payload.count(b"[")
         if values > MAX_VALUES:
-            raise Refusal(Reason.TOO_LARGE, f"the payload has over {MAX_VALUES:,} values")
-    if not is_shallow(payload) and _depth(payload) > MAX_DEPTH:
+            raise _too_many_values()
+    if payload.count(b"{") + payload.count(b"[") > MAX_DEPTH and _is_too_deep(payload):
         raise Refusal(Reason.TOO_DEEP, f"the payload nests deeper than {MAX_DEPTH} levels")
 
 
-def _depth(payload: bytes) -> int:
-    unescaped = payload.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
-    quoted = np.logical_xor.accumulate(marks == ord('"'))
-    steps = _STEP[marks[~quoted]]
-    return int(steps[steps != 0].cumsum(dtype=np.int32).max(initial=0))
+def _is_too_deep(payload: bytes) -> bool:
+    marks = payload.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    if len(marks) > _MARKS_PER_VALUE * MAX_VALUES:
+        raise _too_many_values()
+    codes = np.frombuffer(marks.replace(b'""', b""), np.uint8)
+    quoted = np.logical_xor.accumulate(codes == ord('"'))
+    return bool(_STEP[codes[~quoted]].cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH)
+
+
+def _too_many_values() -> Refusal:
+    return Refusal(Reason.TOO_LARGE, f"the payload has over {MAX_VALUES:,} values")

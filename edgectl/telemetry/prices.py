@@ -156,8 +156,8 @@ class PriceBook:
         return next((mean for s in spans if (mean := self.curve.mean(*s)) is not None), None)
 
     def _bare(self, now: Instant) -> float | None:
-        in_this_slot = self._bare_slot() == self._site.slot_start(now.wall)
-        return self.bare.value if in_this_slot else self.bare.read(now)
+        ahead = self._bare_slot() - self._site.slot_start(now.wall)
+        return self.bare.value if 0 <= ahead <= self._slot_seconds else self.bare.read(now)
 
     def _bare_slot(self) -> float:
         """The start of the slot that the bare price was sent for."""

@@ -1,6 +1,12 @@
-"""What the site has said so far. The network thread writes, and any other thread may read."""
+"""What the site has said so far. The network thread writes, and any other thread may read.
 
-from collections.abc import Mapping
+Short messages are decoded in batches, which takes far less processor time than one by one. Each
+keeps its time of arrival, and whoever looks has the batch decoded first, so no delay can be seen.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from threading import Lock
 from typing import TYPE_CHECKING
 
@@ -13,11 +19,12 @@ from edgectl.model.times import Instant
 from edgectl.telemetry.panel import Panel
 from edgectl.telemetry.picture import Picture
 from edgectl.telemetry.refusals import Reason, Refusal, Tally
-from edgectl.telemetry.routes import Router
+from edgectl.telemetry.routes import SHORT_BYTES, Arrival, Router
 
 if TYPE_CHECKING:
     from edgectl.sparkplug.node import Declared
 
+_BATCH = 64
 _STRAY = Refusal(Reason.UNKNOWN_TOPIC, "no asset has that topic, or a [[source]] replaces it")
 
 
@@ -25,6 +32,7 @@ class Readings:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._lock = Lock()
+        self._arrivals: deque[Arrival] = deque()
         self._tally = Tally()
         self._native = f"{config.topic_prefix}telemetry/"
         self._router = Router(self._tally, self._stray)
@@ -42,51 +50,62 @@ class Readings:
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: Instant) -> None:
         """Never raises: what cannot be believed is counted and logged."""
-        with self._lock:
-            self._router.deliver(topic, payload, retained, now)
+        self._arrivals.append((topic, payload, retained, now))
+        if len(self._arrivals) >= _BATCH or len(payload) > SHORT_BYTES:
+            with self._lock:
+                self._decode()
 
     def snapshot(self, now: Instant) -> Snapshot:
-        with self._lock:
-            return self._picture(now).snapshot()
+        with self._up_to_date(now):
+            return Picture(self._config, self._panel, now).snapshot()
 
     def signals(self, now: Instant) -> tuple[SignalStatus, ...]:
         """Each signal that the site needs, and each optional one that it sends."""
-        with self._lock:
-            return tuple(self._picture(now).statuses())
+        with self._up_to_date(now):
+            return tuple(Picture(self._config, self._panel, now).statuses())
 
     def price_wait_seconds(self, now: Instant) -> float:
         """Above zero while the snapshot's price is the last slot's and the new one is due."""
-        with self._lock:
+        with self._up_to_date(now):
             return self._panel.prices.wait_seconds(now)
 
     def counts(self) -> Mapping[str, int]:
-        with self._lock:
+        with self._up_to_date():
             return self._tally.counts()
 
     def silent_topics(self) -> list[str]:
         """Those of `topics` on which nothing has arrived."""
-        with self._lock:
+        with self._up_to_date():
             return self._router.silent_filters()
 
     def requests(self, now: Instant) -> list[Message]:
         """What must be sent to devices, once, so that they go on reporting."""
-        with self._lock:
+        with self._up_to_date():
             return self._panel.devices.requests(now)
 
     def reconnected(self) -> None:
         """Call before a connection's first message: changes may have been missed meanwhile."""
-        with self._lock:
+        with self._up_to_date():
             self._panel.devices.reconnected()
 
     def declared(self, address: SparkplugAddress, metric: str) -> "Declared | None":
         """What the Sparkplug node's last birth said of a metric, if that still holds."""
-        with self._lock:
+        with self._up_to_date():
             node = self._panel.devices.edge_nodes[address.group, address.node].node
             return node.declared(address.device, metric)
 
-    def _picture(self, now: Instant) -> Picture:
-        self._router.catch_up()
-        return Picture(self._config, self._panel, now)
+    @contextmanager
+    def _up_to_date(self, now: Instant | None = None) -> Iterator[None]:
+        with self._lock:
+            self._decode()
+            if now:
+                self._router.catch_up(now)
+            yield
+
+    def _decode(self) -> None:
+        take, deliver = self._arrivals.popleft, self._router.deliver
+        for _ in range(len(self._arrivals)):
+            deliver(*take())
 
     def _stray(self, topic: str) -> None:
         if topic.startswith(self._native):

@@ -1,12 +1,14 @@
 """Leads each message to the readers of its topic, within a budget for each topic.
 
-Past its budget a topic's messages are not decoded. Only the newest is kept, and it is read before
-the next snapshot, so a flood costs little and still ends on its last value.
+The budget is in messages, bytes and processor time. Past it a topic's messages are not decoded.
+Only the newest is kept, for a later snapshot, so a flood costs little and still ends on its last
+value.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
+from time import thread_time
 
 from paho.mqtt.client import topic_matches_sub
 
@@ -15,16 +17,18 @@ from edgectl.telemetry.refusals import Reason, Refusal, Tally
 
 MESSAGES_PER_SECOND = 10_000
 BYTES_PER_SECOND = 4 << 20
+CPU_SHARE = 0.3
+SHORT_BYTES = 512
+_SAMPLE = 32  # of short messages one in so many is timed, since timing costs as much as reading
+_LONGEST_SAMPLE_SECONDS = 0.002  # a longer one has met the garbage collector
 _MOST_MATCHED_TOPICS = 1000  # past this, the topics under one wildcard share a budget
 
-# Takes the topic, the payload, whether it was retained, and the time of arrival.
-# Returns whether the message gave a reading.
+# The topic, the payload, whether it was retained, and when it came.
+Arrival = tuple[str, bytes, bool, Instant]
+# Takes an arrival, and returns whether it gave a reading.
 Reader = Callable[[str, bytes, bool, Instant], bool]
 
-_TOO_FAST = Refusal(
-    Reason.TOO_FAST,
-    f"over {MESSAGES_PER_SECOND:,} messages or {BYTES_PER_SECOND >> 20} MiB in a second",
-)
+_TOO_FAST = Refusal(Reason.TOO_FAST, "the topic is flooded, so only its newest message is read")
 
 
 @dataclass(slots=True, eq=False)
@@ -33,6 +37,10 @@ class _Route:
     renews_at: float = -inf
     messages: int = 0
     size: int = 0
+    cpu_seconds: float = 0.0
+
+    def renew(self, now: Instant) -> None:
+        self.renews_at, self.messages, self.size, self.cpu_seconds = now.monotonic + 1, 0, 0, 0.0
 
 
 class Router:
@@ -44,7 +52,7 @@ class Router:
         self._heard: set[str] = set()
         self._routes: dict[str, _Route] = {}
         self._shared: dict[tuple[str, ...], _Route] = {}
-        self._waiting: dict[_Route, tuple[str, bytes, bool, Instant]] = {}
+        self._waiting: dict[_Route, Arrival] = {}
 
     @property
     def filters(self) -> list[str]:
@@ -62,25 +70,33 @@ class Router:
         route = self._routes.get(topic) or self._find(topic)
         if route is None:
             return self._on_stray(topic)
-        if route in self._waiting:
+        if self._waiting and route in self._waiting:
             del self._waiting[route]
             self._tally.refuse(topic, _TOO_FAST)
         if now.monotonic >= route.renews_at:
-            route.renews_at, route.messages, route.size = now.monotonic + 1, 0, 0
-        if route.messages >= MESSAGES_PER_SECOND or route.size >= BYTES_PER_SECOND:
+            route.renew(now)
+        elif (
+            route.messages >= MESSAGES_PER_SECOND
+            or route.size >= BYTES_PER_SECOND
+            or route.cpu_seconds >= CPU_SHARE
+        ):
             kept = payload[: BYTES_PER_SECOND + 1]  # enough to be refused for its size
             self._waiting[route] = (topic, kept, retained, now)
             return None
-        route.messages += 1
-        route.size += len(payload)
         return self._read(route, topic, payload, retained, now)
 
-    def catch_up(self) -> None:
-        while self._waiting:
-            route, message = self._waiting.popitem()
-            self._read(route, *message)
+    def catch_up(self, now: Instant) -> None:
+        """Reads what floods have left waiting, as far as each topic's processor time allows."""
+        for route in list(self._waiting):
+            if now.monotonic >= route.renews_at:
+                route.renew(now)
+            if route.cpu_seconds < CPU_SHARE:
+                self._read(route, *self._waiting.pop(route))
 
     def _read(self, route: _Route, topic: str, data: bytes, retained: bool, now: Instant) -> None:
+        route.messages += 1
+        route.size += (size := len(data))
+        began = thread_time() if size > SHORT_BYTES or not route.messages % _SAMPLE else None
         taken = False
         for reader in route.readers:
             try:
@@ -88,6 +104,11 @@ class Router:
             except Exception as error:  # the network thread must outlive any message
                 self._tally.refuse(topic, Refusal(Reason.MALFORMED, f"unreadable: {error!r:.200}"))
         self._tally.accepted += taken
+        if began is not None:
+            spent = thread_time() - began
+            route.cpu_seconds += (
+                spent if size > SHORT_BYTES else _SAMPLE * min(spent, _LONGEST_SAMPLE_SECONDS)
+            )
 
     def _find(self, topic: str) -> _Route | None:
         filters = [wild for wild in self._wildcards if topic_matches_sub(wild, topic)]

@@ -105,8 +105,9 @@ def test_any_payload_on_any_topic_is_taken_or_refused_on_purpose(monkeypatch, me
         for topic in TOPICS:
             bench.publish(topic, payload)
         bench.wait(20)
+    snapshot = bench.snapshot
     assert not [cause for cause in causes if cause.startswith("unreadable") or len(cause) > 600]
-    snapshot, curve = bench.snapshot, bench.snapshot.prices
+    curve = snapshot.prices
     assert snapshot.grid_kw is None or abs(snapshot.grid_kw) <= 100_000
     assert snapshot.price_per_mwh is None or abs(snapshot.price_per_mwh) <= 100_000
     assert np.isfinite(curve.per_mwh).all() and (curve.starts < curve.ends).all()

@@ -92,7 +92,8 @@ def test_refusals_are_all_counted_but_seldom_logged(bench):
         for number in range(2000):
             bench.send("meter", "rubbish")
             bench.send(f"crac/{number}", temperature_c=20)
-    assert bench.refusals == {"malformed": 2000, "unknown_topic": 2000}
+            bench.wait(0.1)
+        assert bench.refusals == {"malformed": 2000, "unknown_topic": 2000}
     assert 2 <= len(lines) <= 40
 
 

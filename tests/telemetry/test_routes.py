@@ -2,9 +2,31 @@ import gc
 import json
 import sys
 import threading
+from itertools import count
 
+import pytest
+
+from edgectl.telemetry import routes
 from edgectl.telemetry.routes import MESSAGES_PER_SECOND
 from tests.support.telemetry import WHOLE_SITE, Bench, job
+
+
+@pytest.fixture(autouse=True)
+def a_processor_of_infinite_speed(monkeypatch):
+    monkeypatch.setattr(routes, "thread_time", lambda: 0.0)
+
+
+@pytest.mark.parametrize(("padding", "seconds_each", "read"), [(600, 0.2, 2), (0, 0.001, 320)])
+def test_costly_messages_get_a_share_of_the_processor_and_a_snapshot_gives_them_no_more(
+    monkeypatch, padding, seconds_each, read
+):
+    monkeypatch.setattr(routes, "thread_time", count(step=seconds_each).__next__)
+    bench = Bench()
+    for number in range(1, 1001):
+        bench.send("meter", grid_kw=number, padding="x" * padding)
+    assert bench.snapshot.grid_kw == read
+    bench.wait(1)
+    assert bench.snapshot.grid_kw == 1000
 
 
 def test_five_thousand_messages_a_second_on_one_topic_are_all_taken():

@@ -64,4 +64,5 @@ def test_long_and_broken_lines_are_refused_without_backtracking():
     bench = picking()
     for unit in ("a=", ",a=b", "\\", 'a="', " "):
         bench.publish("t", "m" + unit * 100_000 + " x")
+        bench.wait(1)
     assert bench.refusals == {"malformed": 5}
