@@ -20,9 +20,9 @@ def register(app: typer.Typer) -> None:
 def run(config: ConfigOption, speed: SpeedOption = 1.0, origin: OriginOption = None) -> None:
     """Run the daemon: telemetry in, a decision each slot, setpoints out."""
     signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
-            signal.signal(number, lambda received, _: signals.append(received))
+    under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    for number in (signal.SIGTERM, signal.SIGINT, *([] if under_nohup else [signal.SIGHUP])):
+        signal.signal(number, lambda received, _: signals.append(received))
 
     from edgectl.config.loader import load_config
     from edgectl.daemon.service import run_daemon

@@ -19,11 +19,11 @@ from edgectl.daemon.bulletin import Bulletin
 from edgectl.daemon.decider import Decider
 from edgectl.daemon.faults import gateway_alarms
 from edgectl.daemon.inbox import Inbox
+from edgectl.daemon.links import Links
 from edgectl.daemon.outlet import LIFE_TICKS, Outlet
 from edgectl.daemon.pulse import Pulse
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotBook
-from edgectl.link.link import Link
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health
 from edgectl.model.setpoints import Alarm, Setpoints
@@ -41,7 +41,7 @@ log = structlog.get_logger()
 
 class Controller:
     def __init__(
-        self, config: Config, clock: Clock, store: Store, inbox: Inbox, link: Link
+        self, config: Config, clock: Clock, store: Store, inbox: Inbox, links: Links
     ) -> None:
         self._started = clock.now()
         with Archive(store.directory) as archive:
@@ -49,12 +49,12 @@ class Controller:
             state = archive.recall(State) or State(feedback=cautious_feedback(config))
         self.pulse = Pulse(config, clock)
         self._config, self._clock, self._store = config, clock, store
-        self._inbox, self._link = inbox, link
+        self._inbox, self._links = inbox, links
         self._feedback = state.feedback
         self._readiness = Readiness(config, clock)
         self._decider = Decider(config, self._book, self._readiness, state)
-        self._outlet = Outlet(config, link, inbox.readings, clock.speed)
-        self._bulletin = Bulletin(config.topic_prefix, link)
+        self._outlet = Outlet(config, links.control, inbox.readings, clock.speed)
+        self._bulletin = Bulletin(config.topic_prefix, links.control)
         self._board = AlarmBoard()
         self._lock = threading.Lock()
         self._stopped = False
@@ -100,7 +100,7 @@ class Controller:
 
     def wanted(self) -> str | None:
         """The job, "step" or "tick", that should not wait for its turn. It never blocks."""
-        if self._inbox.desk.pending or self._inbox.reconnected.is_set():
+        if self._inbox.desk.pending or self._links.reconnected.is_set():
             return "tick"
         waiting = not (self._was_ready and self._book.slot.decision)
         if not waiting or self._failure or not self._lock.acquire(blocking=False):
@@ -123,8 +123,8 @@ class Controller:
         self._outlet.send(baseline, self._book.slot, now, last=True)
         last = replace(self.pulse.last, time=now.wall, ticking=False, mode=Mode.FALLBACK)
         self._bulletin.post("health", health_payload(last))
-        self._link.publish(status_message(config.topic_prefix, online=False))
-        self._link.flush(_STOP_SECONDS)
+        self._links.control.publish(status_message(config.topic_prefix, online=False))
+        self._links.control.flush(_STOP_SECONDS)
         if idle:
             state = replace(self._decider.state, feedback=self._feedback)
             self._store.remember(state, self._inbox.desk.orders)
@@ -140,24 +140,24 @@ class Controller:
     def _control(self, now: Instant) -> tuple[Snapshot, Setpoints]:
         desk, last_tick = self._inbox.desk, self.pulse.last.last_tick
         self._decider.turn(now.wall)
-        if self._inbox.reconnected.is_set():
-            self._inbox.reconnected.clear()
+        if self._links.reconnected.is_set():
+            self._links.reconnected.clear()
             self._bulletin.repost(self._book.slot if self._book.current(now.wall) else None)
         desk.serve(now.wall, self._bulletin)
         snapshot = self._look(now)
         self._was_ready = self._readiness.ready
         slot, decision = self._decider.to_follow(now.wall)
-        if not self._link.connected:
+        if not self._links.control.connected:
             decision = None  # the devices are on their own, and must not be judged as ours
         setpoints, self._feedback = guard(snapshot, decision, self._feedback, self._config)
         self._outlet.send(setpoints, slot, now)
         for request in self._inbox.readings.requests(now):
-            self._link.publish(request)
+            self._links.control.publish(request)
         self._decider.ticked(now.wall)
         self._book.meter(self._feedback.last_tally)
         longest = LIFE_TICKS * self._config.control.tick_seconds
         since = max(last_tick or now.wall, now.wall - longest)
-        desk.book(since, snapshot, None if self._config.control.shadow else decision)
+        desk.book(since, snapshot, None if self._config.control.shadow else decision, setpoints)
         desk.report(now.wall, self._bulletin)
         return snapshot, setpoints
 
@@ -169,7 +169,7 @@ class Controller:
         alarms = [
             *([self._failure] if self._failure else []),
             *self._decider.alarms(),
-            *gateway_alarms(self._link, self._store, book, now.wall, uptime),
+            *gateway_alarms(self._links, self._store, book, now.wall, uptime),
             *setpoints.alarms,
             *pause_alarms(self._inbox.desk.orders.paused(now.wall)),
             *signal_alarms(() if self._readiness.starting else signals),
@@ -178,8 +178,8 @@ class Controller:
         self._bulletin.post("alarms", self._board.payload())
         health = Health(
             time=now.wall,
-            ticking=not self._failure and not self._decider.hung and self._link.alive,
-            connected=self._link.connected,
+            ticking=not self._failure and not self._decider.hung and self._links.alive,
+            connected=self._links.connected,
             mode=Mode.FALLBACK if self._outlet.blocked else setpoints.mode,
             last_tick=last.last_tick if self._failure else now.wall,
             ticks=last.ticks + (not self._failure),

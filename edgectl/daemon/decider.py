@@ -10,6 +10,7 @@ from dataclasses import replace
 import structlog
 
 from edgectl.config.site import Site
+from edgectl.control.feedback import watch
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotBook
@@ -85,6 +86,7 @@ class Decider:
     def attempt(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Decision, State] | str:
         """The decision and the new state, or why there is none."""
         try:
+            feedback = watch(feedback, snapshot, self._site)  # no tick may have seen these readings
             return decide(snapshot, replace(self.state, feedback=feedback), self._site)
         except Exception as error:
             if not self._failure:
@@ -98,12 +100,13 @@ class Decider:
         self._began = None
         if slot is not self._book.slot:
             return False  # it hung for so long that its slot was given up
-        if isinstance(outcome, str):
-            self._failure = outcome
-            if self._last_call:
-                self._book.commit(self._book.fallback(now, outcome))
-            return self._last_call
-        decision, self.state = outcome
-        self._failure = None
-        self._book.commit(decision, self.state, *remembered)
-        return True
+        if not isinstance(outcome, str):
+            decision, state = outcome
+            self._failure = "The decision could not be recorded."  # stands if the commit raises
+            self._book.commit(decision, state, *remembered)
+            self.state, self._failure = state, None
+            return True
+        self._failure = outcome
+        if self._last_call:
+            self._book.commit(self._book.fallback(now, outcome))
+        return self._last_call

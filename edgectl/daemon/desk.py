@@ -16,9 +16,10 @@ from edgectl.config.site import Site
 from edgectl.daemon.bulletin import Bulletin
 from edgectl.daemon.commands import COMMANDS
 from edgectl.daemon.orders import Orders, orders_payload
-from edgectl.daemon.shedding import report_payload
+from edgectl.daemon.shedding import binding_limits, report_payload
 from edgectl.errors import InputError
 from edgectl.model.decision import Decision
+from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import Snapshot
 from edgectl.outputs.native import Payload
 from edgectl.store.store import Store
@@ -63,9 +64,12 @@ class Desk:
         for reply in replies:
             bulletin.tell("reply", reply | {"saved": not self._store.problem} | standing)
 
-    def book(self, since: float, snapshot: Snapshot, decision: Decision | None) -> None:
-        sheddings = tuple(each.after(since, snapshot, decision) for each in self.orders.sheddings)
-        self.orders = replace(self.orders, sheddings=sheddings)
+    def book(
+        self, since: float, snapshot: Snapshot, decision: Decision | None, setpoints: Setpoints
+    ) -> None:
+        limits = binding_limits(setpoints, self._site)
+        booked = (each.after(since, snapshot, decision, limits) for each in self.orders.sheddings)
+        self.orders = replace(self.orders, sheddings=tuple(booked))
 
     def report(self, now: float, bulletin: Bulletin) -> None:
         """An event is forgotten only once its report has been sent."""

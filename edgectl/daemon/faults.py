@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from edgectl.daemon.links import Links
 from edgectl.daemon.slots import SlotBook
-from edgectl.link.link import Link
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import SITE
 from edgectl.model.times import DAY, rfc3339
@@ -11,10 +11,10 @@ from edgectl.store.store import Store
 
 
 def gateway_alarms(
-    link: Link, store: Store, book: SlotBook, now: float, uptime_seconds: float
+    links: Links, store: Store, book: SlotBook, now: float, uptime_seconds: float
 ) -> Iterator[Alarm]:
-    connected = link.connected
-    if problem := link.problem:
+    connected = links.connected
+    if problem := links.problem:
         yield Alarm("broker_refuses" if connected else "broker_unreachable", SITE, problem)
     if book.behind(now):
         yield Alarm(

@@ -1,6 +1,5 @@
 """All that comes in from the broker: readings for the snapshot, and commands for the desk."""
 
-import threading
 from dataclasses import replace
 
 from edgectl.clock import Clock
@@ -15,19 +14,14 @@ class Inbox:
     def __init__(self, config: Config, clock: Clock, desk: Desk) -> None:
         self.readings = Readings(config)
         self.desk = desk
-        self.reconnected = threading.Event()
-        self._commands = f"{config.topic_prefix}command/"
+        self.command_topics = f"{config.topic_prefix}command/+"
         self._now = clock.now
 
-    @property
-    def subscriptions(self) -> list[str]:
-        return [*self.readings.subscriptions, f"{self._commands}+"]
+    def receive_reading(self, topic: str, payload: bytes, retained: bool) -> None:
+        self.readings.receive(topic, payload, retained, self._now())
 
-    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic.startswith(self._commands):
-            self.desk.receive(topic.removeprefix(self._commands), payload, retained)
-        else:
-            self.readings.receive(topic, payload, retained, self._now())
+    def receive_command(self, topic: str, payload: bytes, retained: bool) -> None:
+        self.desk.receive(topic.rpartition("/")[2], payload, retained)
 
     def snapshot(self, now: Instant) -> Snapshot:
         orders = self.desk.orders

@@ -7,8 +7,8 @@ from queue import Empty, SimpleQueue
 
 from edgectl.config.whole import Config
 from edgectl.errors import InputError
-from edgectl.link.connection import Receiver
 from edgectl.link.link import Link
+from edgectl.link.sieve import Receiver
 from edgectl.model.message import Message
 from edgectl.outputs.native import Payload, to_json
 from edgectl.telemetry.payload import parse_json

@@ -12,11 +12,10 @@ from edgectl.config.whole import Config
 from edgectl.daemon.controller import Controller
 from edgectl.daemon.desk import Desk
 from edgectl.daemon.inbox import Inbox
+from edgectl.daemon.links import Links
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.rhythm import Rhythm
-from edgectl.link.link import Link
 from edgectl.model.state import State
-from edgectl.outputs.native import status_message
 from edgectl.store.archive import Archive
 from edgectl.store.store import open_store
 
@@ -32,15 +31,15 @@ def run_daemon(config: Config, clock: Clock, stopping: Callable[[], bool]) -> bo
         store = stack.enter_context(open_store(config.state, (State, Orders)))
         with Archive(store.directory) as archive:
             inbox = Inbox(config, clock, Desk(config, archive.recall(Orders) or Orders(), store))
-        link = _link(config, inbox)
-        controller = Controller(config, clock, store, inbox, link)
+        links = Links(config, inbox)
+        controller = Controller(config, clock, store, inbox, links)
         if config.http:
             from edgectl.web.server import serve
 
-            page = serve(config, lambda: controller.pulse.health(connected=link.connected))
+            page = serve(config, lambda: controller.pulse.health(connected=links.connected))
             log.info("serving the page", host=config.http.host, port=stack.enter_context(page))
         log.info("started", site=config.site.name, **config.control.model_dump())
-        stack.enter_context(link).wait_connected(_CONNECT_SECONDS)
+        stack.enter_context(links).wait_connected(_CONNECT_SECONDS)
         try:
             _keep_time(config, clock, controller, stopping)
         finally:
@@ -48,24 +47,6 @@ def run_daemon(config: Config, clock: Clock, stopping: Callable[[], bool]) -> bo
             finished = controller.stop()
     log.info("stopped")
     return finished
-
-
-def _link(config: Config, inbox: Inbox) -> Link:
-    def greet() -> None:
-        log.info("connected", host=config.mqtt.host, port=config.mqtt.port, mqtt=link.protocol)
-        link.publish(status_message(config.topic_prefix, online=True))
-        inbox.reconnected.set()
-
-    link = Link(
-        config.mqtt,
-        client_id=f"edgectl-{config.site.name}",
-        subscriptions=inbox.subscriptions,
-        on_message=inbox.receive,
-        on_connect=greet,
-        on_login=inbox.readings.reconnected,
-        will=status_message(config.topic_prefix, online=False),
-    )
-    return link
 
 
 def _keep_time(

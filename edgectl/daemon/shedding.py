@@ -6,16 +6,22 @@ Import is metered. What it would have been with no control is the decision's est
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from edgectl.config.site import Site
 from edgectl.model.decision import Decision, Limit
+from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.outputs.native import MOST_LISTED, Payload, number
+
+Limits = Mapping[str, Limit]
+
+_SLACK_KW = 0.01
 
 
 @dataclass(frozen=True, slots=True)
 class Contribution:
     shed_kwh: float = 0.0
-    limit: Limit = Limit.NONE  # what bound the asset when import was last over the limit
+    limit: Limit = Limit.NONE  # what bound the asset when last no more could be shed
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +40,9 @@ class Shedding:
     def over(self, now: float) -> bool:
         return self.cancelled or now >= self.event.end
 
-    def after(self, since: float, snapshot: Snapshot, decision: Decision | None) -> "Shedding":
+    def after(
+        self, since: float, snapshot: Snapshot, decision: Decision | None, limits: Limits
+    ) -> "Shedding":
         """Books the time from `since` to the snapshot, in which `decision` was followed."""
         event, grid_kw = self.event, snapshot.grid_kw
         seconds = min(snapshot.time, event.end) - max(since, event.start)
@@ -44,9 +52,9 @@ class Shedding:
         balance = decision.balance if decision else None
         baseline_kw = balance.baseline_purchase_kw if balance else grid_kw
         assets = dict(self.assets)
-        for asset, shed_kw, limit in _parts(snapshot, decision) if decision else ():
+        for asset, shed_kw in _parts(snapshot, decision) if decision else ():
             so_far = assets.get(asset, Contribution())
-            bound = limit if over or not self.excess_kwh else so_far.limit
+            bound = limits.get(asset, so_far.limit)
             assets[asset] = Contribution(so_far.shed_kwh + shed_kw * hours, bound)
         return replace(
             self,
@@ -61,17 +69,35 @@ class Shedding:
         )
 
 
-def _parts(snapshot: Snapshot, decision: Decision) -> Iterator[tuple[str, float, Limit]]:
-    """Each asset, how far its measured power is under its baseline, and what binds it."""
+def _parts(snapshot: Snapshot, decision: Decision) -> Iterator[tuple[str, float]]:
+    """Each asset, and how far its measured power is under its baseline."""
     for zone in decision.zones:
         if room := snapshot.zones.get(zone.name):
-            yield zone_asset(zone.name), zone.baseline_kw - room.power_kw, zone.limit
+            yield zone_asset(zone.name), zone.baseline_kw - room.power_kw
     if decision.jobs and snapshot.jobs is not None:
         drawn_kw = float(snapshot.jobs.power_kw.sum())
-        yield JOBS, decision.jobs.baseline_kw - drawn_kw, decision.jobs.limit
+        yield JOBS, decision.jobs.baseline_kw - drawn_kw
     for battery in decision.batteries:
         if cell := snapshot.batteries.get(battery.name):
-            yield battery_asset(battery.name), -cell.power_kw, battery.limit
+            yield battery_asset(battery.name), -cell.power_kw
+
+
+def binding_limits(setpoints: Setpoints, site: Site) -> Limits:
+    """What keeps each asset from shedding more. Empty while the guard can meet the limit."""
+    if all(alarm.kind != "import_over_limit" for alarm in setpoints.alarms):
+        return {}
+    limits = {}
+    for zone in setpoints.zones:
+        limit = Limit.WARM_EDGE if zone.power_kw > _SLACK_KW else Limit.ZERO_POWER
+        limits[zone_asset(zone.name)] = limit if zone.controlled else Limit.BASELINE
+    if jobs := setpoints.jobs:
+        limit = Limit.DEADLINES if jobs.power_kw.sum() > _SLACK_KW else Limit.ZERO_POWER
+        limits[JOBS] = limit if jobs.controlled else Limit.BASELINE
+    for battery, rated in zip(setpoints.batteries, site.batteries, strict=True):
+        flat_out = -battery.power_kw > rated.max_power_kw - _SLACK_KW
+        limit = Limit.FULL_POWER if flat_out else Limit.RESERVE
+        limits[battery_asset(battery.name)] = limit if battery.controlled else Limit.BASELINE
+    return limits
 
 
 def report_payload(shedding: Shedding) -> Payload:

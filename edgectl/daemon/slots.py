@@ -59,8 +59,9 @@ class SlotBook:
         return before
 
     def commit(self, decision: Decision, *remembered: object) -> None:
-        self.slot = replace(self.slot, decision=decision)
-        self._store.save(self.slot, *remembered)
+        decided = replace(self.slot, decision=decision)
+        self._store.save(decided, *remembered)
+        self.slot = decided
         self.record = SlotRecord(self.slot.sequence, decision, None)
         if balance := decision.balance:
             self._today, self.overall = (

@@ -10,8 +10,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
 
 from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
@@ -21,15 +21,27 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from edgectl.config.service import Mqtt
 from edgectl.link.credentials import read_credentials
+from edgectl.link.sieve import Receiver, Sieve
 from edgectl.model.message import Message
 
-Receiver = Callable[[str, bytes, bool], None]
-
-_LARGEST_PACKET = 16 * 2**20  # an MQTT 5 broker withholds anything larger
 _MOST_UNACKNOWLEDGED = 20_000
 _MOST_REFUSALS = 100
 HANDSHAKE_SECONDS = 5.0
 SILENCE = "no answer"
+
+
+class _SievedClient(Client):
+    """Should paho drop this hook, every message still arrives, through `on_message`."""
+
+    receive: Receiver
+    sieve: Sieve | None = None
+
+    def _create_socket(self) -> Any:
+        wire = cast(socket.socket, super()._create_socket())
+        self.sieve = Sieve(
+            wire, self.receive, version_5=self.protocol == MQTTProtocolVersion.MQTTv5
+        )
+        return self.sieve
 
 
 class Connection:
@@ -61,11 +73,7 @@ class Connection:
         self._client = self._new_client(client_id, will)
 
     def open(self) -> None:
-        properties = None
-        if self.protocol == MQTTProtocolVersion.MQTTv5:
-            properties = _properties(PacketTypes.CONNECT, MaximumPacketSize=_LARGEST_PACKET)
-        mqtt = self._mqtt
-        self._client.connect(mqtt.host, mqtt.port, mqtt.keepalive_seconds, properties=properties)
+        self._client.connect(self._mqtt.host, self._mqtt.port, self._mqtt.keepalive_seconds)
         self._opened = time.monotonic()
         self._client.loop_start()
 
@@ -76,15 +84,13 @@ class Connection:
             self._client.disconnect()
             if self._network:
                 self._network.join(1.0)
-        with suppress(OSError):
-            if isinstance(wire := self._client.socket(), socket.socket):
-                wire.shutdown(socket.SHUT_RDWR)  # ends paho's thread, which may never be joined
+        if self._client.sieve:
+            self._client.sieve.cut()
 
     def publish(self, message: Message) -> bool:
         properties = None
         if message.expiry_seconds and self.protocol == MQTTProtocolVersion.MQTTv5:
-            life = math.ceil(message.expiry_seconds)
-            properties = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=life)
+            properties = _expiry(math.ceil(message.expiry_seconds))
         with self._lock:
             if not self.ready or len(self._unacknowledged) >= _MOST_UNACKNOWLEDGED:
                 return False
@@ -122,9 +128,9 @@ class Connection:
             return "it has stopped answering"
         return None
 
-    def _new_client(self, client_id: str, will: Message | None) -> Client:
+    def _new_client(self, client_id: str, will: Message | None) -> _SievedClient:
         credentials = read_credentials(self._mqtt)
-        client = Client(
+        client = _SievedClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             protocol=self.protocol,
@@ -137,7 +143,7 @@ class Connection:
             client.tls_set_context(credentials.tls)
         if will:
             client.will_set(will.topic, will.payload, will.qos, will.retain)
-        client.on_socket_open = _send_without_delay
+        client.receive = self._pass_on
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
@@ -165,14 +171,12 @@ class Connection:
         self._become_ready()
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            return
+        self._pass_on(message.topic, bytes(message.payload), bool(message.retain))
+
+    def _pass_on(self, topic: str, payload: bytes, retained: bool) -> None:
         # amqtt can send a retained message to a client that did not ask for it.
-        if message.retain and not any(topic_matches_sub(s, topic) for s in self._subscriptions):
-            return
-        self._receive(topic, bytes(message.payload), bool(message.retain))
+        if not retained or any(topic_matches_sub(each, topic) for each in self._subscriptions):
+            self._receive(topic, payload, retained)
 
     def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
         self._acknowledged.append((mid, reason))  # paho holds a lock that `publish` waits for
@@ -191,12 +195,8 @@ class Connection:
         self.changed.set()
 
 
-def _send_without_delay(_: Client, __: Any, wire: Any) -> None:
-    wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _properties(packet: int, **values: int) -> Properties:
-    properties = Properties(packet)  # type: ignore[no-untyped-call]
-    for name, value in values.items():
-        setattr(properties, name, value)
+@lru_cache(maxsize=8)
+def _expiry(seconds: int) -> Properties:
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = seconds
     return properties

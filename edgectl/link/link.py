@@ -15,8 +15,9 @@ from paho.mqtt.enums import MQTTProtocolVersion
 
 from edgectl.config.service import Mqtt
 from edgectl.errors import InputError
-from edgectl.link.connection import HANDSHAKE_SECONDS, SILENCE, Connection, Receiver
+from edgectl.link.connection import HANDSHAKE_SECONDS, SILENCE, Connection
 from edgectl.link.credentials import read_credentials
+from edgectl.link.sieve import Receiver
 from edgectl.model.message import Message
 
 _FIRST_RETRY_SECONDS = 0.25

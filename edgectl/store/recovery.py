@@ -27,6 +27,8 @@ def recover(directory: Path, kinds: Sequence[type]) -> str | None:
     path, copy = directory / STATE_FILE, directory / GOOD_COPY
     if path.exists():
         if not (damage := _damage(path) or _unreadable(directory, kinds)):
+            if _is_restored_backup(directory):
+                (directory / GAP_MARK).touch()
             return None
     elif copy.exists():
         damage = "it is missing"
@@ -66,6 +68,13 @@ def _damage(path: Path) -> str | None:
     except sqlite3.DatabaseError as error:
         return " ".join(str(error).split())
     return None
+
+
+def _is_restored_backup(directory: Path) -> bool:
+    """Only a copy has slots and is not in write-ahead mode."""
+    with closing(sqlite3.connect(directory / STATE_FILE)) as connection:
+        mode = connection.execute("PRAGMA journal_mode").fetchone()[0]
+        return mode != "wal" and bool(connection.execute("SELECT 1 FROM slots").fetchone())
 
 
 def _unreadable(directory: Path, kinds: Sequence[type]) -> str | None:
