@@ -39,7 +39,7 @@ class Display:
         self._scene: Scene | None = None
         self._live: Live | None = None
         if console.is_interactive and not console.options.ascii_only:
-            self._live = Live(console=console, get_renderable=self._picture, refresh_per_second=5)
+            self._live = Live(console=console, get_renderable=self._picture, refresh_per_second=4)
 
     def __enter__(self) -> Self:
         if self._live:

@@ -7,7 +7,7 @@ import pytest
 
 from edgectl.clock import Clock
 from edgectl.config.loader import load_config
-from edgectl.model.times import DAY, HOUR
+from edgectl.model.times import HOUR
 from edgectl.simulator.wire import Wire
 from edgectl.store.archive import Archive
 from tests.support.brokers import PATIENCE
@@ -102,7 +102,7 @@ def test_the_daemon_controls_the_site_and_survives_a_kill(
         bench.daemon.kill()
         bench.start(FAST)
         bench.run_slots(slots_after)
-        while wire.simulation.time % DAY < 20 * HOUR:  # what was stored pays off in the evening
+        while wire.simulation.time < MONDAY + 21 * HOUR:  # what was stored pays off in the evening
             bench.run_slots(1)
         assert bench.daemon.stop() == 0
     result = wire.simulation.compare()

@@ -10,9 +10,10 @@ function colour(name, opacity = 1) {
 }
 
 // Lays series of slots, each {start, end, values}, on one time axis. A hole stays a hole.
+// Each slot also gets a point just before its end, since a line stops at its last point.
 export function steps(series) {
-  const times = [...new Set(series.flatMap((one) => [...one.start, ...one.end]))];
-  times.sort((a, b) => a - b);
+  const edges = series.flatMap(({ start, end }) => [...start, ...end, ...end.map((time) => time - 0.001)]);
+  const times = [...new Set(edges)].sort((a, b) => a - b);
   const columns = series.map(({ start, end, values }) => {
     let index = 0;
     return times.map((time) => {
@@ -100,7 +101,7 @@ export class Chart {
         y: { range: (_, low, high) => this.#range(low, high) },
       },
       axes: [
-        { ...axis, size: 24, space: 46, grid: { show: false }, values: timeLabels },
+        { ...axis, size: 24, space: 52, grid: { show: false }, values: timeLabels },
         { ...axis, size: axisWidth, space: 26, grid, values: valueLabels },
       ],
       series: [{}, ...this.lines.map(seriesOptions)],
@@ -130,8 +131,10 @@ export class Chart {
 
   #read(plot) {
     let index = plot.cursor.idx;
-    const pointed = plot.posToVal(plot.cursor.left, "x");
-    if (index > 0 && this.lines[0].stepped && plot.data[0][index] > pointed) index -= 1;
+    if (index != null && this.lines[0].stepped) {
+      const pointed = plot.posToVal(plot.cursor.left, "x");
+      index = plot.data[0].findLastIndex((time) => time <= pointed);
+    }
     const moment = plot.data[0][index];
     this.moment.textContent = moment == null ? "" : local.time(moment, "near");
     this.lines.forEach((line, row) => {
