@@ -1,0 +1,178 @@
+"""Logins, TLS, the shipped ACL and the shipped unit."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from paho.mqtt.client import MQTTv5
+
+from edgectl.config.service import Mqtt
+from edgectl.errors import InputError
+from edgectl.link.link import Link
+from edgectl.model.message import Message
+from tests.support.brokers import MOSQUITTO, PATIENCE, Mosquitto, free_port, wait_until
+from tests.support.gateways import PREFIX, readings
+from tests.support.processes import run_edgectl
+
+ROOT = Path(__file__).parents[2]
+ACL = (ROOT / "config/mosquitto.acl").read_text()
+SECRET = "correct horse battery"
+DEVICES = {
+    "meter": "meter",
+    "prices": "price",
+    "inverter": "solar",
+    "crac-hall-a": "crac/hall-a",
+    "battery-ups": "battery/ups",
+    "scheduler": "jobs",
+}
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options)
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """Mosquitto with the shipped configuration and ACL."""
+    if not MOSQUITTO:
+        pytest.skip("Mosquitto is not installed")
+    passwords = tmp_path / "edgectl.passwords"
+    passwords.write_text("".join(f"{u}:{SECRET}\n" for u in re.findall(r"(?m)^user (.*)", ACL)))
+    run("mosquitto_passwd", "-U", passwords)
+    (tmp_path / "edgectl.acl").write_text(ACL)
+    (tmp_path / "password").write_text(f"{SECRET}\r\n")
+    settings = (ROOT / "config/mosquitto.conf").read_text().replace("/etc/mosquitto", str(tmp_path))
+    with Mosquitto(tmp_path, settings.replace("listener 1883 127.0.0.1", "")) as broker:
+        yield broker
+
+
+def test_a_device_can_publish_neither_a_setpoint_nor_a_command(guarded, listen):
+    operator = listen(guarded.port, login=("operator", SECRET))
+    forbidden = [
+        "setpoint/crac/hall-a",
+        "setpoint/jobs",
+        "command/pause",
+        "command/event",
+        "status",
+    ]
+    for account, topic in DEVICES.items():
+        device = listen(guarded.port, login=(account, SECRET), protocol=MQTTv5)
+        others = [f"telemetry/{other}" for other in DEVICES.values() if other != topic]
+        for name in (*forbidden, *others, f"telemetry/{topic}"):
+            device.publish(PREFIX + name, {"from": account})
+        operator.wait_for(f"{PREFIX}telemetry/{topic}", lambda p, a=account: p["from"] == a)
+    operator.publish(f"{PREFIX}setpoint/jobs", {"from": "operator"})
+    operator.publish(f"{PREFIX}command/pause", {"from": "operator"})
+    operator.wait_for(f"{PREFIX}command/pause")
+    allowed = [*(f"telemetry/{topic}" for topic in DEVICES.values()), "command/pause"]
+    assert [m.topic.removeprefix(PREFIX) for m in operator.messages] == allowed
+
+
+def test_the_daemon_works_within_the_acl_once_its_credential_is_right(
+    guarded, gateway_on, listen, tmp_path
+):
+    gateway = gateway_on(guarded, login=("operator", SECRET))
+    gateway.devices.clear()
+    (credentials := tmp_path / "credentials").mkdir()
+    (credentials / "password").write_text("a wrong password")
+    gateway.configure(mqtt=f'username = "edgectl"\npassword_file = "{tmp_path}/password"')
+    process = gateway.start(CREDENTIALS_DIRECTORY=str(credentials))
+    process.wait_for_output("it refused the login")
+    (credentials / "password").write_text(SECRET)
+    gateway.wait_for("status", state="online")
+
+    for account, topic in DEVICES.items():
+        payload = readings(2e9)[topic]
+        listen(guarded.port, login=(account, SECRET)).publish(f"{PREFIX}telemetry/{topic}", payload)
+    gateway.wait_for("health", mode="optimising", alarms=[])
+    assert run_edgectl("pause", "jobs", "--config", gateway.config, "--wait", 60).returncode == 0
+    gateway.command("event", id="e", end="2199-01-01T00:00:00Z", limit_kw=5000)
+    gateway.command("cancel", id="e")
+    gateway.wait_for("event_report")
+    gateway.ticks(3)
+    assert "broker_refuses" not in process.output
+    assert SECRET not in process.output
+    assert "a wrong password" not in process.output
+
+
+def test_a_daemon_whose_setpoints_are_refused_does_not_look_healthy(guarded, gateway_on, tmp_path):
+    acl = ACL.replace("topic write edgectl/my-site/setpoint/#", "")
+    (tmp_path / "edgectl.acl").write_text(f"{acl}\ntopic readwrite #\n")  # the last account's
+    guarded.restart()
+    gateway = gateway_on(guarded, login=("scheduler", SECRET))
+    gateway.start_at_noon(mqtt=f'username = "edgectl"\npassword_file = "{tmp_path}/password"')
+    gateway.wait_for("decision", mode="optimising")
+    assert f"refuses messages to {PREFIX}setpoint/" in gateway.alarm("broker_refuses")["message"]
+    gateway.ticks(3)
+    assert gateway.heard("health")[-1]["mode"] == "fallback"
+
+
+@pytest.fixture(scope="module")
+def certificates(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("certificates")
+    signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE"
+    for name, more in {
+        "ca": "-addext keyUsage=keyCertSign",
+        "broker": f"{signed} -addext subjectAltName=IP:127.0.0.1",
+        "client": signed,
+    }.items():
+        request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+        files = f"-subj /CN={name} -keyout {name}.key -out {name}.crt"
+        run(*f"{request} {files} {more}".split(), cwd=directory)
+    return directory
+
+
+@needs("openssl")
+@pytest.mark.parametrize(
+    ("changes", "problem"),
+    [
+        ({}, None),
+        ({"ca_file": None, "verify": False}, None),
+        ({"ca_file": None}, "certificate is not trusted"),
+        ({"host": "localhost"}, "Hostname mismatch"),
+        ({"cert_file": None, "key_file": None}, "closed|certificate|EOF|reset|pipe"),
+    ],
+)
+def test_tls_verifies_both_ways(mosquitto, certificates, changes, problem):
+    port, at = free_port(), certificates
+    mosquitto.settings += (
+        f"\nlistener {port} 127.0.0.1\ncafile {at}/ca.crt\ncertfile {at}/broker.crt\n"
+        f"keyfile {at}/broker.key\nrequire_certificate true"
+    )
+    mosquitto.restart()
+    files = {
+        "ca_file": at / "ca.crt",
+        "cert_file": at / "client.crt",
+        "key_file": at / "client.key",
+    }
+    mqtt = Mqtt(**{"host": "127.0.0.1", "port": port, "tls": True} | files | changes)
+    with Link(mqtt, client_id="tls") as link:
+        if problem:
+            wait_until(lambda: re.search(problem, link.problem), what=problem)
+        else:
+            assert link.wait_connected(PATIENCE), link.problem
+            assert link.publish(Message("out", b"1"))
+            assert link.flush(PATIENCE)
+
+
+@pytest.mark.parametrize("key", ["password_file", "ca_file", "cert_file"])
+def test_a_missing_file_is_named_at_the_start(key, tmp_path):
+    with pytest.raises(InputError, match=f"mqtt.{key}"):
+        Link(Mqtt(username="u", tls=True, **{key: tmp_path / "absent"}), client_id="x")
+
+
+@needs("systemd-analyze")
+def test_the_unit_is_valid_and_hardened(tmp_path):
+    unit = tmp_path / "edgectl.service"
+    text = (ROOT / "systemd/edgectl.service").read_text()
+    unit.write_text(text.replace("/opt/edgectl/bin/edgectl", sys.executable))
+    assert run("systemd-analyze", "verify", "--recursive-errors=no", unit).stderr == ""
+    verdict = run("systemd-analyze", "security", "--offline=true", unit).stdout
+    assert float(re.search(r"exposure level for .*: ([\d.]+)", verdict)[1]) <= 2.0

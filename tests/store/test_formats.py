@@ -1,0 +1,32 @@
+"""State from every earlier release opens whole, and control goes on from it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from edgectl.control.step import decide
+from edgectl.daemon.orders import Orders
+from edgectl.model.decision import Mode
+from edgectl.model.state import State
+from edgectl.store.archive import Archive
+from edgectl.store.schema import FORMAT
+from edgectl.store.store import open_store
+from tests.store.make_fixture import ORDERS
+from tests.support.decisions import NOON, small_site, snapshot_at
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_stored_format_opens(tmp_path, number):
+    with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+        database.executescript(Path(__file__).with_name(f"format-{number}.sql").read_text())
+    site = small_site(tmp_path)
+    with open_store(site.state, [State, Orders]) as store, Archive(tmp_path) as archive:
+        assert store.recovery is None
+        first, second = archive.records()
+        state = archive.recall(State)
+        assert archive.recall(Orders) == ORDERS
+    assert (first.metered_kw, first.decision.jobs.jobs.ids) == (640, ("job-0", "job-1"))
+    assert state.queue_kwh == second.decision.queue.queue_kwh
+    assert decide(snapshot_at(NOON + 7200), state, site)[0].mode is Mode.OPTIMISING
