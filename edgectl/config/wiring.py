@@ -54,7 +54,7 @@ def signals_fed(source: Source, signals: Mapping[str, Signal]) -> list[Signal]:
 
 
 def check_wiring(site: Site, sources: Sequence[Source], outputs: Sequence[Output]) -> None:
-    """Raises ValueError, which names the table at fault."""
+    """Raises ValueError, which names the table and the key at fault."""
     signals, setpoints = signals_of(site) if sources else {}, setpoints_of(site) if outputs else {}
     taken: dict[object, int] = {}
     for place, source in enumerate(sources, 1):
@@ -64,14 +64,14 @@ def check_wiring(site: Site, sources: Sequence[Source], outputs: Sequence[Output
             if (
                 first := taken.setdefault(source.signal if single else repr(source), place)
             ) < place:
-                raise ValueError(f"it repeats number {first}, so a value would count twice")
+                raise ValueError(f"signal repeats source[{first}], so a value would count twice")
         except ValueError as error:
-            raise ValueError(f"[[source]] number {place}: {error}") from None
+            raise ValueError(f"source[{place}].{error}") from None
     for place, output in enumerate(outputs, 1):
         try:
             _check_output(output, setpoints, site.topic_prefix)
         except ValueError as error:
-            raise ValueError(f"[[output]] number {place}: {error}") from None
+            raise ValueError(f"output[{place}].{error}") from None
 
 
 def _check_source(source: Source, fed: Sequence[Signal]) -> None:
@@ -79,7 +79,7 @@ def _check_source(source: Source, fed: Sequence[Signal]) -> None:
     if len(fed) > 1 and any(
         s.field != first.field or not s.subject.startswith("crac/") for s in fed
     ):
-        raise ValueError('several signals should be one field of several zones: "crac.*.ambient_c"')
+        raise ValueError('signal should be one field of several zones: "crac.*.ambient_c"')
     line = source.conversion(first.unit, first.rating)
     if source.unit == "%" and (len(fed) > 1 or first.field == "it_power_kw"):
         raise ValueError('unit = "%" needs one signal, of an asset with a size')

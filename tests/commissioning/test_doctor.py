@@ -6,7 +6,7 @@ from edgectl.clock import Clock
 from edgectl.commissioning import doctor
 from edgectl.commissioning.doubts import doubts
 from tests.support.brokers import free_port, wait_until
-from tests.support.telemetry import EXAMPLES, WHOLE_SITE, Bench, config_of
+from tests.support.telemetry import WHOLE_SITE, Bench, config_of, example_file
 
 
 @pytest.fixture
@@ -14,9 +14,7 @@ def consult(broker, listen, spawn, tmp_path):
     """Runs the command while the site sends `messages` again and again."""
 
     def run(example, messages, *options):
-        path = tmp_path / "site.toml"
-        text = (EXAMPLES / f"{example}.toml").read_text("utf-8")
-        path.write_text(f"{text}[mqtt]\nhost = '127.0.0.1'\nport = {broker.port}\n", "utf-8")
+        path = example_file(example, tmp_path, broker.port)
         site, process = listen(broker.port), spawn("doctor", "--config", path, *options)
 
         def finished():

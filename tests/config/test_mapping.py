@@ -51,7 +51,7 @@ def test_a_faulty_source_is_refused_with_its_cure(keys, cause):
     [[SOURCE, SOURCE], [{"topic": topic, "signal": "price.price_per_mwh"} for topic in "ab"]],
 )
 def test_nothing_is_mapped_so_that_it_counts_twice(sources):
-    with pytest.raises(ValidationError, match="number 2: it repeats number 1"):
+    with pytest.raises(ValidationError, match=r"source\[2\].signal repeats source\[1\]"):
         config_of(source=sources)
 
 

@@ -19,7 +19,7 @@ from edgectl.model.times import Instant
 from edgectl.outputs.mapped import MappedOutputs
 from tests.support.brokers import wait_until
 from tests.support.processes import run_edgectl
-from tests.support.telemetry import EXAMPLES, TEN, WHOLE_SITE, config_of, example
+from tests.support.telemetry import TEN, WHOLE_SITE, config_of, example, example_file
 
 NOW, STAMP = Instant(TEN, 0.0), Stamp(TEN, 7, TEN + 90)
 CONTROLLED = Setpoints(
@@ -117,14 +117,7 @@ def test_the_examples_write_what_their_devices_take():
 def test_a_mapped_site_is_controlled_and_gets_its_baseline_on_stop_and_after_a_crash(
     mosquitto, listen, spawn, tmp_path
 ):
-    path = tmp_path / "site.toml"
-    path.write_text(
-        (EXAMPLES / "telegraf-modbus.toml").read_text("utf-8")
-        + f"[mqtt]\nhost = '127.0.0.1'\nport = {mosquitto.port}\n"
-        + f"[state]\ndirectory = '{tmp_path / 'state'}'\n"
-        + "[control]\nslot_seconds = 2\ntick_seconds = 0.25\nv = 1e6\n",
-        "utf-8",
-    )
+    path = example_file("telegraf-modbus", tmp_path, mosquitto.port)
     site = listen(mosquitto.port, "modbus/#")
 
     def orders():

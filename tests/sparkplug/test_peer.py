@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.brokers import wait_until
 from tests.support.processes import run_edgectl
-from tests.support.telemetry import EXAMPLES
+from tests.support.telemetry import example_file
 
 PYTHON = os.environ.get("EDGECTL_SPARKPLUG_PYTHON")
 PEER = Path(__file__).parents[1] / "support" / "edge_node.py"
@@ -18,14 +18,7 @@ pytestmark = pytest.mark.skipif(not PYTHON, reason="EDGECTL_SPARKPLUG_PYTHON is 
 
 
 def test_a_whole_session_with_an_independent_edge_node(mosquitto, listen, spawn, tmp_path):
-    path = tmp_path / "site.toml"
-    path.write_text(
-        (EXAMPLES / "sparkplug.toml").read_text("utf-8")
-        + f"[mqtt]\nhost = '127.0.0.1'\nport = {mosquitto.port}\n"
-        + f"[state]\ndirectory = '{tmp_path / 'state'}'\n"
-        + "[control]\nslot_seconds = 2\ntick_seconds = 0.2\n",
-        "utf-8",
-    )
+    path = example_file("sparkplug", tmp_path, mosquitto.port)
     site = listen(mosquitto.port)
 
     def after(word, expected):

@@ -42,6 +42,19 @@ def example(name):
     return tomllib.loads((EXAMPLES / f"{name}.toml").read_text("utf-8"))
 
 
+def example_file(name, directory, port):
+    """An example as a file, with a loopback broker, state of its own and slots of two seconds."""
+    path = directory / "site.toml"
+    path.write_text(
+        (EXAMPLES / f"{name}.toml").read_text("utf-8")
+        + f"[mqtt]\nhost = '127.0.0.1'\nport = {port}\n"
+        + f"[state]\ndirectory = '{directory / 'state'}'\n"
+        + "[control]\nslot_seconds = 2\ntick_seconds = 0.25\nv = 1e6\n",
+        "utf-8",
+    )
+    return path
+
+
 def job(name, /, **fields):
     usual = {"deadline": rfc3339(TEN + 7200), "max_power_kw": 10, "remaining_kwh": 5, "power_kw": 0}
     return {"id": name} | usual | fields

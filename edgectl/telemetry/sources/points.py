@@ -3,14 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC
+from itertools import islice
 
 from edgectl.model.times import Instant
-from edgectl.telemetry.refusals import Refusal, Tally, outline, shown
+from edgectl.telemetry.refusals import Refusal, Tally, outline
 from edgectl.telemetry.sources.feed import Feed
 from edgectl.telemetry.sources.influx import Point
 from edgectl.telemetry.sources.values import read_time
 
 Parser = Callable[[bytes], Iterator[Point | Refusal]]
+_STRANGERS_NAMED = 3
 _TagValues = tuple[str | None, ...]
 
 
@@ -19,7 +21,7 @@ class PointTopic:
         self._feeds = feeds
         self._parse = parse
         self._tally = tally
-        self._heard_any = False
+        self._strangers: list[str] = []  # the first few series that no source wants
         # By the tags that a source asks about, then by their values: a large site has many.
         self._index: dict[tuple[str, ...], dict[_TagValues, list[Feed]]] = defaultdict(dict)
         for feed in feeds:
@@ -44,12 +46,10 @@ class PointTopic:
                 yield point
 
     def _offer(self, point: Point, retained: bool, now: Instant) -> Iterator[Refusal | None]:
-        if not self._heard_any:
-            self._heard_any = True
-            tags = ", ".join(f"{shown(k)} = {shown(v)}" for k, v in list(point.tags.items())[:6])
-            example = f"one is {shown(point.measurement)} with {tags or 'no tags'}"
-            self._tell_the_unfed(f"no point has this measurement and these tags; {example}")
-        for feed in self._matches(point):
+        feeds = list(self._matches(point))
+        if not feeds and len(self._strangers) < _STRANGERS_NAMED:
+            self._note_stranger(point)
+        for feed in feeds:
             if (field := feed.source.field or "") not in point.fields:
                 feed.channel.miss = f"field {field} is not in {outline(point.fields)}"
                 continue
@@ -66,6 +66,13 @@ class PointTopic:
             for feed in by_values.get(tuple(map(point.tags.get, keys)), ()):
                 if feed.source.measurement in (None, point.measurement):
                     yield feed
+
+    def _note_stranger(self, point: Point) -> None:
+        tags = "".join(f",{key}={value}" for key, value in islice(point.tags.items(), 6))
+        if (series := repr(f"{point.measurement}{tags}"[:100])) not in self._strangers:
+            self._strangers.append(series)
+            unread = " and ".join(self._strangers)
+            self._tell_the_unfed(f"none has this measurement and these tags; unread are {unread}")
 
     def _tell_the_unfed(self, cause: str) -> None:
         for feed in self._feeds:

@@ -146,6 +146,13 @@ def test_a_source_replaces_only_its_own_native_field():
     assert (room.temperature_c, room.power_kw) == (26, 40)
 
 
+def test_a_reversed_meter_on_the_native_topic_is_right_once_marked_inverted():
+    bench = mapped(topic="edgectl/hall1/telemetry/meter", path="grid_kw", invert=True)
+    bench.send("meter", grid_kw=-4200)
+    assert (bench.snapshot.grid_kw, bench.refusals) == (4200, {})
+    assert bench.readings.subscriptions == ["edgectl/hall1/telemetry/#"]
+
+
 def test_jobs_are_reshaped_by_the_path():
     fields = "deadline: deadline, max_power_kw: max_power_kw, power_kw: power_kw"
     bench = mapped("jobs.jobs", path=f"queue[].{{id: name, remaining_kwh: left, {fields}}}")

@@ -49,7 +49,7 @@ def test_without_tags_the_rooms_of_two_units_are_not_mixed_up():
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [
-        ("m,unit=crac-2 c=20", "one is 'm' with 'unit' = 'crac-2'"),
+        ("m,unit=crac-2 c=20", "unread are 'm,unit=crac-2'"),
         ("m,unit=2 temp=20", "field c is not in an object with 'temp'"),
         ('{"name": "m", "fields": {}}', 'format = "telegraf"'),
     ],
