@@ -93,7 +93,8 @@ class PriceBook:
         left = start + min(self._slot_seconds / 10, longest) - now.wall
         lapsed = self._bare_slot() == start - self._slot_seconds
         carried = bare.standing and self._bare_slot() < start
-        streamed = self._slot_seconds < 60 and bare.interval < self._slot_seconds / 2
+        longest_gap = max(bare.interval, start - bare.dated)
+        streamed = self._slot_seconds < 60 and longest_gap < self._slot_seconds / 2
         if left <= 0 or streamed or not (lapsed or carried):
             return 0.0
         return left if self._real_time or self._listed(now) is None else 0.0

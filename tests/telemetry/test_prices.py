@@ -178,6 +178,14 @@ def test_a_stream_of_prices_never_holds_up_a_slot_of_seconds():
     assert bench.snapshot.price_per_mwh is None
 
 
+def test_a_first_price_shortly_before_the_second_does_not_make_them_a_stream():
+    bench = Bench(TEN + 8, control={"slot_seconds": 10, "stale_after_seconds": 4.0})
+    for price, pause in ((50, 2.5), (60, 9.5)):
+        bench.send("price", price_per_mwh=price)
+        bench.wait(pause)
+    assert (bench.snapshot.price_per_mwh, waits(bench)) == (60, 1)
+
+
 def test_a_retained_bare_price_needs_a_time_in_this_slot(bench):
     bench.wait(1800)
     bench.send("price", price_per_mwh=50, retained=True)
