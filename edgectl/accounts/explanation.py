@@ -136,11 +136,14 @@ def _price(decision: Decision, site: Site) -> Iterator[str]:
     yield f"The price was {market + adder:,.2f} {site.site.currency} per MWh{parts}."
     if queue is None or decision.policy == "none":
         return
-    side = "above" if queue.threshold_per_mwh > market + adder else "not above"
+    side = "below" if market + adder < queue.threshold_per_mwh else "not below"
     yield (
-        f"The site's threshold was {queue.threshold_per_mwh:,.2f}, {side} the price, "
-        f"with Q(t) at {queue.queue_kwh:z,.1f} kWh."
+        f"That is {side} the site's threshold of {queue.threshold_per_mwh:,.2f}, which comes from "
+        f"a Q(t) of {queue.queue_kwh:z,.1f} kWh."
     )
+    assets = (*decision.zones, *decision.batteries, decision.jobs)
+    if {asset.threshold_per_mwh for asset in assets if asset} - {None, queue.threshold_per_mwh}:
+        yield "Each asset was compared with a threshold of its own, given below."
     if plan := decision.plan:
         yield (
             f"The plan, not that threshold, decided. It ran to "
@@ -201,7 +204,7 @@ def _jobs(actions: JobActions, site: Site) -> Iterator[str]:
     for row in np.lexsort((jobs.deadline, -actions.shortfall_kwh))[:_MOST_JOBS_NAMED]:
         doing = f"runs at {actions.power_kw[row]:,.2f} kW" if actions.power_kw[row] else "waits"
         if not actions.power_kw[row] and not math.isnan(actions.start_at[row]):
-            doing += f" until {shown(actions.start_at[row], site.timezone)} at the latest"
+            doing += f", to start at {shown(actions.start_at[row], site.timezone)}"
         if actions.shortfall_kwh[row] > 0:
             doing += f", and will be {actions.shortfall_kwh[row]:,.1f} kWh short"
         due = f"{jobs.remaining_kwh[row]:,.1f} kWh due {shown(jobs.deadline[row], site.timezone)}"

@@ -12,10 +12,11 @@ from edgectl.text import quoted
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 _AGO = re.compile(
-    r"(\d{1,4}(?:\.\d+)?|an?) ?(s|sec|second|m|min|minute|h|hr|hour|d|day|w|week)s?(?: ago)?"
+    r"(\d{1,3}(?:\.\d+)?|an?) ?(s|sec|second|m|min|minute|h|hr|hour|d|day|w|week)s?(?: ago)?"
 )
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WORDS = {"noon": "12:00", "midnight": "00:00"}
+_YEARLESS = re.compile(r"(\d\d?\.? [a-z]{3,9}|[a-z]{3,9} \d\d?),?( \d\d?(?::\d\d| ?[ap]\.?m).*)?")
 _CLOCK = re.compile(r"\d\d?(?::\d\d| ?[ap]\.?m).*")
 
 
@@ -25,7 +26,7 @@ def shown(moment: float, zone: tzinfo) -> str:
 
 
 def read_moment(text: str, zone: tzinfo, now: float) -> float:
-    """A time of day or a weekday alone is the latest one that has passed."""
+    """Where the day or the year is left out, it is the latest one that has passed."""
     words = [_WORDS.get(word, word) for word in text[:100].lower().split() if word != "at"]
     if words == ["now"]:
         return now
@@ -54,6 +55,9 @@ def _spellings(words: list[str], today: date) -> list[str]:
     text = " ".join(words)
     if _is_clock(text):
         return [f"{today - timedelta(back)} {_clock(text)}" for back in (0, 1)]
+    if yearless := _YEARLESS.fullmatch(text):
+        day, clock = yearless.groups(default="")
+        return [f"{day} {today.year - back}{clock}" for back in (0, 1)]
     return [text.upper()]
 
 

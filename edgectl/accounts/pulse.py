@@ -9,11 +9,12 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 
 from edgectl.accounts.moments import shown
 from edgectl.config.whole import Config
 from edgectl.link.link import Link
+from edgectl.outputs.models import Health
 from edgectl.telemetry.payload import parse_json
 from edgectl.telemetry.refusals import Refusal
 
@@ -22,50 +23,6 @@ Daemon = Literal["running", "stopped", "silent", "unreachable"]
 _WAIT_SECONDS = 3.0
 _LATE_TICKS = 3
 _LEAST_LATE_SECONDS = 2.0
-
-
-class _Part(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-class Sums(_Part):
-    cost: float
-    baseline_cost: float
-    estimated_saving: float
-
-
-class Alarm(_Part):
-    kind: str
-    subject: str
-    message: str
-
-
-class Signal(_Part):
-    name: str
-    value: float | None
-    unit: str
-    age_seconds: float | None
-    fresh: bool
-    required: bool
-    problem: str | None
-
-
-class Health(_Part):
-    """The `health` topic, as far as `status` shows it."""
-
-    time: AwareDatetime
-    ticking: bool
-    mode: str
-    shadow: bool | None
-    paused: list[str]
-    slot_start: str | None
-    sequence: int | None
-    price_per_mwh: float | None
-    queue_kwh: float | None
-    today: Sums
-    overall: Sums
-    alarms: list[Alarm]
-    signals: list[Signal]
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,11 +8,13 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from edgectl.accounts.moments import shown
-from edgectl.accounts.pulse import Alarm, Daemon, Health, Pulse, Signal, Sums, take_pulse
+from edgectl.accounts.pulse import Daemon, Pulse, take_pulse
 from edgectl.config.whole import Config
 from edgectl.errors import InputError
 from edgectl.model.health import Totals
 from edgectl.model.times import rfc3339
+from edgectl.outputs.models import Alarm, Health, Signal
+from edgectl.outputs.models import Totals as Sums
 from edgectl.store.archive import Archive
 from edgectl.text import printable, span
 
@@ -55,7 +57,7 @@ def read_status(config: Config) -> Status:
 
 
 def _live(health: Health, config: Config) -> dict[str, Any]:
-    return health.model_dump(exclude={"ticking"}) | {
+    return health.model_dump(mode="json") | {
         "source": "daemon",
         "time": rfc3339(health.time.timestamp()),
         "shadow": config.control.shadow if health.shadow is None else health.shadow,
@@ -100,6 +102,10 @@ def _local(stamp: str, config: Config) -> str:
     return shown(datetime.fromisoformat(stamp).timestamp(), config.timezone)
 
 
+def _money(amount: float | None) -> str:
+    return "unknown" if amount is None else f"{amount:z,.2f}"
+
+
 def _standing(status: Status, config: Config) -> Iterator[tuple[str, str]]:
     yield "Site", status.site
     if status.source == "history":
@@ -123,11 +129,11 @@ def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
         yield "Price", f"{status.price_per_mwh:,.2f} {currency} per MWh"
     yield "Q(t)", "unknown" if status.queue_kwh is None else f"{status.queue_kwh:z,.1f} kWh"
     cost = today.baseline_cost if status.shadow else today.cost
-    yield "Today", f"{cost:z,.2f} {currency} for energy, to the end of the last decided slot"
+    yield "Today", f"{_money(cost)} {currency} for energy, to the end of the last decided slot"
     yield (
         "Saving",
-        f"{'would have been ' if status.shadow else ''}{today.estimated_saving:z,.2f} {currency} "
-        f"today, {overall.estimated_saving:z,.2f} in all (an estimate against no control)",
+        f"{'would have been ' if status.shadow else ''}{_money(today.estimated_saving)} {currency} "
+        f"today, {_money(overall.estimated_saving)} in all (an estimate against no control)",
     )
 
 
