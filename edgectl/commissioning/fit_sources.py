@@ -45,6 +45,9 @@ def logged_steps(
     table = read_table(path, [*TIME_NAMES, *(names[0] for names, *_ in _COLUMNS)], spelling)
     if not table.rows:
         raise InputError(f"{path}: has no rows under its header")
+    for names, *_ in _COLUMNS:
+        if (column := table.find(*names)) and not any(column.cells):
+            raise InputError(f"{path}: {quoted(column.name)} has no values")
     rows: dict[str | None, list[int]] = defaultdict(list)
     zones = table.find("zone")
     for index, name in enumerate(zones.texts() if zones else [only] * len(table.rows)):
@@ -85,6 +88,8 @@ def _readings(
         return np.full(len(table.rows), constant)
     column = table.require(*names)
     values = read_numbers(column)
+    if missing := int(np.isnan(values).sum()):
+        table.note(f"{counted(missing, 'row')} with no {printable(column.name)} left out.")
     wild = (values < low) | (values > high)
     if wild.mean() > _MOST_UNBELIEVABLE:
         problem = f"is not believable, and nor are many others. The column should be in {unit}"
