@@ -92,12 +92,16 @@ class Cluster:
 
 
 @contextmanager
-def one_node_slurm():
+def one_node_slurm(job_submit_lua=None):
     # munged wants a short socket path, and a folder that everyone may pass through.
     with tempfile.TemporaryDirectory(prefix="slurm") as folder, ExitStack() as stack:
         cluster = Cluster(Path(folder))
         home = cluster.home
         _lay_out(home)
+        if job_submit_lua:
+            (home / "job_submit.lua").write_text(job_submit_lua)
+            with (home / "slurm.conf").open("a") as settings:
+                settings.write("JobSubmitPlugins=lua\n")
 
         def start(*command):
             log = stack.enter_context((home / f"{command[0]}.log").open("w"))

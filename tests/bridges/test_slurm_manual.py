@@ -1,0 +1,37 @@
+"""The examples of docs/slurm.md, run as they are written."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
+from edgectl.bridges.slurm.records import parse_records
+from edgectl.config.slurm import Slurm
+from edgectl.config.whole import Config
+from tests.support.cluster import FLEX, installed, one_node_slurm
+
+PAGE = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()
+
+
+def example(language):
+    return re.search(f"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
+
+
+def test_every_key_is_documented():
+    assert [key for key in Slurm.model_fields if f"`{key}`" not in PAGE] == []
+
+
+@pytest.mark.skipif(not installed(), reason="Slurm and munge are not installed")
+def test_both_ways_of_opting_in_leave_the_bridge_time_to_see_the_job():
+    config = Config.model_validate(tomllib.loads(example("toml")))
+    with one_node_slurm(job_submit_lua=example("lua")) as cluster:
+        (cluster.home / "job.sh").write_text("#!/bin/sh\nsleep 300\n")
+        cluster.run(*shlex.split(re.search("^sbatch .*", PAGE, re.MULTILINE)[0]))
+        cluster.submit(*FLEX)
+        reasons = cluster.run("squeue", "-ho%r").split()
+        queue = by_job(parse_records(cluster.run("squeue", "--json").encode()))
+    assert reasons == ["BeginTime", "BeginTime"]
+    assert len(flexible_jobs(queue, (), config.slurm, config.jobs.max_power_kw, now=0)) == 2
