@@ -35,6 +35,7 @@ def run_demo(slots: int, policy: str, stop: Event) -> None:
         clock = Clock(_SPEED, (_SPEED * time.time() - _CURTAIN) / (_SPEED - 1))
         audience = Audience(config)
         stack.enter_context(audience.link)
+        wire = stack.enter_context(Wire(config, clock))
         child = stack.enter_context(Child(path, clock))
         while not audience.online.wait(0.05):
             if stop.is_set():
@@ -42,7 +43,6 @@ def run_demo(slots: int, policy: str, stop: Event) -> None:
             _check(child, audience)
         page = f"http://127.0.0.1:{child.page_port()}/"
         console.print(f"Live page: {page}  Broker: 127.0.0.1:{config.mqtt.port}  Ctrl-C stops.")
-        wire = stack.enter_context(Wire(config, clock))
         with Display(console, slots) as display:
             _play(wire, audience, child, display, stop)
     simulation = wire.simulation
