@@ -21,9 +21,22 @@ class Pulse:
         self._alive_until = 0.0
         self._told = ""
         self.last = Health(
-            clock.now().wall, False, False, Mode.FALLBACK, None, 0, 0.0, (), (), {}, Totals(),
-            Totals(), None, None, None,
-        )  # fmt: skip
+            time=clock.now().wall,
+            ticking=False,
+            connected=False,
+            mode=Mode.FALLBACK,
+            last_tick=None,
+            ticks=0,
+            tick_duration_seconds=0.0,
+            alarms=(),
+            signals=(),
+            messages={},
+            today=Totals(),
+            overall=Totals(),
+            record=None,
+            snapshot=None,
+            setpoints=None,
+        )
 
     def ready(self) -> None:
         """Tells systemd that the start is over, and widens a watchdog too short for the tick."""

@@ -85,6 +85,8 @@ def _unreadable(directory: Path, kinds: Sequence[type]) -> str | None:
             for kind in kinds:
                 archive.recall(kind)
     except InputError as error:
+        if isinstance(error.__cause__, OSError | sqlite3.OperationalError):
+            raise  # out of reach is not damaged
         return str(error.__cause__)
     return None
 

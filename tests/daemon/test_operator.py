@@ -1,6 +1,8 @@
 """Pauses and events, from the command line and over MQTT, with the daemon as a process."""
 
+import re
 from datetime import UTC, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -101,3 +103,12 @@ def test_times_on_the_command_line():
     for text, cure in (("2026-10-25T02:30", "add its offset"), ("soon", "such as 2h")):
         with pytest.raises(InputError, match=cure):
             _moment("end", text, berlin)
+
+
+def test_the_manual_lists_exactly_the_alarms_that_can_be_raised():
+    root = Path(__file__).parents[2]
+    sources = [*root.glob("edgectl/control/**/*.py"), *root.glob("edgectl/daemon/*.py")]
+    calls = (re.findall(r"\bAlarm\(\s*(\"[^,]+),", path.read_text()) for path in sources)
+    raised = {kind for found in calls for kind in re.findall(r'"(\w+)"', " ".join(found))}
+    table = (root / "docs/operations.md").read_text().split("## Alarms")[1].split("\n## ")[0]
+    assert set(re.findall(r"(?m)^\| `(\w+)`", table)) == raised
