@@ -47,7 +47,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     )
     band_c = rooms.setpoint_c - rooms.reach_c, rooms.setpoint_c + rooms.reach_c
     cooling = model.add_rooms(rooms, band_c, 0.0)
-    charge, discharge, _ = model.add_cells(plant.cells, 0.0)
+    charge, discharge = model.add_cells(plant.cells, 0.0)
 
     arrival = slot_of(site, trace, jobs.arrival)
     windows = slot_of(site, trace, jobs.deadline) - arrival

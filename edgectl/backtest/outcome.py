@@ -1,7 +1,5 @@
 """Replays an operation on the trace: the bill, and every limit that it broke."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from edgectl.backtest.plant import Plant, plant_of, warmed
@@ -36,7 +34,7 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))
     temperature_c = _temperatures(plant, operation, jobs_kw, hours)
     outside = np.abs(temperature_c - plant.rooms.setpoint_c) > plant.rooms.reach_c + _SLACK
-    empty = replace(plant.cells, stored_kwh=np.zeros(len(site.batteries)))
+    empty = plant.cells._replace(stored_kwh=np.zeros(len(site.batteries)))
     return Outcome(
         policy,
         operation,

@@ -11,7 +11,8 @@ from edgectl.model.trace import JobList, Trace
 
 def slot_of(site: Site, trace: Trace, moments: Floats) -> Indices:
     """For moments that lie on the boundaries of slots."""
-    return np.rint((moments - trace.starts[0]) / site.control.slot_seconds).astype(np.intp)
+    slots: Floats = np.rint((moments - trace.starts[0]) / site.control.slot_seconds)
+    return slots.astype(np.intp)
 
 
 def align_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[JobList, tuple[str, ...]]:

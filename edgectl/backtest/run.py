@@ -1,7 +1,6 @@
 """Feeds a trace to the daemon's own decision function, showing it only what was known by then."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 import numpy as np
@@ -11,7 +10,7 @@ from edgectl.backtest.plant import plant_of, warmed
 from edgectl.backtest.queue import slot_of
 from edgectl.config.site import Site
 from edgectl.control.step import decide
-from edgectl.model.arrays import Floats, Indices
+from edgectl.model.arrays import Floats, Indices, total
 from edgectl.model.decision import Decision
 from edgectl.model.outcome import Operation, Outcome
 from edgectl.model.prices import PriceCurve
@@ -26,7 +25,7 @@ def published_until(site: Site, now: float) -> float:
     if site.market.kind == "real-time":
         return now + site.control.slot_seconds
     local = site.local(now)
-    days = 2 if local.time() >= site.market.published_at.replace(tzinfo=None) else 1
+    days = 2 if local.time() >= site.market.published_at else 1
     return datetime.combine(local.date() + timedelta(days), time(), site.timezone).timestamp()
 
 
@@ -61,7 +60,7 @@ class Replay:
             now,
             float(trace.price_per_mwh[slot]),
             PriceCurve(trace.starts[known], self._ends[known], trace.price_per_mwh[known]),
-            float(trace.load_kw[slot] + self._jobs.power_kw.sum()) - solar_kw,
+            float(trace.load_kw[slot]) + total(self._jobs.power_kw) - solar_kw,
             SolarReading(solar_kw) if site.solar or solar_kw else None,
             {zone.name: ZoneReading(value, 0.0, ambient_c) for zone, value in temperatures},
             self._jobs,
@@ -86,10 +85,10 @@ class Replay:
     def carry_out(self, slot: int, cooling_kw: Floats, jobs_kw: Floats, cells_kw: Floats) -> None:
         rooms, hours = self._plant.rooms, self._hours
         settles_at_c = self._plant.uncooled_c[slot] - rooms.cooling_gain * cooling_kw
-        settles_at_c += rooms.job_gain * jobs_kw.sum()
+        settles_at_c += rooms.job_gain * total(jobs_kw)
         self._temperature_c = warmed(rooms, self._temperature_c, settles_at_c, hours)
         if len(cells_kw):
-            self._cells = replace(self._cells, stored_kwh=self._cells.after(cells_kw, hours))
+            self._cells = self._cells._replace(stored_kwh=self._cells.after(cells_kw, hours))
         self.job_rows = self.job_rows[self._jobs.unfinished_after(jobs_kw, hours)]
         self._jobs = self._jobs.after(jobs_kw, hours)
 
@@ -128,19 +127,20 @@ def run_policy(
         virtual_kwh[slot] = battery.stored_kwh, battery.min_kwh, battery.max_kwh
         cooling_kw[slot] = [zone.power_kw for zone in decision.zones]
         battery_kw[slot] = [cell.power_kw for cell in decision.batteries]
-        rows.append(replay.job_rows[jobs_kw > 0])
-        powers.append(jobs_kw[jobs_kw > 0])
+        rows.append(replay.job_rows)
+        powers.append(jobs_kw)
         fallbacks += decision.policy != policy
         replay.carry_out(slot, cooling_kw[slot], jobs_kw, battery_kw[slot])
         if progress:
             progress(slot + 1)
+    running = np.concatenate(powers) > 0
     operation = Operation(
         solar_kw,
         cooling_kw,
         battery_kw,
-        np.repeat(np.arange(count), [len(row) for row in rows]),
-        np.concatenate(rows),
-        np.concatenate(powers),
+        np.repeat(np.arange(count), [len(row) for row in rows])[running],
+        np.concatenate(rows)[running],
+        np.concatenate(powers)[running],
         virtual_kwh,
         fallbacks,
     )

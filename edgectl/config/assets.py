@@ -20,7 +20,7 @@ class Zone(Section):
     it_share: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
     ramp_seconds: NonNegative | None = None  # to cross the whole range; None: a 12th of a slot
     dead_band_c: NonNegative = 0.1
-    dead_band_kw: NonNegative | None = None  # None: 1% of max_power_kw
+    dead_band_kw: NonNegative | None = None  # None: 2% of max_power_kw
 
 
 class Battery(Section):

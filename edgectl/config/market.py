@@ -1,18 +1,31 @@
 """How the site pays for electricity."""
 
+from contextlib import suppress
 from datetime import time
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from edgectl.config.section import NonNegative, Number, Section
+
+
+def _local_time(value: Any) -> time:
+    if isinstance(value, str) and ":" in value:
+        with suppress(ValueError):
+            value = time() if value == "24:00" else time.fromisoformat(value.zfill(5))
+    if not isinstance(value, time) or value.tzinfo:
+        raise ValueError('should be a local time of day, such as "13:00"')
+    return value
+
+
+LocalTime = Annotated[time, BeforeValidator(_local_time)]
 
 
 class Adder(Section):
     """A charge for part of the local day. It may run over midnight."""
 
-    start: time
-    end: time
+    start: LocalTime
+    end: LocalTime
     per_mwh: Number
 
     def covers(self, moment: time) -> bool:
@@ -23,7 +36,7 @@ class Adder(Section):
 
 class Market(Section):
     kind: Literal["day-ahead", "real-time"] = "day-ahead"
-    published_at: time = time(13)
+    published_at: LocalTime = time(13)
     demand_charge_per_kw_month: NonNegative = 0.0
     adder_per_mwh: Number = 0.0
     adder: tuple[Adder, ...] = ()

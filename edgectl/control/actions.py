@@ -4,7 +4,7 @@ import numpy as np
 
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.projection import Allocation
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import BatteryAction, JobActions, Limit, ZoneAction
 from edgectl.model.state import ZoneFeedback, ZoneTally
 from edgectl.model.times import HOUR
@@ -37,20 +37,19 @@ def zone_actions(
     rooms, moved = fleet.rooms, allocation.wish.bound.get("cooling_kw")
     columns = zip(
         rooms.zones,
-        rooms.free.tolist(),
         rooms.temperature_c.tolist(),
         target_c.tolist(),
-        fleet.coldest_c.tolist(),
-        fleet.warmest_c.tolist(),
+        fleet.band.coldest_c.tolist(),
+        fleet.band.warmest_c.tolist(),
         allocation.cooling_kw.tolist(),
         situation.baseline.cooling_kw.tolist(),
         _each(choice.room_thresholds, len(rooms.zones)),
         strict=True,
     )
     actions = []
-    for zone, free, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
+    for zone, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
         limit = _first(
-            (not free or choice.policy == "none", Limit.BASELINE),
+            (zone.name in rooms.held or choice.policy == "none", Limit.BASELINE),
             (power >= zone.max_power_kw - _CLOSE, Limit.FULL_POWER),
             (power <= _CLOSE, Limit.ZERO_POWER),
             (then_c >= warmest - _CLOSE, Limit.WARM_EDGE),
@@ -68,6 +67,8 @@ def battery_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_kwh: Floats
 ) -> tuple[BatteryAction, ...]:
     cells, wish = situation.fleet.cells, allocation.wish
+    if not cells.names:
+        return ()
     moved = wish.bound.get("cells_kw")
     return tuple(
         BatteryAction(
@@ -92,23 +93,22 @@ def battery_actions(
 def job_actions(situation: Situation, choice: Choice, allocation: Allocation) -> JobActions:
     fleet, power_kw = situation.fleet, allocation.wish.jobs_kw
     work, allowed = fleet.work, fleet.job_range
-    total_kw, must_kw = float(power_kw.sum()), float(allowed.prudent_kw.sum())
+    total_kw, must_kw = total(power_kw), total(allowed.prudent_kw)
     limit = _first(
         (choice.policy == "none", Limit.BASELINE),
         ("jobs_kw" in allocation.wish.bound, Limit.IMPORT),
         (total_kw >= allowed.most_kw - _CLOSE and total_kw > 0, allowed.bound),
         (0 < total_kw <= must_kw + _CLOSE, Limit.DEADLINES),
-        (0 < total_kw >= work.ceiling_kw.sum() - _CLOSE, Limit.FULL_POWER),
+        (0 < total_kw >= total(work.ceiling_kw) - _CLOSE, Limit.FULL_POWER),
     )
     return JobActions(
         work.jobs,
         power_kw,
         _start_times(situation, choice, power_kw),
-        fleet.ledger.size_kwh,
         work.shortfall_kwh,
         allocation.jobs_mean_kw,
-        work.mean_kw(allowed.prudent_kw),
-        float(situation.baseline.jobs_kw.sum()),
+        min(must_kw, allocation.jobs_mean_kw),
+        situation.baseline.jobs_total_kw,
         choice.urgency_cutoff,
         choice.jobs_threshold,
         limit,
@@ -119,7 +119,7 @@ def job_actions(situation: Situation, choice: Choice, allocation: Allocation) ->
 def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floats:
     """Where the policy names no time, it is the last slot in which the job can start."""
     work, snapshot = situation.fleet.work, situation.snapshot
-    if not work.waiting.any():
+    if not some(work.waiting):
         return np.full(len(power_kw), np.nan)
     slot = situation.site.control.slot_seconds
     slots = (snapshot.time - snapshot.slot_start + work.laxity_hours * HOUR + 1e-3) // slot

@@ -4,6 +4,7 @@ import numpy as np
 
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
+from edgectl.model.arrays import total
 from edgectl.model.decision import Mode
 from edgectl.model.setpoints import (
     BatterySetpoint,
@@ -24,7 +25,9 @@ def zone_baseline(zone: Zone, feedback: Feedback) -> ZoneSetpoint:
 
 def baseline_setpoints(site: Site, feedback: Feedback) -> Setpoints:
     jobs = feedback.jobs
-    running = JobSetpoints(jobs.ids, jobs.max_power_kw, np.full(len(jobs), np.nan), False)
+    cluster_kw = site.jobs.max_power_kw if site.jobs else 0.0
+    share = min(cluster_kw / max(total(jobs.max_power_kw), 1e-9), 1.0)
+    running = JobSetpoints(jobs.ids, jobs.max_power_kw * share, np.full(len(jobs), np.nan), False)
     return Setpoints(
         Mode.FALLBACK,
         None,

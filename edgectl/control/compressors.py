@@ -10,7 +10,7 @@ from edgectl.model.state import ZoneFeedback
 from edgectl.model.times import HOUR
 
 _RAMPS_IN_A_SLOT = 12
-_DEAD_BAND = 0.01  # of the unit's full power
+_DEAD_BAND = 0.02  # of the unit's full power
 _FORGIVEN_AFTER_SECONDS = 1800.0
 _RETRY_AFTER_SECONDS = 4 * HOUR
 

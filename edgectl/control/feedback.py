@@ -11,12 +11,15 @@ import numpy as np
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.batteries.fleet import fixed_load_kw
+from edgectl.control.batteries.ledger import rows_of
+from edgectl.control.batteries.work import job_sizes_kwh
+from edgectl.model.arrays import total
 from edgectl.model.snapshot import Jobs, Snapshot, ZoneReading
 from edgectl.model.state import Feedback, Tally, ZoneFeedback, ZoneTally
 from edgectl.model.times import DAY, HOUR
 
 _OBSERVER_SECONDS = 120.0  # or four ticks, if that is longer
-_MARGIN_PER_ERROR = 2.0
+_MARGIN_PER_ERROR = 2.5
 _MARGIN_HALF_LIFE_SECONDS = 2 * DAY
 _FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
 _FIRST_OVERRUN = 0.25
@@ -49,21 +52,31 @@ def _elapsed(site: Site, since: float | None, now: float) -> float:
 
 
 def watch(feedback: Feedback, snapshot: Snapshot, site: Site) -> Feedback:
-    jobs = snapshot.jobs or Jobs()
-    it_kw = fixed_load_kw(snapshot, jobs) + float(jobs.power_kw.sum())
+    it_kw = fixed_load_kw(snapshot, 0.0)
+    ended_kw = _ended_jobs_kw(feedback, snapshot, site)
     zones = {}
     for zone in site.zones:
         reading, learned = snapshot.zones.get(zone.name), feedback.zones.get(zone.name)
         if reading and reading.it_power_kw is None and snapshot.grid_kw is not None:
             reading = replace(reading, it_power_kw=zone.it_share * it_kw)
         if reading and reading.it_power_kw is not None:
-            learned = _watch_room(learned, zone, reading, reading.it_power_kw, snapshot, site)
+            heat_kw = reading.it_power_kw + zone.it_share * ended_kw
+            learned = _watch_room(learned, zone, reading, heat_kw, snapshot, site)
         if learned:
             zones[zone.name] = learned
     feedback = _watch_meter(feedback, snapshot, _elapsed(site, feedback.time, snapshot.time))
     if snapshot.jobs is not None and site.jobs:
         feedback = _watch_jobs(feedback, snapshot.jobs, snapshot.time, site, site.jobs.max_power_kw)
     return replace(feedback, time=snapshot.time, zones=zones, lead_seconds=reaction_seconds(site))
+
+
+def _ended_jobs_kw(feedback: Feedback, snapshot: Snapshot, site: Site) -> float:
+    """Jobs that ended since the last tick are gone from the readings, but their heat is not."""
+    before, hours = feedback.jobs, _elapsed(site, feedback.jobs_time, snapshot.time) / HOUR
+    if snapshot.jobs is None or not hours or snapshot.jobs.ids == before.ids:
+        return 0.0
+    ended = rows_of(snapshot.jobs.ids, before.ids) < 0
+    return total(np.minimum(before.remaining_kwh / hours, before.max_power_kw)[ended])
 
 
 def _watch_meter(feedback: Feedback, snapshot: Snapshot, seconds: float) -> Feedback:
@@ -151,8 +164,7 @@ def _watch_jobs(
     """Compare what the jobs drew with how far their declared work fell."""
     before = feedback.jobs
     hours = _elapsed(site, feedback.jobs_time, now) / HOUR
-    row_of = dict(zip(before.ids, range(len(before)), strict=True))
-    row = np.array([row_of.get(name, -1) for name in jobs.ids], np.intp)
+    row = rows_of(before.ids, jobs.ids)
     stayed = row >= 0
     drawn_kwh, progress_kwh = feedback.drawn_kwh, feedback.progress_kwh
     if hours and stayed.any():
@@ -165,6 +177,7 @@ def _watch_jobs(
     return replace(
         feedback,
         jobs=jobs,
+        sizes_kwh=job_sizes_kwh(feedback, jobs),
         jobs_time=now,
         drawn_kwh=drawn_kwh,
         progress_kwh=progress_kwh,

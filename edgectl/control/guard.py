@@ -11,13 +11,14 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.control.alarms import import_alarms, plant_alarms
 from edgectl.control.baseline import baseline_setpoints
-from edgectl.control.batteries.fleet import Fleet, assemble, flexible_jobs
+from edgectl.control.batteries.fleet import Fleet, Spans, assemble, flexible_jobs
+from edgectl.control.batteries.ledger import rows_of
 from edgectl.control.batteries.work import Work
-from edgectl.control.compressors import dead_band_kw, eased, judged, ramp_share
+from edgectl.control.compressors import judged
 from edgectl.control.feedback import reaction_seconds, watch
 from edgectl.control.modes import fallback_cause, left_at_baseline
 from edgectl.control.projection import Allocation, Wish, project
-from edgectl.control.tariff import event_limit_kw
+from edgectl.control.tracking import on_course_kw, room_setpoints
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Decision, JobActions, Mode
 from edgectl.model.setpoints import (
@@ -25,7 +26,6 @@ from edgectl.model.setpoints import (
     JobSetpoints,
     Setpoints,
     SolarSetpoint,
-    ZoneSetpoint,
 )
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import Feedback, Ledger
@@ -109,24 +109,24 @@ def _follow(
 ) -> Setpoints:
     reaction = reaction_seconds(site)
     left = max(decision.slot_end - snapshot.time, site.control.tick_seconds)
-    fleet = assemble(snapshot, site, feedback, _ledger(decision.jobs), left / HOUR, reaction / HOUR)
-    soon = snapshot.time + reaction
-    fleet = replace(fleet, event_limit_kw=event_limit_kw(snapshot.events, snapshot.time, soon))
-    planned = {action.name: action.target_c for action in decision.zones}
-    target_c = np.array([planned.get(zone.name, zone.setpoint_c) for zone in fleet.rooms.zones])
-    target_c = np.clip(target_c, fleet.coldest_c, fleet.warmest_c)
+    # A battery goes on at its last setpoint for some ticks, so it slows before it meets a limit.
+    spans = Spans(*(s / HOUR for s in (left, reaction, max(left, 1.5 * reaction), reaction)))
+    ledger = Ledger(busiest_kw=decision.jobs.busiest_kw if decision.jobs else 0.0)
+    fleet = assemble(snapshot, site, _with_half_margins(feedback), ledger, spans)
+    # Limits hold for the coming tick, in which a job draws its whole power even if it ends soon.
+    fleet = fleet._replace(work=fleet.work._replace(finishing_kw=fleet.work.ceiling_kw))
     charging = {action.name: action.power_kw for action in decision.batteries}
     planned_kw, start_at = _planned_jobs(decision.jobs, fleet.work)
     cap_kw = decision.balance.import_cap_kw if decision.balance else None
     wish = Wish(
-        fleet.rooms.power_to_reach(target_c, max(left, 2 * reaction) / HOUR),
+        on_course_kw(fleet, decision, snapshot.time, 2 * reaction / HOUR),
         planned_kw,
         np.array([charging.get(name, 0.0) for name in fleet.cells.names]),
         math.inf if cap_kw is None else cap_kw,
     )
     allocation = project(fleet, wish, (decision.price_per_mwh or 0.0) + decision.adder_per_mwh)
     idle = _fallback(snapshot, site, feedback)
-    rooms = _rooms(fleet, allocation, target_c, site, feedback, seconds)
+    rooms = room_setpoints(fleet, decision, allocation, site, feedback, seconds)
     cells = dict(zip(fleet.cells.names, allocation.wish.cells_kw.tolist(), strict=True))
     has_jobs = flexible_jobs(snapshot, site) is not None
     return Setpoints(
@@ -143,12 +143,10 @@ def _follow(
     )
 
 
-def _ledger(planned: JobActions | None) -> Ledger:
-    """The guard needs the jobs' sizes and the room kept for arrivals, but no baseline."""
-    if planned is None:
-        return Ledger()
-    none = np.zeros(len(planned.jobs))
-    return Ledger(planned.jobs.ids, planned.size_kwh, none, none, planned.busiest_kw)
+def _with_half_margins(feedback: Feedback) -> Feedback:
+    """A decision keeps the whole margin, so noise around its course does not trip the guard."""
+    zones = {name: replace(z, margin_c=z.margin_c / 2) for name, z in feedback.zones.items()}
+    return replace(feedback, zones=zones)
 
 
 def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Floats]:
@@ -156,8 +154,7 @@ def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Float
     unset = np.full(len(work.jobs), np.nan)
     if planned is None:
         return work.ceiling_kw, unset
-    row_of = dict(zip(planned.jobs.ids, range(len(planned.jobs)), strict=True))
-    row = np.array([row_of.get(name, -1) for name in work.jobs.ids], np.intp)
+    row = rows_of(planned.jobs.ids, work.jobs.ids)
     newcomers_kw = work.ceiling_kw * (work.urgency >= planned.urgency_cutoff)
     power_kw = np.where(row >= 0, np.append(planned.power_kw, 0.0)[row], newcomers_kw)
     power_kw = np.where(work.waiting & (power_kw > 0), work.ceiling_kw, power_kw)
@@ -181,39 +178,3 @@ def _solar(fleet: Fleet, allocation: Allocation, site: Site) -> SolarSetpoint | 
         return None
     limit_kw = allocation.solar_kw if allocation.solar_held else allocation.demand_kw
     return SolarSetpoint(min(limit_kw, site.solar.capacity_kw), controlled=True)
-
-
-def _rooms(
-    fleet: Fleet,
-    allocation: Allocation,
-    target_c: Floats,
-    site: Site,
-    feedback: Feedback,
-    seconds: float,
-) -> dict[str, ZoneSetpoint]:
-    """The ramp and the dead band smooth the policy's moves. They never hold back a safe one."""
-    rooms = fleet.rooms
-    if "cooling_kw" in allocation.wish.bound:
-        granted_c = rooms.after(allocation.cooling_kw, allocation.jobs_mean_kw, fleet.hours)
-        target_c = np.clip(granted_c, target_c, fleet.warmest_c)
-    # The heat of the jobs is answered as they will draw in the coming tick.
-    jobs_kw = float(allocation.wish.jobs_kw.sum())
-    wanted_kw = fleet.cooling_kw(allocation.wish.cooling_kw, jobs_kw)
-    least_kw = fleet.cooling_kw(fleet.least_cooling_kw, jobs_kw)
-    most_kw = fleet.cooling_kw(fleet.most_cooling_kw, jobs_kw)
-    setpoints = {}
-    for n in np.flatnonzero(rooms.free).tolist():
-        zone = rooms.zones[n]
-        learned, share = feedback.zones[zone.name], ramp_share(zone, site, seconds)
-        sent_c = zone.setpoint_c if learned.sent_c is None else learned.sent_c
-        temperature_c = eased(sent_c, target_c[n], zone.dead_band_c, share * 2 * zone.tolerance_c)
-        power_kw = eased(
-            learned.sent_kw, wanted_kw[n], dead_band_kw(zone), share * zone.max_power_kw
-        )
-        setpoints[zone.name] = ZoneSetpoint(
-            zone.name,
-            float(min(max(temperature_c, fleet.coldest_c[n]), fleet.warmest_c[n])),
-            float(min(max(power_kw, least_kw[n]), most_kw[n])),
-            controlled=True,
-        )
-    return setpoints

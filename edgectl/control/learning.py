@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from edgectl.config.site import Site
 from edgectl.control.batteries.fleet import Fleet
 from edgectl.control.history import observe
-from edgectl.control.policies.queue import remember, widen
-from edgectl.control.tariff import month_of
+from edgectl.control.policies.queue import prices_a_day, remember, widen
+from edgectl.control.tariff import adders_per_mwh, month_of
+from edgectl.model.arrays import Floats
 from edgectl.model.decision import VirtualBattery
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import Peak, State
@@ -20,15 +23,28 @@ def learn(
     battery: VirtualBattery,
     price_per_mwh: float,
 ) -> State:
+    prices = state.recent_prices if len(state.recent_prices) else _first_prices(snapshot, site)
+    history = state.history
+    if site.control.policy == "lookahead":
+        history = observe(history, snapshot, site, fleet, state.ledger)
     return replace(
         state,
         extremes=widen(state.extremes, battery, price_per_mwh, site.market),
-        recent_prices=remember(state.recent_prices, price_per_mwh, site.control.slot_seconds),
-        history=observe(state.history, snapshot, site, fleet, state.ledger),
+        recent_prices=remember(prices, price_per_mwh, site.control.slot_seconds),
+        history=history,
+        peak=billed_peak(state, snapshot, site),
     )
 
 
-def with_last_slot_billed(state: State, snapshot: Snapshot, site: Site) -> State:
+def _first_prices(snapshot: Snapshot, site: Site) -> Floats:
+    """With no past to learn from, up to a day of the published prices stands in for it."""
+    slot, count = site.control.slot_seconds, prices_a_day(site.control.slot_seconds)
+    edges = snapshot.slot_start + slot * np.arange(-count, count + 1.0)
+    prices = np.delete(snapshot.prices.means(edges) + adders_per_mwh(site, edges), count)
+    return prices[~np.isnan(prices)][:count]
+
+
+def billed_peak(state: State, snapshot: Snapshot, site: Site) -> Peak:
     """The month's peak goes by the meter where it was read, and otherwise by the last decision."""
     slots: dict[float, float] = {}
     if state.expectation:
@@ -38,10 +54,8 @@ def with_last_slot_billed(state: State, snapshot: Snapshot, site: Site) -> State
             if tally.mean_kw is not None and tally.seconds >= site.control.slot_seconds / 2:
                 slots[tally.slot_start] = tally.mean_kw
     peak = state.peak
-    for start, import_kw in sorted(slots.items()):
-        if start < snapshot.slot_start and month_of(site, start) == peak.month:
-            peak = replace(peak, kw=max(peak.kw, import_kw))
+    for start, kw in slots.items():
+        if kw > peak.kw and start < snapshot.slot_start and month_of(site, start) == peak.month:
+            peak = Peak(peak.month, kw, peak.previous_kw)
     month = month_of(site, snapshot.slot_start)
-    if month != peak.month:
-        peak = Peak(month, 0.0, peak.kw if peak.month else None)
-    return state if peak is state.peak else replace(state, peak=peak)
+    return peak if month == peak.month else Peak(month, 0.0, peak.kw if peak.month else None)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from edgectl.config.site import Site
 from edgectl.control import actions
-from edgectl.control.batteries.fleet import Fleet, assemble, flexible_jobs
+from edgectl.control.batteries.fleet import Fleet, Spans, assemble, flexible_jobs
 from edgectl.control.batteries.ledger import close_ledger
 from edgectl.control.batteries.merged import baseline_of, merge, stored_kwh
 from edgectl.control.history import mean_ambient_c
-from edgectl.control.learning import learn, with_last_slot_billed
+from edgectl.control.learning import billed_peak, learn
 from edgectl.control.modes import fallback_cause, left_at_baseline
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
@@ -23,49 +23,48 @@ from edgectl.control.projection import Allocation, demand_kw, highest, lowest, p
 from edgectl.control.reasons import reasons_for
 from edgectl.control.shadow import advance_twin, through_twin
 from edgectl.control.tariff import adder_per_mwh
+from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import Expectation, State, Twin
 from edgectl.model.times import HOUR
 
 _SHORTEST_SHARE_OF_A_SLOT = 0.01
+_NO_TWIN = Twin()
 
 
 def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, State]:
     """Decide the rest of the snapshot's slot."""
     control = site.control
     slot_end = snapshot.slot_start + control.slot_seconds
-    state = with_last_slot_billed(state, snapshot, site)
-    blank = Decision(
-        snapshot.time,
-        snapshot.slot_start,
-        slot_end,
-        Mode.FALLBACK,
-        "none",
-        control.shadow,
-        (),
-        snapshot.price_per_mwh,
-        adder_per_mwh(site, snapshot.slot_start, slot_end),
-    )
     cause = fallback_cause(snapshot)
     if cause or snapshot.price_per_mwh is None:
-        reason = f"Everything runs at its baseline, because {cause}."
-        return replace(blank, reasons=(reason,)), replace(state, expectation=None)
+        fallback = Decision(
+            snapshot.time,
+            snapshot.slot_start,
+            slot_end,
+            Mode.FALLBACK,
+            "none",
+            control.shadow,
+            (f"Everything runs at its baseline, because {cause}.",),
+            snapshot.price_per_mwh,
+        )
+        return fallback, replace(state, expectation=None, peak=billed_peak(state, snapshot, site))
 
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
-    seconds = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds)
-    fleet = assemble(seen, site, state.feedback, state.ledger, seconds / HOUR)
-    situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + blank.adder_per_mwh)
+    hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
+    fleet = assemble(seen, site, state.feedback, state.ledger, Spans(hours, hours, hours, hours))
+    adder = adder_per_mwh(site, snapshot.slot_start, slot_end)
+    situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + adder)
     choice = _choose(situation)
     if choice.policy == "none":
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
         allocation = project(fleet, choice.wish, situation.price_per_mwh)
-    decision, state = _record(blank, situation, choice, allocation)
+    twin = _NO_TWIN
     if control.shadow:
         twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
-        return decision, replace(state, twin=twin)
-    return decision, replace(state, twin=Twin()) if state.twin.seen else state
+    return _record(situation, choice, allocation, adder, twin)
 
 
 def _choose(situation: Situation) -> Choice:
@@ -83,63 +82,66 @@ def _situation(
     baseline, low, high = baseline_of(fleet, site), lowest(fleet), highest(fleet)
     battery = merge(
         fleet,
-        site.control.slot_seconds / HOUR,
         demand_kw(fleet, high) - baseline.demand_kw,
         baseline.demand_kw - max(demand_kw(fleet, low), 0.0),
     )
     state = learn(state, snapshot, site, fleet, battery, price_per_mwh)
     assert state.extremes is not None
+    ladder = Ladder.of(state.recent_prices)
+    correction_kwh = battery.stored_kwh - state.expectation.stored_kwh if state.expectation else 0.0
     if site.control.v == "auto":
-        queue = tuned_queue(battery, Ladder.of(state.recent_prices), state.extremes)
+        queue = tuned_queue(battery, ladder, state.extremes, correction_kwh)
     else:
-        queue = paper_queue(battery.stored_kwh, site.control.v, state.extremes)
-    if state.expectation:
-        queue = replace(queue, correction_kwh=battery.stored_kwh - state.expectation.stored_kwh)
+        queue = paper_queue(battery.stored_kwh, site.control.v, state.extremes, correction_kwh)
     return Situation(
-        site, snapshot, state, fleet, baseline, battery, price_per_mwh, queue, low, high
+        site, snapshot, state, fleet, baseline, battery, price_per_mwh, ladder, queue, low, high
     )
 
 
 def _record(
-    blank: Decision, situation: Situation, choice: Choice, allocation: Allocation
+    situation: Situation, choice: Choice, allocation: Allocation, adder: float, twin: Twin
 ) -> tuple[Decision, State]:
-    site, state, fleet = situation.site, situation.state, situation.fleet
-    hours, wish, baseline = fleet.hours, allocation.wish, situation.baseline
+    site, snapshot, state, fleet, baseline = situation[:5]
+    hours, wish = fleet.hours, allocation.wish
     target_c = fleet.rooms.after(allocation.cooling_kw, allocation.jobs_mean_kw, hours)
     target_kwh = fleet.cells.after(wish.cells_kw, hours)
-    has_jobs = flexible_jobs(situation.snapshot, site) is not None
+    has_jobs = flexible_jobs(snapshot, site) is not None
     jobs = actions.job_actions(situation, choice, allocation) if has_jobs else None
-    held = left_at_baseline(situation.snapshot, site, state.feedback)
+    held = left_at_baseline(snapshot, site, state.feedback)
     balance = _balance(situation, allocation)
-    decision = replace(
-        blank,
-        mode=Mode.DEGRADED if held else Mode.OPTIMISING,
-        policy=choice.policy,
-        reasons=reasons_for(choice.reason, held, balance, situation.queue, jobs),
-        balance=balance,
-        flows=split(
+    decision = Decision(
+        snapshot.time,
+        snapshot.slot_start,
+        snapshot.slot_start + site.control.slot_seconds,
+        Mode.DEGRADED if held else Mode.OPTIMISING,
+        choice.policy,
+        site.control.shadow,
+        reasons_for(choice.reason, held, balance, situation.queue, jobs),
+        snapshot.price_per_mwh,
+        adder,
+        balance,
+        split(
             (allocation.demand_kw - baseline.demand_kw) * hours,
             baseline.demand_kw * hours,
             allocation.solar_kw * hours,
         ),
-        queue=situation.queue,
-        battery=situation.battery,
-        zones=actions.zone_actions(situation, choice, allocation, target_c),
-        jobs=jobs,
-        batteries=actions.battery_actions(situation, choice, allocation, target_kwh),
-        plan=choice.plan,
+        situation.queue,
+        situation.battery,
+        actions.zone_actions(situation, choice, allocation, target_c),
+        jobs,
+        actions.battery_actions(situation, choice, allocation, target_kwh),
+        choice.plan,
     )
     ledger = close_ledger(fleet.ledger, baseline.jobs_kw, hours)
     left_kwh = fleet.work.jobs.remaining_kwh - wish.jobs_kw * hours
-    ahead_kwh = float((ledger.baseline_left_kwh - left_kwh) @ (left_kwh > 1e-7))
-    expected_kwh = stored_kwh(
-        fleet, site.control.slot_seconds / HOUR, target_c, ahead_kwh, target_kwh
-    )
+    ahead_kwh = total((ledger.baseline_left_kwh - left_kwh)[left_kwh > 1e-7])
+    expected_kwh = stored_kwh(fleet, target_c, ahead_kwh, target_kwh)
     return decision, replace(
         state,
         queue_kwh=situation.queue.queue_kwh,
-        expectation=Expectation(blank.slot_start, expected_kwh, balance.purchase_kw),
+        expectation=Expectation(snapshot.slot_start, expected_kwh, balance.purchase_kw),
         ledger=ledger if has_jobs else state.ledger,
+        twin=twin,
     )
 
 

@@ -12,3 +12,18 @@ Indices: TypeAlias = NDArray[np.intp]
 
 def no_floats() -> Floats:
     return np.zeros(0)
+
+
+def total(values: Floats) -> float:
+    """The sum. For the short arrays of most sites, numpy's own costs several times as much."""
+    return float(sum(values.tolist()) if len(values) < 128 else np.add.reduce(values))
+
+
+def some(values: Floats | Flags) -> bool:
+    """Whether any is other than zero, likewise quicker than numpy's `any`."""
+    return bool(np.count_nonzero(values))
+
+
+def within(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """Likewise for `clip`."""
+    return np.minimum(np.maximum(values, low), high)

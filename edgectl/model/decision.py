@@ -83,7 +83,6 @@ class JobActions:
     jobs: Jobs
     power_kw: Floats
     start_at: Floats  # for a waiting job that runs whole; NaN for the others
-    size_kwh: Floats  # the most that was ever left of the job
     shortfall_kwh: Floats  # work that cannot be done by the deadline even at full power
     total_kw: float  # the mean over the slot
     must_run_kw: float

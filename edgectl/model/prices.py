@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgectl.model.arrays import Floats, no_floats
+from edgectl.model.arrays import Floats, no_floats, within
 
 _COVERAGE_SLACK_SECONDS = 1e-3
 
@@ -21,15 +21,16 @@ class PriceCurve:
         """The mean price between each pair of edges; NaN where any part of it is unknown."""
         if not len(self.starts):
             return np.full(len(edges) - 1, np.nan)
-        knots = np.column_stack((self.starts, self.ends)).ravel()
-
-        def integral(rate: Floats | float) -> Floats:
-            totals = np.concatenate(([0.0], np.cumsum(rate * (self.ends - self.starts))))
-            return np.diff(np.interp(edges, knots, totals.repeat(2)[1:-1]))
-
-        spans = np.diff(edges)
-        covered = integral(1.0) >= spans - _COVERAGE_SLACK_SECONDS
-        return np.where(covered, np.round(integral(self.per_mwh) / spans, 6), np.nan)
+        lengths = self.ends - self.starts
+        # For each edge: the last interval that starts by then, and how much of it is still to come.
+        last = np.maximum(self.starts.searchsorted(edges, "right") - 1, 0)
+        unspent = within(self.ends[last] - edges, 0.0, lengths[last])
+        seconds = lengths.cumsum()[last] - unspent
+        money = (lengths * self.per_mwh).cumsum()[last] - unspent * self.per_mwh[last]
+        spans = edges[1:] - edges[:-1]
+        means: Floats = ((money[1:] - money[:-1]) / spans).round(6)
+        means[seconds[1:] - seconds[:-1] < spans - _COVERAGE_SLACK_SECONDS] = np.nan
+        return means
 
     def mean(self, start: float, end: float) -> float | None:
         value = float(self.means(np.array([start, end]))[0])

@@ -1,7 +1,7 @@
 """The site at one moment. What is missing or stale is absent here; it is never zero."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -13,6 +13,8 @@ from edgectl.model.prices import PriceCurve
 SITE = "site"
 JOBS = "jobs"
 SOLAR = "solar"
+
+_DONE_KWH = 1e-7
 
 
 def zone_asset(name: str) -> str:
@@ -71,12 +73,15 @@ class Jobs:
         )
 
     def unfinished_after(self, power_kw: Floats, hours: float) -> Flags:
-        return self.remaining_kwh - power_kw * hours > 1e-7
+        return self.remaining_kwh - power_kw * hours > _DONE_KWH
 
     def after(self, power_kw: Floats, hours: float) -> "Jobs":
         """Those that are still unfinished after running at these powers."""
-        run = replace(self, remaining_kwh=self.remaining_kwh - power_kw * hours, power_kw=power_kw)
-        return run.select(self.unfinished_after(power_kw, hours))
+        left_kwh = self.remaining_kwh - power_kw * hours
+        run = Jobs(
+            self.ids, self.deadline, self.max_power_kw, left_kwh, power_kw, self.interruptible
+        )
+        return run.select(left_kwh > _DONE_KWH)
 
     def extend(self, more: "Jobs") -> "Jobs":
         return Jobs(

@@ -117,6 +117,7 @@ class Feedback:
     time: float | None = None
     zones: Mapping[str, ZoneFeedback] = field(default_factory=dict)
     jobs: Jobs = field(default_factory=Jobs)  # the last list seen
+    sizes_kwh: Floats = field(default_factory=no_floats)  # the most ever left of each of them
     jobs_time: float | None = None
     drawn_kwh: float = 0.0  # what jobs drew, and ...
     progress_kwh: float = 0.0  # ... how far their remaining work fell; both fade

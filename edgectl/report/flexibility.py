@@ -99,7 +99,7 @@ def doubts(site: Site) -> list[str]:
         found.append("No zone has an it_share, so a backtest gives the rooms no heat from IT.")
     if load_kw is None:
         return found
-    need_kw = _rooms(site).nominal_kw(0.0)
+    need_kw = _rooms(site).idle_kw
     found += [
         f"zone[{printable(zone.name)}] needs {need:,.0f} kW to hold its setpoint at site.load_kw, "
         f"more than its max_power_kw of {zone.max_power_kw:,g}."

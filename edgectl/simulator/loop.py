@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from edgectl.config.site import Site
 from edgectl.control.feedback import cautious_feedback
+from edgectl.control.feedback import watch as learn
 from edgectl.control.guard import guard
 from edgectl.control.step import decide
 from edgectl.model.decision import Decision, Mode
@@ -80,7 +81,9 @@ def run_loop(
     for tick in range(1, round(days * DAY / tick_seconds) + 1):
         snapshot = simulation.read()
         if not decision or decision.mode is Mode.FALLBACK or snapshot.time >= decision.slot_end:
-            decision, state = decide(snapshot, state, site)
+            seen = replace(state, feedback=learn(state.feedback, snapshot, site))
+            decision, decided = decide(snapshot, seen, site)
+            state = replace(decided, feedback=state.feedback)
         setpoints, feedback = guard(snapshot, decision, state.feedback, site)
         state = replace(state, feedback=feedback)
         if not site.control.shadow:

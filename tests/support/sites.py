@@ -1,12 +1,22 @@
-"""The demo's site, changed to suit a test."""
+"""The demo's site, changed to suit a test, and ways in which the real one may differ."""
 
 import tomllib
+from dataclasses import replace
 from importlib.resources import files
 
 from edgectl.config.whole import Config
+from edgectl.simulator.mismatch import WRONG, Fault
 
 MONDAY = 1_780_272_000.0  # 2026-06-01T00:00:00Z
 _TEXT = files("edgectl.demo").joinpath("site.toml").read_text()
+_FAULTS = (Fault("hall-b", 10, 16, capacity=0.0), Fault("hall-a", 3, 30, ignores_setpoint=True))
+MISMATCHES = {
+    "stronger": WRONG,
+    "weaker": replace(WRONG, time_constant=1.3, heat_gain=0.7, cooling_gain=0.7),
+    "blind": replace(WRONG, heat_gain=1.0, it_sensors=False, overrun_shows=True),
+    "thermostat": replace(WRONG, thermostat=True),
+    "faults": replace(WRONG, faults=_FAULTS),
+}
 
 
 def demo_site(**tables):
@@ -22,3 +32,10 @@ def write_demo_site(folder, port):
     service = f'[mqtt]\nhost = "127.0.0.1"\nport = {port}\n[state]\ndirectory = "{folder}/state"\n'
     path.write_text(_TEXT + service)
     return path
+
+
+def quick_rooms(policy="lyapunov", tick=30):
+    site = demo_site(control={"tick_seconds": tick, "policy": policy})
+    hours = zip(site.zones, (24, 3, 1), strict=True)
+    zones = tuple(zone.model_copy(update={"time_constant_hours": tau}) for zone, tau in hours)
+    return site.model_copy(update={"zones": zones})

@@ -1,17 +1,16 @@
 """Real batteries. The energy below the reserve is not theirs to give."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.config.assets import Battery
 from edgectl.config.site import Site
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, total, within
 from edgectl.model.snapshot import Snapshot, battery_asset
 
 
-@dataclass(frozen=True, slots=True)
-class Cells:
+class Cells(NamedTuple):
     """The batteries that have a reading and are not paused, as columns."""
 
     names: tuple[str, ...]
@@ -29,15 +28,21 @@ class Cells:
 
     def range_kw(self, hours: float) -> tuple[Floats, Floats]:
         """One found below its reserve is refilled as fast as it can be."""
-        low = np.clip(self.power_to_reach(self.reserve_kwh, hours), -self.max_kw, self.max_kw)
-        return low, np.clip(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.max_kw)
+        if not self.names:
+            return self.max_kw, self.max_kw
+        low = within(self.power_to_reach(self.reserve_kwh, hours), -self.max_kw, self.max_kw)
+        return low, within(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.max_kw)
 
     def after(self, power_kw: Floats, hours: float) -> Floats:
+        if not self.names:
+            return power_kw
         rate = np.where(power_kw > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
         return self.stored_kwh + power_kw * rate * hours
 
     def wear_cost(self, power_kw: Floats, hours: float) -> float:
-        return float(np.maximum(-power_kw, 0.0) @ self.wear_per_mwh) * hours / 1000
+        if not self.names:
+            return 0.0
+        return total(np.maximum(-power_kw, 0.0) * self.wear_per_mwh) * hours / 1000
 
 
 def cells_of(levels: list[tuple[Battery, float]]) -> Cells:
@@ -57,7 +62,12 @@ def cells_of(levels: list[tuple[Battery, float]]) -> Cells:
     return Cells(names, *np.array(rows, float).reshape(-1, 7).T)
 
 
+_NO_CELLS = cells_of([])
+
+
 def read_cells(snapshot: Snapshot, site: Site) -> Cells:
+    if not snapshot.batteries:
+        return _NO_CELLS
     return cells_of(
         [
             (battery, snapshot.batteries[battery.name].stored_kwh)

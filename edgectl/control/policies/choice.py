@@ -1,10 +1,11 @@
 """What every policy is given, and what it answers."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from edgectl.config.site import Site
 from edgectl.control.batteries.fleet import Fleet
 from edgectl.control.batteries.merged import Baseline
+from edgectl.control.policies.queue import Ladder
 from edgectl.control.projection import Wish
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Plan, Queue, VirtualBattery
@@ -12,8 +13,7 @@ from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import State
 
 
-@dataclass(frozen=True, slots=True)
-class Situation:
+class Situation(NamedTuple):
     site: Site
     snapshot: Snapshot
     state: State  # with this slot's observations in it
@@ -21,13 +21,13 @@ class Situation:
     baseline: Baseline
     battery: VirtualBattery
     price_per_mwh: float  # with the adder
+    ladder: Ladder  # the prices that are remembered
     queue: Queue
     lowest: Wish
     highest: Wish
 
 
-@dataclass(frozen=True, slots=True)
-class Choice:
+class Choice(NamedTuple):
     """A threshold is the price below which an asset would rather take energy now."""
 
     policy: str

@@ -1,7 +1,5 @@
 """The `lyapunov` policy: a queue step, tempered for the demand charge and for coming events."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from edgectl.control.batteries.fleet import jobs_under_kw
@@ -16,15 +14,14 @@ _READY_HOURS = 2.0  # rooms and batteries fill this long before an event, beyond
 
 
 def choose(situation: Situation) -> Choice:
-    step = tuned if situation.site.control.v == "auto" else paper
-    choice = step.choose(situation)
+    choice = (tuned.choose if situation.site.control.v == "auto" else paper.choose)(situation)
     wish = choice.wish
     if situation.site.market.demand_charge_per_kw_month:
         wish = _sparing_the_peak(situation, wish)
     for event in situation.snapshot.events:
         if event.start > situation.snapshot.time:
             wish = _ready_for(situation, wish, event)
-    return replace(choice, wish=wish)
+    return choice if wish is choice.wish else choice._replace(wish=wish)
 
 
 def _sparing_the_peak(situation: Situation, wish: Wish) -> Wish:
@@ -32,13 +29,11 @@ def _sparing_the_peak(situation: Situation, wish: Wish) -> Wish:
     fleet = situation.fleet
     cap_kw = peak_target_kw(situation)
     later_kw = jobs_under_kw(cap_kw, fleet.rooms, fleet.load_kw) - fleet.ledger.busiest_kw
-    everyone = np.ones(len(fleet.work.jobs), bool)
-    in_time_kw = fleet.work.must_run_kw(max(later_kw, 0.0), everyone)
+    in_time_kw = fleet.work.must_run_kw(max(later_kw, 0.0))
     # Half of each battery is kept for the peak; the projection may spend it, the price may not.
     cells = fleet.cells
     kept_kw = cells.power_to_reach((cells.reserve_kwh + cells.capacity_kwh) / 2, fleet.hours)
-    return replace(
-        wish,
+    return wish._replace(
         jobs_kw=np.maximum(wish.jobs_kw, in_time_kw),
         cells_kw=np.maximum(wish.cells_kw, kept_kw),
         import_cap_kw=cap_kw,
@@ -55,9 +50,8 @@ def _ready_for(situation: Situation, wish: Wish, event: Event) -> Wish:
     caught = (lost_hours > 0) & (work.laxity_hours - lost_hours < _READY_HOURS + 2 * slot_hours)
     filling_hours = (cells.capacity_kwh - cells.reserve_kwh) / cells.max_kw
     soon = until - slot_hours - _READY_HOURS
-    return replace(
-        wish,
-        cooling_kw=fleet.most_cooling_kw if soon <= 0 else wish.cooling_kw,
+    return wish._replace(
+        cooling_kw=fleet.band.most_kw if soon <= 0 else wish.cooling_kw,
         jobs_kw=np.where(caught, work.ceiling_kw, wish.jobs_kw),
         cells_kw=np.where(soon <= filling_hours, fleet.most_cells_kw, wish.cells_kw),
     )

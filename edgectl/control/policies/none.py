@@ -10,7 +10,7 @@ from edgectl.control.projection import Allocation, Wish
 
 def baseline_wish(fleet: Fleet, baseline: Baseline) -> Wish:
     idle = np.zeros(len(fleet.cells.names))
-    return Wish(fleet.rooms.nominal_kw(0.0), baseline.jobs_kw, idle)
+    return Wish(fleet.rooms.idle_kw, baseline.jobs_kw, idle)
 
 
 def choose(situation: Situation) -> Choice:
@@ -21,5 +21,5 @@ def choose(situation: Situation) -> Choice:
 def as_it_comes(fleet: Fleet, baseline: Baseline) -> Allocation:
     """The baseline, not projected: an uncontrolled site keeps no limit for our sake."""
     solar_kw = min(fleet.solar_kw, baseline.demand_kw)
-    wish, jobs_kw = baseline_wish(fleet, baseline), float(baseline.jobs_kw.sum())
+    wish, jobs_kw = baseline_wish(fleet, baseline), baseline.jobs_total_kw
     return Allocation(wish, baseline.cooling_kw, jobs_kw, baseline.demand_kw, solar_kw)

@@ -1,5 +1,7 @@
 """The paper's Algorithm 1: one queue for the merged battery, a fixed V, and P3."""
 
+import numpy as np
+
 from edgectl.control.p3 import drift_plus_penalty
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.none import baseline_wish
@@ -31,7 +33,7 @@ def choose(situation: Situation) -> Choice:
         between(fleet, rest, end, target_kw),
         reason,
         urgency_cutoff=0.0 if cheap else 1.0,
-        room_thresholds=threshold + 0 * fleet.coldest_c,
+        room_thresholds=np.full(len(fleet.rooms.zones), threshold),
         jobs_threshold=threshold,
-        cell_thresholds=threshold + 0 * fleet.most_cells_kw,
+        cell_thresholds=np.full(len(fleet.cells.names), threshold),
     )

@@ -4,12 +4,13 @@ With a number for V the shift is the paper's. With "auto" both come from recent 
 threshold then falls from a dear price when the battery is empty to a cheap one when it is full.
 """
 
-from dataclasses import dataclass
+from bisect import bisect_left, bisect_right
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from edgectl.config.market import Market
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, within
 from edgectl.model.decision import Queue, VirtualBattery
 from edgectl.model.state import Extremes
 from edgectl.model.times import DAY
@@ -30,28 +31,25 @@ def remember(prices: Floats, price_per_mwh: float, slot_seconds: float) -> Float
     return np.concatenate((prices[-kept:], (price_per_mwh,)))
 
 
-@dataclass(frozen=True, slots=True)
-class Ladder:
+class Ladder(NamedTuple):
     """Prices in rising order. Unlike a mean or a maximum, a rank is not moved by one spike."""
 
-    per_mwh: Floats
+    per_mwh: list[float]
 
     @classmethod
     def of(cls, prices: Floats) -> "Ladder":
-        return cls(np.sort(prices))
+        return cls(sorted(prices.tolist()))
 
     def rank(self, price_per_mwh: float) -> float:
-        below = self.per_mwh.searchsorted(price_per_mwh, "left")
-        up_to = self.per_mwh.searchsorted(price_per_mwh, "right")
-        return float(below + up_to) / (2 * len(self.per_mwh))
+        steps = self.per_mwh
+        below, up_to = bisect_left(steps, price_per_mwh), bisect_right(steps, price_per_mwh)
+        return (below + up_to) / (2 * len(steps))
 
     def quantile(self, rank: float) -> float:
-        place = min(max(rank * len(self.per_mwh) - 0.5, 0.0), len(self.per_mwh) - 1)
-        low, high = (
-            self.per_mwh[int(place)],
-            self.per_mwh[min(int(place) + 1, len(self.per_mwh) - 1)],
-        )
-        return float(low + place % 1 * (high - low))
+        steps, last = self.per_mwh, len(self.per_mwh) - 1
+        place = min(max(rank * len(steps) - 0.5, 0.0), last)
+        low, high = steps[int(place)], steps[min(int(place) + 1, last)]
+        return low + place % 1 * (high - low)
 
     def quantiles(self, ranks: Floats) -> Floats:
         count = len(self.per_mwh)
@@ -65,7 +63,7 @@ class Ladder:
     def fill_at(self, price_per_mwh: Floats) -> Floats:
         """How full a battery is when its threshold equals this price."""
         cheap, dear = self.cheap_and_dear()
-        return np.clip((dear - price_per_mwh) / (dear - cheap), 0.0, 1.0)
+        return within((dear - price_per_mwh) / (dear - cheap), 0.0, 1.0)
 
     def threshold_at(self, fill: Floats) -> Floats:
         cheap, dear = self.cheap_and_dear()
@@ -103,15 +101,18 @@ def v_max(known: Extremes) -> float | None:
     return room_kwh / spread if spread > 1e-9 else None
 
 
-def paper_queue(stored_kwh: float, v: float, known: Extremes) -> Queue:
+def paper_queue(stored_kwh: float, v: float, known: Extremes, correction_kwh: float = 0.0) -> Queue:
     shift = known.min_kwh + v * max(known.max_price_per_kwh, 0.0) + known.discharge_kwh
     queue_kwh, safe = stored_kwh - shift, v_max(known)
     proven = safe is not None and v <= safe
-    return Queue(queue_kwh, v, safe, -1000 * queue_kwh / v, "theorem" if proven else "projection")
+    guarantee: Final = "theorem" if proven else "projection"
+    return Queue(queue_kwh, v, safe, -1000 * queue_kwh / v, guarantee, correction_kwh)
 
 
-def tuned_queue(battery: VirtualBattery, ladder: Ladder, known: Extremes) -> Queue:
+def tuned_queue(
+    battery: VirtualBattery, ladder: Ladder, known: Extremes, correction_kwh: float
+) -> Queue:
     cheap, dear = ladder.cheap_and_dear()
     v = 1000 * max(battery.max_kwh - battery.min_kwh, 1.0) / (dear - cheap)
     queue_kwh = battery.stored_kwh - battery.min_kwh - v * dear / 1000
-    return Queue(queue_kwh, v, v_max(known), -1000 * queue_kwh / v, "projection")
+    return Queue(queue_kwh, v, v_max(known), -1000 * queue_kwh / v, "projection", correction_kwh)

@@ -4,8 +4,6 @@ It is closed-form, with no solver and no forecast. Each asset takes energy while
 its own threshold.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from edgectl.control.batteries.cells import Cells
@@ -13,7 +11,7 @@ from edgectl.control.batteries.rooms import Rooms
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.queue import Ladder, prices_a_day
 from edgectl.control.projection import Wish, between, demand_kw, within_ranges
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, total
 
 _HOLD_HOURS = 4.0  # how long cold is taken to wait, and leak, before it is used
 
@@ -39,21 +37,14 @@ def cell_powers(cells: Cells, days: Ladder, price_per_mwh: float, hours: float) 
     return cells.power_to_reach(np.maximum(np.minimum(cells.stored_kwh, at_most), at_least), hours)
 
 
-def ladders(situation: Situation) -> tuple[Ladder, Ladder]:
-    """The last day's prices, and all that are remembered."""
-    prices = situation.state.recent_prices
-    return Ladder.of(prices[-prices_a_day(situation.site.control.slot_seconds) :]), Ladder.of(
-        prices
-    )
-
-
 def choose(situation: Situation) -> Choice:
     fleet, price = situation.fleet, situation.price_per_mwh
-    day, days = ladders(situation)
+    count = prices_a_day(situation.site.control.slot_seconds)
+    day, days = Ladder.of(situation.state.recent_prices[-count:]), situation.ladder
     rank, urgency = day.rank(price), fleet.work.urgency
     for_rooms = room_thresholds(fleet.rooms, day)
     wish = Wish(
-        np.where(price < for_rooms, fleet.most_cooling_kw, fleet.least_cooling_kw),
+        np.where(price < for_rooms, fleet.band.most_kw, fleet.band.least_kw),
         fleet.work.ceiling_kw * (urgency >= rank),
         cell_powers(fleet.cells, days, price, fleet.hours),
     )
@@ -67,8 +58,8 @@ def choose(situation: Situation) -> Choice:
         reason,
         urgency_cutoff=rank,
         room_thresholds=for_rooms,
-        jobs_threshold=day.quantile(float(urgency.mean())) if len(urgency) else None,
-        cell_thresholds=cell_thresholds(fleet.cells, days),
+        jobs_threshold=day.quantile(total(urgency) / len(urgency)) if len(urgency) else None,
+        cell_thresholds=cell_thresholds(fleet.cells, days) if fleet.cells.names else None,
     )
 
 
@@ -81,9 +72,9 @@ def _using_spare_solar(situation: Situation, wish: Wish) -> Wish:
     most = situation.highest
     jobs_kw = fleet.work.share(fleet.job_range.most_kw, wish.jobs_kw, fleet.work.ceiling_kw)
     for step in (
-        replace(wish, jobs_kw=jobs_kw, cells_kw=np.maximum(wish.cells_kw, 0.0)),
-        replace(wish, jobs_kw=jobs_kw, cells_kw=most.cells_kw),
-        replace(most, jobs_kw=jobs_kw),
+        wish._replace(jobs_kw=jobs_kw, cells_kw=np.maximum(wish.cells_kw, 0.0)),
+        wish._replace(jobs_kw=jobs_kw, cells_kw=most.cells_kw),
+        most._replace(jobs_kw=jobs_kw),
     ):
         if demand_kw(fleet, wish) < fleet.solar_kw:
             wish = between(fleet, wish, step, fleet.solar_kw)

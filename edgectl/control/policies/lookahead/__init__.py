@@ -1,1 +1,1 @@
-"""The `lookahead` policy: plan a rolling horizon with a linear program, and apply its first slot."""
+"""The `lookahead` policy: plan a rolling horizon by linear program, and apply its first slot."""

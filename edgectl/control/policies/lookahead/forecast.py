@@ -1,6 +1,7 @@
 """A light forecast, learned on site: the usual day, plus today's departure from it, fading.
 
-Published prices are used as they are, and the forecast takes over where they end.
+Published prices are used as they are, and the forecast takes over where they end. Prices are
+averaged on an arcsinh scale, which takes either sign and keeps one spike from ruling the week.
 """
 
 from dataclasses import dataclass
@@ -13,74 +14,94 @@ from edgectl.model.prices import PriceCurve
 from edgectl.model.state import History
 from edgectl.model.times import DAY, HOUR
 
-_FADE_HOURS = {Series.LOAD: 12.0, Series.SOLAR: 3.0, Series.AMBIENT: 24.0}
+_HALF_LIFE_DAYS = 4.0
+_WEIGHTS = 0.5 ** (np.arange(DAYS + 2)[::-1] / _HALF_LIFE_DAYS)
+_PRICE_FADE_HOURS = 30.0
+_NEIGHBOURS = np.arange(-2, 3)
+_FADE_HOURS = np.array([[12.0], [3.0], [24.0]])  # load, solar, ambient
 
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    """One value for each step."""
+    """The arrays have one value for each step."""
 
     price_per_mwh: Floats
     published_until: float
     load_kw: Floats
     solar_kw: Floats
     ambient_change_c: Floats
-    arrivals_kw: Floats
+    arrivals_kw: float
     arrival_window_hours: float
 
 
-def _usual_day(history: History) -> Floats:
-    """For each series, the median at each time of day, starting from the history's end."""
-    days = np.sort(history.values.reshape(len(Series), DAYS, -1), axis=1)
-    known = np.maximum((~np.isnan(days)).sum(1, keepdims=True), 1)
-    middle = np.take_along_axis(days, np.concatenate(((known - 1) // 2, known // 2), 1), 1).mean(1)
-    return np.where(np.isnan(middle), np.nan_to_num(history.values[:, -1:]), middle)
+def _usual_day(days: Floats, latest: Floats) -> Floats:
+    """For each series, the mean at each time of day, recent days counting most."""
+    known = days == days
+    weights = _WEIGHTS[-days.shape[1] :]
+    weight = weights @ known
+    mean: Floats = weights @ np.where(known, days, 0.0) / np.maximum(weight, 1e-9)
+    return np.where(weight > 0, mean, latest[:, None])
 
 
 def _over_steps(day: Floats, history: History, edges: Floats) -> Floats:
     """The mean over each step of rows that repeat daily."""
-    width = day.shape[1]
     place = (edges - history.end) / history.step_seconds
-    days, column = np.divmod(np.floor(place).astype(np.intp), width)
+    days, column = np.divmod(np.floor(place).astype(np.intp), day.shape[1])
     total = day.cumsum(1)
     integral = days * total[:, -1:] + total[:, column] - day[:, column] * (1 - place % 1)
-    return np.diff(integral) / np.diff(place)
+    means: Floats = (integral[:, 1:] - integral[:, :-1]) / (place[1:] - place[:-1])
+    return means
 
 
-def forecast(
-    history: History, edges: Floats, prices: PriceCurve, now: dict[Series, float]
-) -> Forecast:
-    day = _usual_day(history)
-    usual = _over_steps(day, history, edges)
-    middles = (edges[1:] + edges[:-1]) / 2
-    ahead_hours = (middles - middles[0]) / HOUR
+def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -> Forecast:
+    """`now` holds the present price, load, solar and ambient temperature."""
+    width = round(DAY / history.step_seconds)
+    days = history.values.reshape(len(Series), DAYS, width)
+    ahead_hours = (edges[1:] + edges[:-1] - edges[0] - edges[1]) / (2 * HOUR)
+    price, published = _prices(history, edges, prices, now[Series.PRICE], ahead_hours)
 
-    def fading(series: Series) -> Floats:
-        row: Floats = usual[series]
-        return row + (now[series] - row[0]) * np.exp(-ahead_hours / _FADE_HOURS[series])
+    weather = slice(Series.LOAD, Series.ARRIVALS)
+    usual = _over_steps(_usual_day(days[weather], now[weather]), history, edges)
+    departure = (now[weather] - usual[:, 0])[:, None] * np.exp(-ahead_hours / _FADE_HOURS)
+    load_kw, solar_kw, ambient_c = usual + departure
+    daylight = (usual[1] > 1e-6) | (ahead_hours == 0)
 
-    price = prices.means(edges)
-    price[0] = now[Series.PRICE]
-    unknown = np.isnan(price)
-    published = int(unknown.argmax()) if unknown.any() else len(price)
-    guess = _price_beyond(
-        history, day[Series.PRICE], usual[Series.PRICE], price[:published], ahead_hours
-    )
-    arrivals_kw, windows = np.nansum(history.values[Series.ARRIVALS :], axis=1)
-    watched = max(int((~np.isnan(history.values[Series.ARRIVALS])).sum()), 1)
+    arrivals = history.values[Series.ARRIVALS :]
+    watched = arrivals[0] == arrivals[0]
+    arrived, windows = (arrivals[:, watched].sum(1) / max(watched.sum(), width)).tolist()
     return Forecast(
-        np.where(unknown, guess, price),
+        price,
         float(edges[published]),
-        np.maximum(fading(Series.LOAD), 0.0),
-        np.maximum(fading(Series.SOLAR), 0.0) * ((usual[Series.SOLAR] > 0) | (ahead_hours == 0)),
-        fading(Series.AMBIENT) - now[Series.AMBIENT],
-        np.full(len(price), arrivals_kw / watched),
-        windows / arrivals_kw if arrivals_kw > 0 else 0.0,
+        np.maximum(load_kw, 0.0),
+        np.maximum(solar_kw, 0.0) * daylight,
+        ambient_c - now[Series.AMBIENT],
+        arrived,
+        windows / arrived if arrived > 0 else 0.0,
     )
 
 
-def _price_beyond(
-    history: History, day: Floats, usual: Floats, known: Floats, ahead_hours: Floats
-) -> Floats:
-    since = np.maximum(ahead_hours - ahead_hours[len(known) - 1], 0.0)
-    return usual + (known[-1] - usual[len(known) - 1]) * np.exp(-since / 3.0)
+def _prices(
+    history: History, edges: Floats, curve: PriceCurve, now: float, ahead_hours: Floats
+) -> tuple[Floats, int]:
+    """Each step's price, and how many steps are published before the first that is not."""
+    price = curve.means(edges)
+    price[0] = now
+    unknown = np.isnan(price)
+    if not unknown.any():
+        return price, len(price)
+    last = int(unknown.argmax()) - 1
+    past = history.values[Series.PRICE]
+    coming = curve.means(
+        history.end + history.step_seconds * np.arange(2 * len(past) // DAYS + 1, dtype=float)
+    )
+    seen = past[past == past]
+    scale = max(float(np.abs(seen).sum()) / (2 * len(seen)), 1.0)
+    days = np.arcsinh(np.concatenate((past, coming)) / scale).reshape(1, DAYS + 2, -1)
+    latest = np.arcsinh(price[last : last + 1] / scale)
+    day = _usual_day(days, latest)
+    if history.step_seconds < HOUR:  # one quarter of an hour says little without its neighbours
+        day = day[:, (np.arange(day.shape[1])[:, None] + _NEIGHBOURS) % day.shape[1]].mean(2)
+    usual = _over_steps(day, history, edges)[0]
+    fading = np.exp(-np.abs(ahead_hours - ahead_hours[last]) / _PRICE_FADE_HOURS)
+    guess = scale * np.sinh(usual + (latest - usual[last]) * fading)
+    return np.where(unknown, guess, price), last + 1

@@ -3,14 +3,14 @@
 Costs are in thousandths of the currency: a price per MWh times kWh.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from edgectl.control.batteries.cells import Cells
 from edgectl.control.batteries.rooms import Rooms
 from edgectl.control.policies.lookahead.program import Program
-from edgectl.model.arrays import Floats, Indices, no_floats
+from edgectl.model.arrays import Floats, Indices, total
 
 # What it costs, per kWh, to break a limit that cannot be kept. The order is that of safety.
 ROOM_PENALTY, SITE_PENALTY, DEADLINE_PENALTY, EVENT_PENALTY = 1e7, 3e6, 1e6, 1e5
@@ -33,7 +33,8 @@ class Peaks:
 
     period: Indices
     cost_per_kw: Floats
-    paid_kw: Floats = field(default_factory=no_floats)
+    paid_kw: Floats
+    headroom_kw: Floats | float = 0.0  # kept free under the peak, in each step
 
 
 class Formulation:
@@ -78,15 +79,15 @@ class Formulation:
         if self.elastic:
             for sign in (1.0, -1.0):
                 program.add(heat, program.columns(shape, 0.0, np.inf, ROOM_PENALTY * hours), sign)
-        self._per_job_kw += float(rooms.per_job_kw.sum())
+        self._per_job_kw += total(rooms.per_job_kw)
         return cooling
 
-    def add_cells(
-        self, cells: Cells, end_per_mwh: Floats | float
-    ) -> tuple[Indices, Indices, Indices]:
-        """The columns for charging, for discharging and for the energy stored."""
+    def add_cells(self, cells: Cells, end_per_mwh: Floats | float) -> tuple[Indices, Indices]:
+        """The columns for charging and for discharging."""
         program, hours = self.program, self.steps.hours[:, None]
         shape = self._count, len(cells.names)
+        if not cells.names:
+            return np.zeros(shape, np.intp), np.zeros(shape, np.intp)
         charge = program.columns(shape, 0.0, cells.max_kw)
         discharge = program.columns(shape, 0.0, cells.max_kw, cells.wear_per_mwh * hours)
         worth, start = np.zeros(shape), np.zeros(shape)
@@ -102,12 +103,17 @@ class Formulation:
         program.add(level, discharge, hours / cells.discharge_efficiency)
         program.add(self._balance[:, None], charge, -1.0)
         program.add(self._balance[:, None], discharge, 1.0)
-        return charge, discharge, stored
+        return charge, discharge
 
     def add_job_sums(self, fixed_kw: Floats | float) -> Indices:
         """Rows in which each step's job columns, entered with −1, add up to the cluster's power."""
         sums = self.program.rows(self._count, fixed_kw, fixed_kw, self._per_kw * self._per_job_kw)
         self.program.add(sums, self.jobs, 1.0)
+        if self.elastic:
+            undone = self.program.columns(
+                self._count, 0.0, np.inf, DEADLINE_PENALTY * self.steps.hours
+            )
+            self.program.add(sums, undone, 1.0)
         return sums
 
     def add_work(
@@ -140,7 +146,7 @@ class Formulation:
     def add_peaks(self, peaks: Peaks) -> Indices:
         program = self.program
         peak = program.columns(len(peaks.paid_kw), peaks.paid_kw, np.inf, 1000 * peaks.cost_per_kw)
-        under = program.rows(self._count, -np.inf, 0.0)
+        under = program.rows(self._count, -np.inf, -peaks.headroom_kw)
         program.add(under, self.grid, 1.0)
         program.add(under, peak[peaks.period], -1.0)
         return peak

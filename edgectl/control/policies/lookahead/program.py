@@ -9,9 +9,9 @@ from edgectl.model.arrays import Floats, Indices
 class Unsolved(Exception):
     """The solver ended without an optimum. The message says how."""
 
-    def __init__(self, how: str, infeasible: bool) -> None:
+    def __init__(self, how: str, infeasible: bool, seconds: float) -> None:
         super().__init__(how)
-        self.infeasible = infeasible
+        self.infeasible, self.seconds = infeasible, seconds
 
 
 class Program:
@@ -61,10 +61,10 @@ class Program:
         order = columns.argsort(kind="stable")
         starts = columns[order].searchsorted(np.arange(self._width, dtype=np.int32))
 
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         options: dict[str, bool | int | float | str] = {
             "output_flag": False,
-            "time_limit": seconds,
+            "time_limit": max(seconds, 0.0),
             "threads": 1,
             "solver": "simplex",
             "presolve": "on" if presolve else "off",
@@ -92,12 +92,14 @@ class Program:
         status = solver.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             infeasible = "nfeasible" in status.name
-            raise Unsolved(solver.modelStatusToString(status).lower(), infeasible)
+            raise Unsolved(
+                solver.modelStatusToString(status).lower(), infeasible, solver.getRunTime()
+            )
         return np.array(solver.getSolution().col_value)
 
 
 # A plan is small and well scaled, so scaling and exact pricing cost more than they save.
-_QUICK = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_QUICK = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 0}
 
 
 def _block(shape: int | tuple[int, ...], *parts: Floats | Indices | float) -> Floats:

@@ -4,104 +4,105 @@ Jobs that end in the same step and need the same number of whole steps can follo
 their sum.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.control.batteries.work import Work
 from edgectl.control.policies.lookahead.formulation import DEADLINE_PENALTY, Formulation
-from edgectl.model.arrays import Flags, Floats, Indices
+from edgectl.model.arrays import Flags, Floats, Indices, some, within
 
-_SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
+_CATCH_UP = 4.0  # how much faster than they arrive the jobs yet to come can be run
+
+
+class Terms(NamedTuple):
+    """What the jobs' columns need to know of the plan."""
+
+    model: Formulation
+    sums: Indices  # the rows that add up each step's job power
+    edges: Floats  # in hours from now
+    waiting_cost: float  # per MWh and hour
+    later_per_mwh: float  # for work left until after the horizon, where no queue sets its price
 
 
 def _grouped(first: Indices, second: Indices) -> tuple[Indices, int]:
-    keys, group = np.unique(first * (int(second.max(initial=0)) + 1) + second, return_inverse=True)
-    return group, len(keys)
+    keys = first * (int(second.max(initial=0)) + 1) + second
+    numbers = (np.bincount(keys) > 0).cumsum()
+    return numbers[keys] - 1, int(numbers[-1]) if len(keys) else 0
 
 
-def _sum_by(group: Indices, count: int, table: Floats) -> Floats:
-    width = table.shape[1]
-    cells = (group[:, None] * width + np.arange(width)).ravel()
-    return np.bincount(cells, table.ravel(), count * width).reshape(count, width)
+def _sums(group: Indices, count: int, values: Floats) -> Floats:
+    return np.bincount(group, values, count).astype(np.float64, copy=False)
 
 
 def _overlap(ends: Floats, edges: Floats) -> Floats:
     """For each of `ends`, the share of each step that lies before it."""
-    return np.clip((ends[:, None] - edges[:-1]) / np.diff(edges), 0.0, 1.0)
+    return within((ends[:, None] - edges[:-1]) / (edges[1:] - edges[:-1]), 0.0, 1.0)
 
 
-def fixed_kw(work: Work, among: Flags, edges: Floats) -> Floats:
-    """The power of jobs that run from now to their end. `edges` are hours from now."""
+def fixed_kw(work: Work, among: Flags, edges: Floats) -> Floats | float:
+    """The power of jobs that run from now to their end."""
+    if not some(among):
+        return 0.0
     return work.jobs.max_power_kw[among] @ _overlap(work.run_hours[among], edges)
 
 
-@dataclass(frozen=True, slots=True)
-class Divisible:
+class Divisible(NamedTuple):
     """Jobs that may run at any power, and the columns of their groups' first step."""
 
-    members: Flags
     group: Indices
     first: Indices
+    floor_kw: Floats
+    ceiling_kw: Floats
+    group_floor_kw: Floats
+    group_ceiling_kw: Floats
 
-    def powers(self, work: Work, solution: Floats) -> Floats:
-        low, high = work.floor_kw[self.members], work.ceiling_kw[self.members]
-        count = len(self.first)
-        spare = solution[self.first] - np.bincount(self.group, low, count)
-        part = spare / np.maximum(np.bincount(self.group, high - low, count), 1e-9)
-        part = np.where(part < 1e-7, 0.0, np.minimum(part, 1.0))
-        return low + part[self.group] * (high - low)
+    def powers(self, solution: Floats) -> Floats:
+        width = np.maximum(self.group_ceiling_kw - self.group_floor_kw, 1e-9)
+        part = within((solution[self.first] - self.group_floor_kw) / width, 0.0, 1.0).round(9)
+        return self.floor_kw + part[self.group] * (self.ceiling_kw - self.floor_kw)
 
 
-def add_divisible(
-    site: Formulation,
-    sums: Indices,
-    work: Work,
-    members: Flags,
-    edges: Floats,
-    later_per_mwh: Floats,
-) -> Divisible:
+def add_divisible(terms: Terms, work: Work, members: Flags, later_per_mwh: Floats) -> Divisible:
     """`later_per_mwh` is, for each job, the price of work left for after the horizon."""
+    edges, program = terms.edges, terms.model.program
     due, limit = work.due_hours[members], work.jobs.max_power_kw[members]
-    left_kwh = work.jobs.remaining_kwh[members]
+    left_kwh, steps = work.jobs.remaining_kwh[members], len(edges) - 1
     beyond_hours = np.maximum(due - edges[-1], 0.0)
     group, count = _grouped(
         edges.searchsorted(due - 1e-9) + np.log2(1 + beyond_hours).astype(np.intp),
         edges.searchsorted(work.run_hours[members]),
     )
-    most_kw = _sum_by(group, count, limit[:, None] * _overlap(due, edges))
-    # The first step's bounds are the jobs' own, as means over the step.
-    most_kw[:, 0] = np.bincount(
-        group, np.minimum(work.ceiling_kw[members], left_kwh / edges[1]), count
+    cells = (group[:, None] * steps + np.arange(steps)).ravel()
+    each_kw = (limit[:, None] * _overlap(due, edges)).ravel()
+    most_kw = _sums(cells, count * steps, each_kw).reshape(count, steps)
+    most_kw[:, 0] += 1e-9  # every group has a column in the first step
+    job, step = np.nonzero(most_kw)
+    now = step == 0
+
+    # In the first step the bounds are the jobs' own, as means over the step.
+    floor, ceiling = work.floor_kw[members], work.ceiling_kw[members]
+    finishing = work.finishing_kw[members]
+    low_kw, high_kw = np.zeros(len(job)), most_kw[job, step]
+    low_kw[now] = _sums(group, count, np.minimum(floor, finishing))
+    high_kw[now] = _sums(group, count, np.minimum(ceiling, finishing))
+    energy_kwh = _sums(group, count, left_kwh)
+    waited = terms.waiting_cost * edges
+    running, done = terms.model.add_work(
+        terms.sums, energy_kwh, job, step, (low_kw, high_kw), waited[step]
     )
-    usable = most_kw > 0
-    usable[:, 0] = True
-    job, step = np.nonzero(usable)
-    least_kw = np.zeros(len(job))
-    floor_kw = np.minimum(work.floor_kw[members], left_kwh / edges[1])
-    least_kw[step == 0] = np.bincount(group, floor_kw, count)
-    energy_kwh = np.bincount(group, left_kwh, count)
-    running, done = site.add_work(
-        sums, energy_kwh, job, step, (least_kw, most_kw[usable]), _SOONER * edges[step]
-    )
-    beyond_kwh = np.bincount(group, np.minimum(limit * beyond_hours, left_kwh), count)
-    value = np.bincount(group, later_per_mwh[members] * left_kwh, count) / np.maximum(
-        energy_kwh, 1e-9
-    )
-    some = beyond_kwh > 0
-    site.program.add(
-        done[some], site.program.columns(int(some.sum()), 0.0, beyond_kwh[some], value[some]), 1.0
-    )
-    return Divisible(members, group, running[step == 0])
+    if some(beyond_hours):
+        beyond_kwh = _sums(group, count, np.minimum(limit * beyond_hours, left_kwh))
+        price = _sums(group, count, later_per_mwh[members] * left_kwh) / energy_kwh
+        program.add(done, program.columns(count, 0.0, beyond_kwh, price + waited[-1]), 1.0)
+    return Divisible(group, running[now], floor, ceiling, low_kw[now], high_kw[now])
 
 
-@dataclass(frozen=True, slots=True)
-class Whole:
+class Whole(NamedTuple):
     """Jobs that run whole, and for each group the columns of the share that starts in each step."""
 
     members: Flags
     group: Indices
-    option_group: Indices
     option_step: Indices
     options: Indices
 
@@ -110,60 +111,47 @@ class Whole:
         limit, laxity = work.jobs.max_power_kw[self.members], work.laxity_hours[self.members]
         order = np.lexsort((laxity, self.group))
         share = (limit / np.bincount(self.group, limit)[self.group])[order]
-        place = solution[self.options].cumsum().searchsorted(share.cumsum() - share / 2)
+        taken = np.maximum(solution[self.options], 0.0).cumsum()
+        place = taken.searchsorted(share.cumsum() - share / 2)
         steps = np.empty(len(order), np.intp)
         steps[order] = self.option_step[np.minimum(place, len(self.options) - 1)]
         return steps
 
 
-def add_whole(
-    site: Formulation,
-    sums: Indices,
-    work: Work,
-    members: Flags,
-    edges: Floats,
-    later_per_mwh: float,
-) -> Whole:
+def add_whole(terms: Terms, work: Work, members: Flags) -> Whole:
+    edges, program = terms.edges, terms.model.program
     limit, run = work.jobs.max_power_kw[members], work.run_hours[members]
-    last = np.minimum(edges.searchsorted(work.laxity_hours[members] + 1e-9) - 1, len(edges) - 2)
+    last = np.minimum(edges.searchsorted(work.laxity_hours[members] + 1e-7) - 1, len(edges) - 2)
     group, count = _grouped(last, edges.searchsorted(run))
-    power_kw = np.bincount(group, limit, count)
-    length = np.bincount(group, limit * run, count) / power_kw
+    power_kw = _sums(group, count, limit)
+    length = _sums(group, count, limit * run) / power_kw
     latest = np.zeros(count, np.intp)
     latest[group] = last
     which, start = np.nonzero(np.arange(len(edges) - 1) <= latest[:, None])
     ends = edges[start] + length[which]
     profile = (_overlap(ends, edges) - _overlap(edges[start], edges)) * power_kw[which, None]
-    beyond = (
-        np.maximum(ends - edges[-1], 0.0) * later_per_mwh + _SOONER * edges[start] * length[which]
-    )
-    program = site.program
-    options = program.columns(len(which), 0.0, 1.0, beyond * power_kw[which])
+    beyond = np.maximum(ends - edges[-1], 0.0) * terms.later_per_mwh
+    waited = terms.waiting_cost * edges[start] * length[which]
+    options = program.columns(len(which), 0.0, 1.0, (beyond + waited) * power_kw[which])
     program.add(program.rows(count, 1.0, 1.0)[which], options, 1.0)
     option, step = np.nonzero(profile > 1e-9)
-    program.add(sums[step], options[option], -profile[option, step])
-    return Whole(members, group, which, start, options)
+    program.add(terms.sums[step], options[option], -profile[option, step])
+    return Whole(members, group, start, options)
 
 
-def add_arrivals(
-    site: Formulation, sums: Indices, arrivals_kw: Floats, window_hours: float, later_per_mwh: float
-) -> None:
+def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float) -> None:
     """Jobs yet to come, as a backlog that fills at their usual rate and holds their usual wait."""
-    program, hours = site.program, site.steps.hours
+    program, hours = terms.model.program, terms.model.steps.hours[1:]
     count = len(hours)
-    inflow_kwh = arrivals_kw * hours
-    inflow_kwh[0] = 0.0
     owed = np.zeros(count)
-    owed[-1] = later_per_mwh
+    owed[-1] = terms.later_per_mwh
     running = program.columns(count, 0.0, _CATCH_UP * arrivals_kw)
     backlog = program.columns(count, 0.0, arrivals_kw * window_hours / 2, owed)
+    inflow_kwh = arrivals_kw * hours
     kept = program.rows(count, inflow_kwh, inflow_kwh)
     program.add(kept, backlog, 1.0)
     program.add(kept[1:], backlog[:-1], -1.0)
     program.add(kept, running, hours)
-    program.add(sums, running, -1.0)
-    if site.elastic:
+    program.add(terms.sums[1:], running, -1.0)
+    if terms.model.elastic:
         program.add(kept, program.columns(count, 0.0, np.inf, DEADLINE_PENALTY / 100), 1.0)
-
-
-_CATCH_UP = 3.0  # how much faster than they arrive such jobs can be run
