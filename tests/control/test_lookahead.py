@@ -41,7 +41,7 @@ def test_prices_not_yet_published_change_no_earlier_decision(policy, kind, known
 @pytest.mark.parametrize("slot", [2, 7, 60, 300, 900, 1800, 3600, 7200, 86400])
 def test_the_horizon_is_bounded_whatever_the_slot(slot):
     start = MONDAY // slot * slot + 3 * slot
-    edges = edges_from(start + slot / 2, start, slot)
+    edges = edges_from(start + slot / 2, start, slot, 36)
     assert len(edges) - 1 <= MOST_STEPS
     assert edges[1] == start + slot
     assert (np.diff(edges) > 0).all()

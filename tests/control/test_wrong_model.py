@@ -22,11 +22,16 @@ def test_no_room_leaves_its_band_and_no_job_is_late(name, days):
     assert deaf == ({"crac/hall-a", "crac/hall-b"} if name == "faults" else set())
 
 
-def test_with_exact_readings_the_margins_shrink_to_nothing():
-    run = run_loop(quick_rooms(tick=300), 14, EXACT)
-    feedback = run.state.feedback
-    assert max(zone.margin_c for zone in feedback.zones.values()) < 0.05
-    assert feedback.overrun < 0.005
+def test_with_exact_readings_the_rooms_margins_shrink_to_nothing():
+    """Without jobs: one that starts between two ticks is heat that no reading showed."""
+    run = run_loop(quick_rooms(tick=300).model_copy(update={"jobs": None}), 12, EXACT)
+    assert max(zone.margin_c for zone in run.state.feedback.zones.values()) < 0.05
+    assert not run.alarms
+
+
+def test_with_truly_declared_jobs_their_margin_shrinks_to_nothing():
+    run = run_loop(quick_rooms(tick=300).model_copy(update={"zones": ()}), 12, EXACT)
+    assert run.state.feedback.overrun < 0.005
     assert not run.alarms
 
 

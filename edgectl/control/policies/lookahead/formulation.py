@@ -110,9 +110,9 @@ class Formulation:
         sums = self.program.rows(self._count, fixed_kw, fixed_kw, self._per_kw * self._per_job_kw)
         self.program.add(sums, self.jobs, 1.0)
         if self.elastic:
-            undone = self.program.columns(
-                self._count, 0.0, np.inf, DEADLINE_PENALTY * self.steps.hours
-            )
+            # For what must run and does not fit. It is dearer than leaving a job unfinished.
+            per_kw = 2 * DEADLINE_PENALTY * self.steps.hours
+            undone = self.program.columns(self._count, 0.0, np.inf, per_kw)
             self.program.add(sums, undone, 1.0)
         return sums
 

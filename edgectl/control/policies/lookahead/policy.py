@@ -26,13 +26,16 @@ from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Plan
 from edgectl.model.times import DAY, HOUR
 
+_HOURS, _PEAK_HOURS = 36, 48  # spreading work under a peak takes a longer view than a price does
 _SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
 
 
 def choose(situation: Situation) -> Choice:
     site, snapshot, fleet = situation.site, situation.snapshot, situation.fleet
     slot = site.control.slot_seconds
-    edges = edges_from(snapshot.slot_start + slot - fleet.hours * HOUR, snapshot.slot_start, slot)
+    hours = _PEAK_HOURS if site.market.demand_charge_per_kw_month else _HOURS
+    began = snapshot.slot_start + slot - fleet.hours * HOUR
+    edges = edges_from(began, snapshot.slot_start, slot, hours)
     readings = snapshot.price_per_mwh, fleet.load_kw, fleet.solar_kw, mean_ambient_c(snapshot)
     now = np.array([value or 0.0 for value in readings])
     expected = forecast(situation.state.history, edges, snapshot.prices, now)
