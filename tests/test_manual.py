@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import time
 import tomllib
 from pathlib import Path
 
@@ -94,13 +95,15 @@ def test_the_guide_leads_from_prices_to_control(clone, spawn):
     for words in commands("guide.md", "explaining.md"):
         if words[0] == "run":
             daemon = spawn(*words)
-            daemon.wait_for_output("decided")
+            daemon.wait_for_output('"queue_kwh"')
         else:
             result = run_edgectl(*words, timeout=300)
             assert result.returncode == 0, (words, result.stdout, result.stderr)
     (backup,) = (words for words in commands("operations.md") if words[0] == "backup")
     assert run_edgectl(*backup[:2], "edgectl.toml", "copy.db").returncode == 0
-    assert run_edgectl(*beside, "--slots", 1, "--speed", 3600).returncode == 0
+    assert (
+        run_edgectl(*beside, "--slots", 1, "--speed", 3600, "--origin", time.time()).returncode == 0
+    )
     for words in commands("fit.md")[:2]:  # one slot of history is too little, and it says so
         assert run_edgectl(*words).returncode == 2
     assert daemon.stop() == 0
@@ -111,7 +114,7 @@ def test_the_guide_leads_from_prices_to_control(clone, spawn):
 def test_a_log_is_fitted_as_the_manual_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     times, readings = room_log(days=2)
-    rows = np.column_stack(([rfc3339(time) for time in times], readings))
+    rows = np.column_stack(([rfc3339(moment) for moment in times], readings))
     header = "time,temperature_c,power_kw,ambient_c,it_power_kw"
     np.savetxt("room.csv", rows, "%s", ",", header=header, comments="")
     fitted = tomllib.loads(run_edgectl(*commands("fit.md")[2]).stdout)["zone"][0]

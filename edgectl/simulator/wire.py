@@ -2,11 +2,12 @@
 
 A setpoint takes effect at the moment it arrived, however late this thread gets to it. Nothing is
 retained, so no generated reading outlives the simulation; instead the list of prices is sent again
-in each slot, and whenever the daemon announces itself.
+in each slot, whenever the daemon announces itself, and with the first round in every five seconds.
 """
 
 import json
 import secrets
+import time
 from collections import deque
 from collections.abc import Iterator
 from threading import Event
@@ -25,6 +26,7 @@ from edgectl.simulator.simulation import RealPart, Simulation
 from edgectl.telemetry.readings import Readings
 
 _MOST_WAITING = 10_000
+_REPEAT_SECONDS = 5.0
 
 
 class Wire:
@@ -48,7 +50,7 @@ class Wire:
         self._assets = {f"{config.topic_prefix}setpoint/{a}": a for a in config.assets}
         self._arrived: deque[tuple[float, str, Order | None]] = deque(maxlen=_MOST_WAITING)
         self._status = f"{config.topic_prefix}status"
-        self._prices_sent: tuple[float, int] | None = None
+        self._prices_sent: tuple[float, int, float] | None = None
         self.link = Link(
             config.mqtt,
             client_id=f"edgectl-sim-{secrets.token_hex(4)}",
@@ -125,7 +127,8 @@ class Wire:
 
     def _publish(self, snapshot: Snapshot) -> None:
         stamp = {"time": rfc3339(snapshot.time)}
-        edition = snapshot.slot_start, len(snapshot.prices.starts)
+        repeat = time.monotonic() // _REPEAT_SECONDS
+        edition = snapshot.slot_start, len(snapshot.prices.starts), repeat
         sent, self._prices_sent = self._prices_sent, edition
         for device, values in readings(snapshot, with_list=sent != edition):
             if device not in self._real:

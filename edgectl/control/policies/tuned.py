@@ -42,23 +42,26 @@ def choose(situation: Situation) -> Choice:
     count = prices_a_day(situation.site.control.slot_seconds)
     day, days = Ladder.of(situation.state.recent_prices[-count:]), situation.ladder
     rank, urgency = day.rank(price), fleet.work.urgency
+    # Who must pick one of n unseen prices does best to take one in the lowest 2/(n + 1).
+    cutoff = rank / (2 - rank)
+    typical = total(urgency) / max(len(urgency), 1)
     for_rooms = room_thresholds(fleet.rooms, day)
     wish = Wish(
         np.where(price < for_rooms, fleet.band.most_kw, fleet.band.least_kw),
-        fleet.work.ceiling_kw * (urgency >= rank),
+        fleet.work.ceiling_kw * (urgency > cutoff + 1e-9),
         cell_powers(fleet.cells, days, price, fleet.hours),
     )
     reason = (
         f"The price of {price:.2f} per MWh is above {rank:.0%} of the last day's, so a job runs "
-        f"if it needs at least {rank:.0%} of the time to its deadline."
+        f"if it needs more than {cutoff:.0%} of the time to its deadline."
     )
     return Choice(
         "lyapunov",
         _using_spare_solar(situation, wish),
         reason,
-        urgency_cutoff=rank,
+        urgency_cutoff=cutoff,
         room_thresholds=for_rooms,
-        jobs_threshold=day.quantile(total(urgency) / len(urgency)) if len(urgency) else None,
+        jobs_threshold=day.quantile(2 * typical / (1 + typical)) if len(urgency) else None,
         cell_thresholds=cell_thresholds(fleet.cells, days) if fleet.cells.names else None,
     )
 
