@@ -228,6 +228,8 @@ def _bill(record: SlotRecord, balance: Balance, site: Site) -> Iterator[str]:
         hard = cap_kw == balance.import_limit_kw
         kind = "The limit on import" if hard else "The cap chosen against the demand charge"
         yield f"{_INDENT}{kind} was {cap_kw:,.1f} kW."
+        if not hard:
+            yield f"{_INDENT}The month's peak so far was {balance.month_peak_kw:,.1f} kW."
     yield (
         f"Estimated cost: {balance.cost:z,.2f} {site.site.currency}, against "
         f"{balance.baseline_cost:z,.2f} with no control. One slot may cost more so that others "

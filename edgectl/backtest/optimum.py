@@ -57,7 +57,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     if windows.sum() > MOST_JOB_SLOTS:
         raise InputError(
             f"the jobs' windows add up to {windows.sum():,} slots, and the optimum takes at most "
-            f"{MOST_JOB_SLOTS:,}; use a shorter trace or longer slots, or skip the optimum"
+            f"{MOST_JOB_SLOTS:,}"
         )
     job = np.repeat(np.arange(len(windows)), windows)
     slot = arrival[job] + np.arange(len(job)) - np.repeat(windows.cumsum() - windows, windows)

@@ -5,16 +5,15 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from edgectl.backtest.backlog import Backlog
 from edgectl.backtest.outcome import settle
 from edgectl.backtest.plant import plant_of, warmed
-from edgectl.backtest.queue import slot_of
 from edgectl.config.site import Site
 from edgectl.control.step import decide
-from edgectl.model.arrays import Floats, Indices, total
-from edgectl.model.decision import Decision
+from edgectl.model.arrays import Floats, total
 from edgectl.model.outcome import Operation, Outcome
 from edgectl.model.prices import PriceCurve
-from edgectl.model.snapshot import BatteryReading, Event, Jobs, Snapshot, SolarReading, ZoneReading
+from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Trace
@@ -33,21 +32,18 @@ class Replay:
     """The modelled plant, stepped one slot at a time."""
 
     def __init__(self, site: Site, trace: Trace, jobs: JobList) -> None:
-        self._site, self._trace, self._submitted = site, trace, jobs
+        self._site, self._trace = site, trace
+        self.backlog = Backlog(site, trace, jobs)
         self._hours = site.control.slot_seconds / HOUR
         self._plant = plant_of(site, trace)
         self._cells = self._plant.cells
         self._temperature_c = self._plant.rooms.temperature_c
         self._ends = trace.starts + site.control.slot_seconds
-        slots = np.arange(len(trace.starts) + 1)
-        self._first_arrival = slot_of(site, trace, jobs.arrival).searchsorted(slots).tolist()
-        self._jobs = Jobs()
-        self.job_rows: Indices = np.zeros(0, np.intp)
 
     def snapshot(self, slot: int, events: tuple[Event, ...] = ()) -> Snapshot:
         """The readings at the slot's start, before any new setpoint has been carried out."""
         site, trace = self._site, self._trace
-        self._admit(slot)
+        jobs = self.backlog.admit(slot)
         now, ambient_c = float(trace.starts[slot]), float(trace.ambient_c[slot])
         solar_kw = float(trace.solar_kw[slot])
         known = slice(
@@ -60,43 +56,21 @@ class Replay:
             now,
             float(trace.price_per_mwh[slot]),
             PriceCurve(trace.starts[known], self._ends[known], trace.price_per_mwh[known]),
-            float(trace.load_kw[slot]) + total(self._jobs.power_kw) - solar_kw,
+            float(trace.load_kw[slot]) + total(jobs.power_kw) - solar_kw,
             SolarReading(solar_kw) if site.solar or solar_kw else None,
             {zone.name: ZoneReading(value, 0.0, ambient_c) for zone, value in temperatures},
-            self._jobs,
+            jobs,
             {name: BatteryReading(stored_kwh, 0.0) for name, stored_kwh in levels},
             events,
         )
 
-    def _admit(self, slot: int) -> None:
-        new, jobs = slice(*self._first_arrival[slot : slot + 2]), self._submitted
-        if new.start < new.stop:
-            arrived = Jobs(
-                jobs.ids[new],
-                jobs.deadline[new],
-                jobs.max_power_kw[new],
-                jobs.energy_kwh[new],
-                np.zeros(new.stop - new.start),
-                jobs.interruptible[new],
-            )
-            self._jobs = self._jobs.extend(arrived)
-            self.job_rows = np.concatenate((self.job_rows, np.arange(new.start, new.stop)))
-
     def carry_out(self, slot: int, cooling_kw: Floats, jobs_kw: Floats, cells_kw: Floats) -> None:
         rooms, hours = self._plant.rooms, self._hours
         settles_at_c = self._plant.uncooled_c[slot] - rooms.cooling_gain * cooling_kw
-        settles_at_c += rooms.job_gain * total(jobs_kw)
+        settles_at_c += rooms.job_gain * total(self.backlog.run(jobs_kw))
         self._temperature_c = warmed(rooms, self._temperature_c, settles_at_c, hours)
         if len(cells_kw):
             self._cells = self._cells._replace(stored_kwh=self._cells.after(cells_kw, hours))
-        self.job_rows = self.job_rows[self._jobs.unfinished_after(jobs_kw, hours)]
-        self._jobs = self._jobs.after(jobs_kw, hours)
-
-
-def _jobs_kw(decision: Decision, hours: float) -> Floats:
-    if decision.jobs is None:
-        return np.zeros(0)
-    return np.minimum(decision.jobs.power_kw, decision.jobs.jobs.remaining_kwh / hours)
 
 
 def run_policy(
@@ -110,38 +84,28 @@ def run_policy(
     """`jobs` has been through `align_jobs`."""
     control = site.control.model_copy(update={"policy": policy, "shadow": False})
     site = site.model_copy(update={"control": control})
-    count, hours = len(trace.starts), control.slot_seconds / HOUR
+    count = len(trace.starts)
     replay, state = Replay(site, trace, jobs), State()
     solar_kw, virtual_kwh = np.zeros(count), np.zeros((count, 3))
     cooling_kw, battery_kw = (
         np.zeros((count, len(site.zones))),
         np.zeros((count, len(site.batteries))),
     )
-    rows, powers, fallbacks = [], [], 0
+    fallbacks = 0
     for slot in range(count):
         decision, state = decide(replay.snapshot(slot, events), state, site)
         assert decision.balance
         assert decision.battery
-        battery, jobs_kw = decision.battery, _jobs_kw(decision, hours)
+        battery = decision.battery
+        jobs_kw = decision.jobs.power_kw if decision.jobs else np.zeros(0)
         solar_kw[slot] = decision.balance.solar_used_kw
         virtual_kwh[slot] = battery.stored_kwh, battery.min_kwh, battery.max_kwh
         cooling_kw[slot] = [zone.power_kw for zone in decision.zones]
         battery_kw[slot] = [cell.power_kw for cell in decision.batteries]
-        rows.append(replay.job_rows)
-        powers.append(jobs_kw)
         fallbacks += decision.policy != policy
         replay.carry_out(slot, cooling_kw[slot], jobs_kw, battery_kw[slot])
         if progress:
             progress(slot + 1)
-    running = np.concatenate(powers) > 0
-    operation = Operation(
-        solar_kw,
-        cooling_kw,
-        battery_kw,
-        np.repeat(np.arange(count), [len(row) for row in rows])[running],
-        np.concatenate(rows)[running],
-        np.concatenate(powers)[running],
-        virtual_kwh,
-        fallbacks,
-    )
+    runs = replay.backlog.runs()
+    operation = Operation(solar_kw, cooling_kw, battery_kw, *runs, virtual_kwh, fallbacks)
     return settle(site, trace, jobs, policy, operation)

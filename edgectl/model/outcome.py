@@ -15,7 +15,7 @@ class Operation:
     run_slot: Indices  # these three have an entry for each running job and slot
     run_job: Indices  # an index into the job list
     run_kw: Floats
-    virtual_kwh: Floats | None = None  # columns B, B_min, B_max; None for the optimum
+    virtual_kwh: Floats | None = None  # columns B, B_min, B_max; None where no policy ran
     solver_fallbacks: int = 0  # slots that `lookahead` left to the Lyapunov step
 
 

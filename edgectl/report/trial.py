@@ -7,8 +7,10 @@ from typing import get_args
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.queue import align_jobs
 from edgectl.backtest.run import run_policy
+from edgectl.backtest.uncontrolled import run_uncontrolled
 from edgectl.config.site import PolicyName, Site
 from edgectl.control.policies.lookahead.program import Unsolved
+from edgectl.errors import InputError
 from edgectl.files.traces import Recording
 from edgectl.model.outcome import Outcome
 from edgectl.model.trace import JobList, Trace
@@ -33,8 +35,8 @@ def compare(
     jobs, aligned = align_jobs(site, trace, submitted)
     notes = [*trace.notes, *job_notes, *aligned]
     solving = _start_optimum(site, trace, jobs) if optimum else None
-    outcomes = {}
-    for name in dict.fromkeys((NONE, policy) if policy else POLICIES):
+    outcomes = {NONE: run_uncontrolled(site, trace, jobs)}
+    for name in [policy] if policy else [name for name in POLICIES if name != NONE]:
         with progress(f"Running {name}", len(trace.starts)) as done:
             outcomes[name] = run_policy(site, trace, jobs, name, done)
         if fallbacks := outcomes[name].operation.solver_fallbacks:
@@ -45,6 +47,8 @@ def compare(
                 done(0)
         try:
             outcomes[OPTIMUM] = solving.result()
+        except InputError as error:
+            notes.append(f"The optimum is left out, since {error}.")
         except Unsolved as error:
             notes.append(f"The optimum is left out, since the solver found none: {error}.")
     lacks = recording.lacks + _lacks(site, jobs)

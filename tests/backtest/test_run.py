@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.queue import align_jobs
 from edgectl.backtest.run import run_policy
+from edgectl.backtest.uncontrolled import run_uncontrolled
 from edgectl.model.snapshot import Event
 from edgectl.model.trace import JobList
 from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, generated, site_of, submitted, trace_of
@@ -70,6 +71,14 @@ def test_each_kind_of_site_saves_and_breaks_no_limit(policy, tables):
     assert broken(outcome) == broken(best) == (0, 0, 0)
     assert outcome.operation.solver_fallbacks == 0
     assert best.cost <= outcome.cost < run_policy(site, trace, jobs, "none").cost
+
+
+def test_the_reference_bill_is_that_of_the_policy_none():
+    site = site_of(jobs={"max_power_kw": 150}, zone=[ZONE | {"max_power_kw": 140}])
+    trace, jobs = generated(site, 4, whole_share=0.3)
+    direct, decided = run_uncontrolled(site, trace, jobs), run_policy(site, trace, jobs, "none")
+    assert direct.grid_kw == pytest.approx(decided.grid_kw)
+    assert broken(direct) == broken(decided)
 
 
 def test_a_site_with_nothing_flexible_costs_what_it_costs():
