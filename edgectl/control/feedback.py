@@ -22,6 +22,7 @@ _OBSERVER_SECONDS = 120.0  # or four ticks, if that is longer
 _MARGIN_PER_ERROR = 2.5
 _MARGIN_HALF_LIFE_SECONDS = 2 * DAY
 _FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
+_LEAP_C = 1.0
 _FIRST_OVERRUN = 0.25
 _FIRST_EVIDENCE_HOURS = 2.0  # of the cluster's power: the weight given to that first guess
 _EVIDENCE_HOURS = 24.0  # of the cluster's power: older evidence fades
@@ -111,12 +112,16 @@ def _watch_room(
         error_c = reading.temperature_c - expected_c
         pole = math.exp(-seconds / max(_OBSERVER_SECONDS, reaction_seconds(site)))
         fading = 0.5 ** (seconds / _MARGIN_HALF_LIFE_SECONDS)
-        margin_c = min(max(margin_c * fading, _MARGIN_PER_ERROR * abs(error_c)), zone.tolerance_c)
-        # A leap that no room can make is the sensor's: take its word, and learn nothing from it.
-        if abs(error_c) <= max(zone.tolerance_c, 1.0):
+        widest_c = zone.cooling_gain_c_per_kw * zone.max_power_kw
+        if abs(error_c) > _LEAP_C + 2 * lost * widest_c:
+            # No room moves that fast. Take the sensor's word, and trust it as little as at first.
+            margin_c = max(margin_c, _FIRST_MARGIN * zone.tolerance_c)
+        else:
+            margin_c = min(
+                max(margin_c * fading, _MARGIN_PER_ERROR * abs(error_c)), zone.tolerance_c
+            )
             estimate_c = expected_c + (1 - pole**2) * error_c
             bias_c += _bias_gain(pole, lost, zone) * error_c
-            widest_c = zone.cooling_gain_c_per_kw * zone.max_power_kw
             bias_c = min(max(bias_c, -widest_c), widest_c)
     nominal_kw = (uncooled_c + bias_c - zone.setpoint_c) / zone.cooling_gain_c_per_kw
     tally, last_tally = _tallied(learned, reading, it_kw, snapshot.slot_start, seconds)

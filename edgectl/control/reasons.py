@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from edgectl.model.arrays import some
+from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, JobActions, Queue
 
 _MOST_NAMED = 10
@@ -17,7 +17,7 @@ def reasons_for(
         reasons.append(f"{asset} {cause}, so it is left at its baseline.")
     if len(held) > _MOST_NAMED:
         reasons.append(f"{len(held) - _MOST_NAMED} more assets are left at their baselines.")
-    if jobs is not None and some(jobs.shortfall_kwh):
+    if jobs is not None and total(jobs.shortfall_kwh) >= 0.05:
         reasons.append(
             f"{int((jobs.shortfall_kwh > 0).sum())} of the jobs cannot finish in time even at "
             f"full power: a shortfall of {jobs.shortfall_kwh.sum():.1f} kWh."

@@ -68,6 +68,15 @@ def test_a_room_whose_sensor_goes_silent_is_handed_back_while_the_rest_go_on():
     assert setpoints.batteries[0].power_kw < 0
 
 
+def test_one_wild_reading_does_not_cost_a_room_all_its_flexibility():
+    feedback = Feedback()
+    for tick, room in enumerate([22, 22, 35, 22]):
+        _, feedback = guard(snapshot_of(SITE, hours=tick * TICK, room=room), None, feedback, SITE)
+    learned = feedback.zones["hall"]
+    assert (learned.estimate_c, learned.margin_c) == (22, 1)
+    assert learned.bias_c == pytest.approx(0, abs=1e-6)
+
+
 def test_the_temperature_setpoint_moves_at_its_ramp():
     snapshot = snapshot_of(SITE, 900)
     decision, feedback, sent = decide(snapshot, USUAL, SITE)[0], Feedback(), []
