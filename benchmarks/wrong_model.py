@@ -12,7 +12,7 @@ from tests.support.sites import MISMATCHES, quick_rooms
 
 
 def main(days):
-    """Each wrong site is set against the same site, truly described and exactly read."""
+    """The first two cases are one plant. From the third on there is 20% more work to move."""
     site = quick_rooms()
     true = {
         "time_constant_hours": WRONG.time_constant,
@@ -24,7 +24,12 @@ def main(days):
         for zone in site.zones
     )
     known = site.model_copy(update={"zones": zones}), replace(EXACT, load_step=WRONG.load_step)
-    cases = {"known": known} | {name: (site, MISMATCHES[name]) for name in ("stronger", "faults")}
+    cases = {
+        "known": known,
+        "rooms": (site, replace(WRONG, overrun=0.0)),
+        "overrun": (site, WRONG),
+        "faults": (site, MISMATCHES["faults"]),
+    }
     first = None
     for name, (described, mismatch) in cases.items():
         run = run_loop(described, days, mismatch)

@@ -103,7 +103,7 @@ class Comparison:
             offset_c = outcome.temperature_c - np.array([zone.setpoint_c for zone in site.zones])
             beyond_c = offset_c - np.array([zone.tolerance_c for zone in site.zones])
             figures["Worst temperature, °C"] = (
-                f"{outcome.temperature_c.flat[beyond_c.argmax()]:.1f}"
+                f"{outcome.temperature_c.flat[beyond_c.round(3).argmax()]:.1f}"
             )
             figures["Slots out of band"] = f"{outcome.slots_out_of_band:,}"
         if self.jobs.ids:
