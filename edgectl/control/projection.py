@@ -79,7 +79,7 @@ def between(fleet: Fleet, start: Wish, end: Wish, target_kw: float) -> Wish:
     if low_kw > high_kw:
         low, high, low_kw, high_kw = high, low, high_kw, low_kw
     if high_kw - low_kw <= _CLOSE_KW:
-        return start
+        return end
     if target_kw >= high_kw or target_kw <= low_kw:
         return high if target_kw >= high_kw else low
     least, most = np.minimum(low.jobs_kw, high.jobs_kw), np.maximum(low.jobs_kw, high.jobs_kw)
