@@ -49,7 +49,10 @@ class Decider:
     def turn(self, now: float) -> None:
         """Moves on to the present slot, unless the last one's decision is about to come."""
         if (not self.busy or self.hung) and (before := self._book.turn(now)):
-            self._carried = before if before.end == self._book.slot.start else None
+            # Where numbers were skipped, higher ones than the last on record may have been sent.
+            slot = self._book.slot
+            follows = (before.end, before.sequence + 1) == (slot.start, slot.sequence)
+            self._carried = before if follows else None
             self._last_call, self._may_retry = False, True
 
     def due(self, now: float) -> bool:

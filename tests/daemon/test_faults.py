@@ -230,6 +230,7 @@ def test_damaged_state_is_kept_aside_and_the_last_good_copy_is_used(gateway):
     wait_until((gateway.state / GOOD_COPY).exists)
     gateway.wait_for("decision", gateway.set_clock("2026-05-04T13:00:00Z"), sequence=2)
     assert process.stop() == 0
+    gateway.wait_for("status", state="offline")
     (gateway.state / "state.db").write_bytes(bytes(8192))
 
     mark = gateway.mark()

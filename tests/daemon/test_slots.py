@@ -2,13 +2,16 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 
+from edgectl.daemon.decider import Decider
 from edgectl.daemon.rhythm import next_slot, next_tick
 from edgectl.daemon.slots import SlotBook
 from edgectl.model.decision import Mode
 from edgectl.model.health import Totals
+from edgectl.model.state import State
 from edgectl.store.archive import Archive
 from edgectl.store.recovery import GAP_MARK
 from edgectl.store.store import open_store
@@ -57,6 +60,21 @@ def test_numbers_that_may_have_been_sent_unsaved_are_skipped(tmp_path):
     with book_of(site, NOON + 5 * 3600) as (book, _):
         assert book.slot.sequence > 6
     assert not (tmp_path / GAP_MARK).exists()
+
+
+@pytest.mark.parametrize(("gap", "sequence"), [(False, 1), (True, 3)])
+def test_the_last_decision_is_carried_over_only_if_no_number_was_skipped(tmp_path, gap, sequence):
+    site, now = small_site(tmp_path), NOON + 3600
+    with book_of(site) as (book, _):
+        book.commit(decided()[0])
+        if gap:
+            (tmp_path / GAP_MARK).touch()
+    with open_store(site.state) as store, Archive(store.directory) as archive:
+        book = SlotBook(site, store, archive, now)
+        decider = Decider(site, book, SimpleNamespace(ready=True), State())
+        decider.turn(now)
+        slot, decision = decider.to_follow(now)
+    assert (slot.sequence, decision is None) == (sequence, gap)
 
 
 def test_a_shadow_decision_is_neither_followed_nor_counted_in_control(tmp_path):
