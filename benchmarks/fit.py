@@ -13,7 +13,7 @@ import numpy as np
 from edgectl.commissioning.fit import fit_room
 from edgectl.commissioning.fit_regression import regressors
 from edgectl.commissioning.fit_steps import steps_from_rows
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 from tests.support.rooms import COOLING_GAIN, HEAT_GAIN, room_log
 
 LOGS = {

@@ -6,6 +6,6 @@ are positive.
 """
 
 from edgectl.control.p3 import drift_plus_penalty
-from edgectl.model.flows import Flows
+from edgectl.model.decision import Flows
 
 __all__ = ["Flows", "drift_plus_penalty"]

@@ -20,7 +20,7 @@ def mosquitto(tmp_path):
 
 @pytest.fixture
 def embedded():
-    from edgectl.demo.broker import embedded_broker
+    from edgectl.simulator.demo.broker import embedded_broker
 
     with embedded_broker() as port:
         yield SimpleNamespace(port=port)

@@ -12,7 +12,7 @@ import pytest
 from typer.main import get_command
 
 from edgectl.cli import application
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
 from edgectl.model.times import rfc3339
 from tests.support.cases import ZONE
 from tests.support.processes import run_edgectl

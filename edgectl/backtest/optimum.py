@@ -8,17 +8,20 @@ import math
 
 import numpy as np
 
+from edgectl.backtest.backlog import slot_of
 from edgectl.backtest.outcome import prices_paid, settle
 from edgectl.backtest.plant import plant_of
-from edgectl.backtest.queue import slot_of
 from edgectl.config.site import Site
-from edgectl.control.policies.lookahead.formulation import SITE_PENALTY, Formulation, Peaks, Steps
-from edgectl.control.policies.lookahead.program import Unsolved
-from edgectl.control.tariff import month_of, site_limit_kw
-from edgectl.errors import InputError
-from edgectl.model.outcome import Operation, Outcome
+from edgectl.control.assets.jobs.plan import add_job_sums, add_work
+from edgectl.control.assets.solar import plan_solar
+from edgectl.control.fleet import site_limit_kw
+from edgectl.control.lp.program import Unsolved
+from edgectl.control.lp.site import SITE_PENALTY, Horizon, Peaks, SiteProgram
+from edgectl.control.tariff import Tariff
+from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR
-from edgectl.model.trace import JobList, Trace
+from edgectl.model.trace import JobList, Operation, Outcome, Trace
+from edgectl.system.errors import InputError
 
 MOST_JOB_SLOTS = 20_000_000
 
@@ -34,20 +37,20 @@ def run_optimum(site: Site, trace: Trace, jobs: JobList) -> Outcome:
 
 def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     count, hours, plant = len(trace.starts), site.control.slot_seconds / HOUR, plant_of(site, trace)
-    steps = Steps(
+    horizon = Horizon(
+        np.append(trace.starts, trace.starts[-1] + site.control.slot_seconds),
         np.full(count, hours),
         prices_paid(site, trace),
         trace.load_kw,
         trace.solar_kw,
-        plant.uncooled_c,
+        more_load_kw=trace.load_kw,
+        more_ambient_c=trace.ambient_c,
+        end_prices=PriceDistribution([0.0]),
     )
-    model, rooms = (
-        Formulation(steps, site.jobs.max_power_kw if site.jobs else 0.0, elastic),
-        plant.rooms,
-    )
-    band_c = rooms.setpoint_c - rooms.reach_c, rooms.setpoint_c + rooms.reach_c
-    cooling = model.add_rooms(rooms, band_c, 0.0)
-    charge, discharge = model.add_cells(plant.cells, 0.0)
+    program, tariff = SiteProgram(horizon, elastic), Tariff(site)
+    solar = plan_solar(program)
+    program.add_cluster(site.cluster_kw)
+    cooling, charging = plant.rooms.plan(program), plant.batteries.plan(program)
 
     arrival = slot_of(site, trace, jobs.arrival)
     windows = slot_of(site, trace, jobs.deadline) - arrival
@@ -61,23 +64,21 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
         )
     job = np.repeat(np.arange(len(windows)), windows)
     slot = arrival[job] + np.arange(len(job)) - np.repeat(windows.cumsum() - windows, windows)
-    sums = model.add_job_sums(0.0)
-    running, _ = model.add_work(sums, jobs.energy_kwh, job, slot, (0.0, jobs.max_power_kw[job]))
+    sums = add_job_sums(program, 0.0)
+    running, _ = add_work(program, sums, jobs.energy_kwh, job, slot, (0.0, jobs.max_power_kw[job]))
 
     if site_limit_kw(site) < math.inf:
-        model.add_import_limit(np.full(count, site_limit_kw(site)), SITE_PENALTY)
-    if per_kw := site.market.demand_charge_per_kw_month:
-        names, month = np.unique(
-            [month_of(site, start) for start in trace.starts], return_inverse=True
-        )
-        model.add_peaks(Peaks(month, np.full(len(names), per_kw), np.zeros(len(names))))
+        program.add_import_limit(np.full(count, site_limit_kw(site)), SITE_PENALTY)
+    if per_kw := tariff.demand_per_kw:
+        names, period = tariff.periods(trace.starts)
+        program.add_peaks(Peaks(period, np.full(len(names), per_kw), np.zeros(len(names))))
 
-    x = model.program.solve(math.inf, presolve=True)
+    x = program.solve(math.inf, presolve=True)
     runs = x[running] > 1e-9
     return Operation(
-        x[model.solar],
-        x[cooling],
-        x[charge] - x[discharge],
+        x[solar],
+        plant.rooms.with_jobs(cooling(x).power_kw, x[program.jobs][:, None]),
+        charging(x).power_kw,
         slot[runs],
         job[runs],
         x[running][runs],

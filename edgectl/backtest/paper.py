@@ -11,12 +11,14 @@ from functools import partial
 
 import numpy as np
 
-from edgectl.control.batteries.cells import Cells
+from edgectl.config.assets import Battery
+from edgectl.control.assets.battery import batteries_of
+from edgectl.control.lp.program import Program
 from edgectl.control.p3 import drift_plus_penalty
-from edgectl.control.policies.lookahead.program import Program
-from edgectl.control.policies.queue import Ladder, paper_queue, remember, v_max
-from edgectl.control.policies.tuned import cell_powers
+from edgectl.control.policies.queue import paper_queue, remember, v_max
+from edgectl.control.policies.tuned import battery_powers
 from edgectl.model.arrays import Floats
+from edgectl.model.prices import PriceDistribution
 from edgectl.model.state import Extremes
 from edgectl.model.times import HOUR
 
@@ -82,15 +84,22 @@ def _with_fixed_v(draw: Draw, v: float) -> Floats:
 
 def _self_tuned(draw: Draw) -> Floats:
     """The rule that `v = "auto"` applies to a real battery, here one with no losses."""
-    fixed = np.array([[KNOWN.min_kwh], [KNOWN.max_kwh], [KNOWN.charge_kwh], [1.0], [1.0], [0.0]])
+    ideal = Battery(
+        name="battery",
+        capacity_kwh=KNOWN.max_kwh,
+        reserve_kwh=KNOWN.min_kwh,
+        max_power_kw=KNOWN.charge_kwh,
+        charge_efficiency=1.0,
+        discharge_efficiency=1.0,
+    )
     prices, levels = np.zeros(0), [START_KWH]
     for price, charge, discharge in zip(
         1000 * draw.price, draw.charge_kwh, draw.discharge_kwh, strict=True
     ):
         prices = remember(prices, price, HOUR)
-        cell = Cells(("battery",), np.array(levels[-1:]), *fixed)
-        wished = float(cell_powers(cell, Ladder.of(prices), price, 1.0)[0])
-        levels.append(levels[-1] + min(max(wished, -discharge), charge))
+        battery = batteries_of([(ideal, levels[-1])])
+        wanted = float(battery_powers(battery, PriceDistribution.of(prices), price, 1.0)[0])
+        levels.append(levels[-1] + min(max(wanted, -discharge), charge))
     return np.array(levels[1:])
 
 

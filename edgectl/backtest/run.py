@@ -1,4 +1,4 @@
-"""Feeds a trace to the daemon's own decision function, showing it only what was known by then."""
+"""Feeds a trace to the daemon's own cycle, showing it only what was known by then."""
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
@@ -7,16 +7,19 @@ import numpy as np
 
 from edgectl.backtest.backlog import Backlog
 from edgectl.backtest.outcome import settle
-from edgectl.backtest.plant import plant_of, warmed
+from edgectl.backtest.plant import plant_of
 from edgectl.config.site import Site
-from edgectl.control.step import decide
-from edgectl.model.arrays import Floats, total
-from edgectl.model.outcome import Operation, Outcome
+from edgectl.daemon.cycle import Cycle
+from edgectl.daemon.slots import NoStore, SlotLog
+from edgectl.model.arrays import total
 from edgectl.model.prices import PriceCurve
+from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State
-from edgectl.model.times import HOUR
-from edgectl.model.trace import JobList, Trace
+from edgectl.model.times import Instant
+from edgectl.model.trace import JobList, Operation, Outcome, Trace
+from edgectl.store.archive import Slot
+from edgectl.system.clock import ManualClock
 
 
 def published_until(site: Site, now: float) -> float:
@@ -29,28 +32,37 @@ def published_until(site: Site, now: float) -> float:
 
 
 class Replay:
-    """The modelled plant, stepped one slot at a time."""
+    """The modelled plant as the cycle's transport. It follows each decision for a whole slot."""
 
-    def __init__(self, site: Site, trace: Trace, jobs: JobList) -> None:
-        self._site, self._trace = site, trace
-        self.backlog = Backlog(site, trace, jobs)
-        self._hours = site.control.slot_seconds / HOUR
+    connected = True
+
+    def __init__(self, site: Site, trace: Trace, jobs: JobList, events: tuple[Event, ...]) -> None:
+        self._site, self._trace, self._events = site, trace, events
+        self._backlog = Backlog(site, trace, jobs)
         self._plant = plant_of(site, trace)
-        self._cells = self._plant.cells
+        self._batteries = self._plant.batteries
         self._temperature_c = self._plant.rooms.temperature_c
         self._ends = trace.starts + site.control.slot_seconds
+        self._rows: list[list[float]] = []
+        self._fallbacks = 0
 
-    def snapshot(self, slot: int, events: tuple[Event, ...] = ()) -> Snapshot:
+    def price_is_due(self, now: Instant) -> bool:
+        return False
+
+    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None:
+        raise NotImplementedError("a backtest has no ticks")
+
+    def snapshot(self, moment: Instant) -> Snapshot:
         """The readings at the slot's start, before any new setpoint has been carried out."""
-        site, trace = self._site, self._trace
-        jobs = self.backlog.admit(slot)
-        now, ambient_c = float(trace.starts[slot]), float(trace.ambient_c[slot])
+        site, trace, slot = self._site, self._trace, len(self._rows)
+        jobs = self._backlog.admit(slot)
+        now, ambient_c = moment.wall, float(trace.ambient_c[slot])
         solar_kw = float(trace.solar_kw[slot])
         known = slice(
             slot, max(int(self._ends.searchsorted(published_until(site, now), "right")), slot + 1)
         )
         temperatures = zip(site.zones, self._temperature_c.tolist(), strict=True)
-        levels = zip(self._cells.names, self._cells.stored_kwh.tolist(), strict=True)
+        levels = zip(self._batteries.names, self._batteries.stored_kwh.tolist(), strict=True)
         return Snapshot(
             now,
             now,
@@ -61,16 +73,33 @@ class Replay:
             {zone.name: ZoneReading(value, 0.0, ambient_c) for zone, value in temperatures},
             jobs,
             {name: BatteryReading(stored_kwh, 0.0) for name, stored_kwh in levels},
-            events,
+            self._events,
         )
 
-    def carry_out(self, slot: int, cooling_kw: Floats, jobs_kw: Floats, cells_kw: Floats) -> None:
-        rooms, hours = self._plant.rooms, self._hours
-        settles_at_c = self._plant.uncooled_c[slot] - rooms.cooling_gain * cooling_kw
-        settles_at_c += rooms.job_gain * total(self.backlog.run(jobs_kw))
-        self._temperature_c = warmed(rooms, self._temperature_c, settles_at_c, hours)
-        if len(cells_kw):
-            self._cells = self._cells._replace(stored_kwh=self._cells.after(cells_kw, hours))
+    def announce(self, slot: Slot) -> None:
+        decision, plant = slot.decision, self._plant
+        assert decision and decision.balance and decision.battery
+        virtual = decision.battery
+        cooling_kw = [zone.power_kw for zone in decision.zones]
+        battery_kw = [battery.power_kw for battery in decision.batteries]
+        jobs_kw = total(self._backlog.run(decision.jobs.power_kw if decision.jobs else np.zeros(0)))
+        self._temperature_c = plant.temperature_after(
+            len(self._rows), self._temperature_c, np.array(cooling_kw), jobs_kw
+        )
+        if battery_kw:
+            stored_kwh = self._batteries.after(np.array(battery_kw), jobs_kw, plant.hours)
+            self._batteries = self._batteries._replace(stored_kwh=stored_kwh)
+        levels = virtual.stored_kwh, virtual.min_kwh, virtual.max_kwh
+        self._rows.append([decision.balance.solar_used_kw, *levels, *cooling_kw, *battery_kw])
+        self._fallbacks += decision.policy != self._site.control.policy
+
+    def operation(self) -> Operation:
+        parts = np.hsplit(np.array(self._rows), [1, 4, 4 + len(self._site.zones)])
+        solar_kw, virtual_kwh, cooling_kw, battery_kw = parts
+        runs = self._backlog.runs()
+        return Operation(
+            solar_kw[:, 0], cooling_kw, battery_kw, *runs, virtual_kwh, self._fallbacks
+        )
 
 
 def run_policy(
@@ -84,28 +113,12 @@ def run_policy(
     """`jobs` has been through `align_jobs`."""
     control = site.control.model_copy(update={"policy": policy, "shadow": False})
     site = site.model_copy(update={"control": control})
-    count = len(trace.starts)
-    replay, state = Replay(site, trace, jobs), State()
-    solar_kw, virtual_kwh = np.zeros(count), np.zeros((count, 3))
-    cooling_kw, battery_kw = (
-        np.zeros((count, len(site.zones))),
-        np.zeros((count, len(site.batteries))),
-    )
-    fallbacks = 0
-    for slot in range(count):
-        decision, state = decide(replay.snapshot(slot, events), state, site)
-        assert decision.balance
-        assert decision.battery
-        battery = decision.battery
-        jobs_kw = decision.jobs.power_kw if decision.jobs else np.zeros(0)
-        solar_kw[slot] = decision.balance.solar_used_kw
-        virtual_kwh[slot] = battery.stored_kwh, battery.min_kwh, battery.max_kwh
-        cooling_kw[slot] = [zone.power_kw for zone in decision.zones]
-        battery_kw[slot] = [cell.power_kw for cell in decision.batteries]
-        fallbacks += decision.policy != policy
-        replay.carry_out(slot, cooling_kw[slot], jobs_kw, battery_kw[slot])
+    replay, clock = Replay(site, trace, jobs, events), ManualClock(float(trace.starts[0]))
+    cycle = Cycle(site, clock, replay, SlotLog(site, NoStore()), State(), exact=True)
+    for done, start in enumerate(trace.starts.tolist(), 1):
+        clock.time = start
+        if not cycle.step() or cycle.failure:
+            raise RuntimeError(cycle.failure or f"slot {done} was not decided")
         if progress:
-            progress(slot + 1)
-    runs = replay.backlog.runs()
-    operation = Operation(solar_kw, cooling_kw, battery_kw, *runs, virtual_kwh, fallbacks)
-    return settle(site, trace, jobs, policy, operation)
+            progress(done)
+    return settle(site, trace, jobs, policy, replay.operation())

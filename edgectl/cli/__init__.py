@@ -17,7 +17,7 @@ from edgectl.cli import (
     run,
     schemas,
 )
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 
 
 def application() -> typer.Typer:

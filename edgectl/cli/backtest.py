@@ -1,6 +1,5 @@
 """`edgectl backtest`"""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,18 +14,13 @@ from edgectl.cli.spelling import (
     TimezoneOption,
     zone_named,
 )
-from edgectl.errors import InputError
-from edgectl.files.spelling import Spelling
-from edgectl.text import counted, span
+from edgectl.importers.spelling import Spelling
+from edgectl.model.decision import Policy
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted, span
 
 if TYPE_CHECKING:
-    from edgectl.report.comparison import Comparison
-
-
-class Policy(StrEnum):
-    NONE = "none"
-    LYAPUNOV = "lyapunov"
-    LOOKAHEAD = "lookahead"
+    from edgectl.backtest.report.comparison import Comparison
 
 
 def register(app: typer.Typer) -> None:
@@ -62,14 +56,14 @@ def backtest(
     fill_gaps: FillGapsOption = 0.0,
 ) -> None:
     """Replay recorded data, and show what edgectl would have saved."""
+    from edgectl.backtest.report.compare import compare
+    from edgectl.backtest.report.folder import prepare
+    from edgectl.backtest.report.results import OPENINGS, write_results
+    from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
-    from edgectl.files.jobs import read_jobs
-    from edgectl.files.traces import read_trace
+    from edgectl.importers.jobs import read_jobs
+    from edgectl.importers.traces import read_trace
     from edgectl.model.trace import JobList
-    from edgectl.report.folder import prepare
-    from edgectl.report.results import OPENINGS, write_results
-    from edgectl.report.terminal import say
-    from edgectl.report.trial import compare
 
     if not (trace or prices):
         raise InputError("give a recording with --trace, a market's export with --prices, or both")
@@ -90,7 +84,7 @@ def backtest(
 
 
 def _show(comparison: "Comparison") -> None:
-    from edgectl.report.terminal import say, show_table
+    from edgectl.cli.terminal import say, show_table
 
     site, slots = comparison.site, counted(len(comparison.trace.starts), "slot")
     say(

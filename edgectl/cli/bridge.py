@@ -22,7 +22,7 @@ def slurm(
     """Publish the Slurm jobs that opted in, and hold them until their time comes."""
     from edgectl.bridges.slurm.service import release_holds, run_bridge
     from edgectl.config.loader import load_config
-    from edgectl.logs import configure_logging
+    from edgectl.system.logs import configure_logging
 
     configure_logging()
     if not (release_holds if release else run_bridge)(load_config(config)):

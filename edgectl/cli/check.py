@@ -3,7 +3,7 @@
 import typer
 
 from edgectl.cli.options import ConfigOption
-from edgectl.text import span
+from edgectl.system.text import span
 
 
 def register(app: typer.Typer) -> None:
@@ -12,9 +12,9 @@ def register(app: typer.Typer) -> None:
 
 def check(config: ConfigOption) -> None:
     """Validate the configuration, and say what flexibility the site has."""
+    from edgectl.cli.terminal import say, show_table
+    from edgectl.commissioning.flexibility import config_warnings, flexibilities, safety
     from edgectl.config.loader import load_config
-    from edgectl.report.flexibility import doubts, safety, stores
-    from edgectl.report.terminal import say, show_table
 
     site = load_config(config)
     control = site.control
@@ -30,12 +30,12 @@ def check(config: ConfigOption) -> None:
             f"{part.kw:,g}",
             part.remark,
         )
-        for part in stores(site)
+        for part in flexibilities(site)
     ]
     if site.solar:
         rows.append(("solar", "", f"{site.solar.capacity_kw:,g}", "curtailed at negative prices"))
     if rows:
         show_table(("Asset", "Stores kWh", "Up to kW", ""), rows, left=(0, 3))
         say(safety(site))
-    for doubt in doubts(site):
-        say(f"Note: {doubt}", "yellow")
+    for warning in config_warnings(site):
+        say(f"Note: {warning}", "yellow")

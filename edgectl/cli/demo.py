@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 import typer
 
 from edgectl.cli.options import ConfigOption, OriginOption, SpeedOption
-from edgectl.clock import Clock
-from edgectl.errors import InputError
+from edgectl.system.clock import Clock
+from edgectl.system.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -25,7 +25,7 @@ def demo(
 ) -> None:
     """Watch the daemon control a simulated site, in fast time."""
     stop = _stop_on_signal()
-    from edgectl.demo.stage import run_demo
+    from edgectl.simulator.demo.run import run_demo
 
     run_demo(slots, policy, stop)
 
@@ -50,10 +50,10 @@ def simulate(
     """Play the configured site on its broker, with generated data."""
     stop = _stop_on_signal()
     from edgectl.config.loader import load_config
-    from edgectl.logs import configure_logging
     from edgectl.simulator.mismatch import EXACT, WRONG
+    from edgectl.simulator.mqtt_site import MqttSite
     from edgectl.simulator.session import narrate, real_devices
-    from edgectl.simulator.wire import Wire
+    from edgectl.system.logs import configure_logging
 
     if speed != 1 and origin is None:
         raise InputError(
@@ -64,8 +64,8 @@ def simulate(
     site = load_config(config)
     mismatch = replace(WRONG if wrong_model else EXACT, thermostat=thermostat)
     real = real_devices(site, without or ())
-    with Wire(site, Clock(speed, origin or 0.0), seed, mismatch, real) as wire:
-        for line in narrate(site, wire, slots, stop):
+    with MqttSite(site, Clock(speed, origin or 0.0), seed, mismatch, real) as mqtt_site:
+        for line in narrate(site, mqtt_site, slots, stop):
             print(line, flush=True)
 
 

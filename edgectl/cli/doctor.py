@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgectl.cli.options import ConfigOption, JsonOption
-from edgectl.clock import Clock
 from edgectl.model.health import SignalStatus
-from edgectl.text import counted, span
+from edgectl.system.clock import Clock
+from edgectl.system.text import counted, span
 
 if TYPE_CHECKING:
     from edgectl.commissioning.doctor import Findings
@@ -26,10 +26,10 @@ def register(app: typer.Typer) -> None:
 
 def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOption = False) -> None:
     """Listen, and show each signal or why it is missing. Publishes nothing."""
+    from edgectl.cli.terminal import say
     from edgectl.commissioning.doctor import examine
     from edgectl.config.loader import load_config
-    from edgectl.logs import configure_logging
-    from edgectl.report.terminal import say
+    from edgectl.system.logs import configure_logging
 
     configure_logging(level=logging.CRITICAL)
     settings = load_config(config)
@@ -44,7 +44,7 @@ def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOptio
 
 
 def _show(findings: "Findings") -> None:
-    from edgectl.report.terminal import say, show_table
+    from edgectl.cli.terminal import say, show_table
 
     if findings.signals:
         rows = map(_row, findings.signals)

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from edgectl.cli.spelling import DateOrderOption, DecimalOption, TimezoneOption, zone_named
-from edgectl.errors import InputError
-from edgectl.files.spelling import Spelling
-from edgectl.text import quoted
+from edgectl.importers.spelling import Spelling
+from edgectl.system.errors import InputError
+from edgectl.system.text import quoted
 
 
 def register(app: typer.Typer) -> None:
@@ -33,10 +33,10 @@ def fit(
     decimal: DecimalOption = None,
 ) -> None:
     """Estimate each zone's time constant and two gains, and print them as TOML."""
-    from edgectl.accounts.moments import read_moment
     from edgectl.commissioning.fit import fit_room
     from edgectl.commissioning.fit_sources import logged_steps, one_zone, recorded_steps
     from edgectl.config.loader import load_config
+    from edgectl.monitoring.moments import read_moment
     from edgectl.store.archive import Archive
 
     site = load_config(config) if config else None

@@ -21,9 +21,9 @@ def register(app: typer.Typer) -> None:
 
 def status(config: ConfigOption, as_json: JsonOption = False) -> None:
     """Show the mode, alarms, freshness, Q(t), today's cost and the saving."""
-    from edgectl.accounts.status import read_status, status_lines
     from edgectl.config.loader import load_config
-    from edgectl.logs import configure_logging
+    from edgectl.monitoring.status import read_status, status_lines
+    from edgectl.system.logs import configure_logging
 
     configure_logging()
     site = load_config(config)
@@ -47,9 +47,9 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """Say why a decision was made, and which limit bound each asset."""
-    from edgectl.accounts import explanation
-    from edgectl.accounts.moments import read_moment
     from edgectl.config.loader import load_config
+    from edgectl.monitoring import explanation
+    from edgectl.monitoring.moments import read_moment
     from edgectl.store.archive import Archive
 
     site = load_config(config)
@@ -76,15 +76,15 @@ def export(
     ] = False,
 ) -> None:
     """Write the history as CSV, with a trace and a job list for `backtest`."""
-    from edgectl.accounts.export import Export
-    from edgectl.accounts.moments import read_moment
     from edgectl.config.loader import load_config
+    from edgectl.monitoring.export import HistoryExport
+    from edgectl.monitoring.moments import read_moment
     from edgectl.store.archive import Archive
 
     site, now = load_config(config), time.time()
     start, end = (read_moment(at, site.timezone, now) if at else None for at in (since, until))
     with Archive(site.state.directory) as archive:
-        files = Export(lambda: archive.records(start, end), site)
+        files = HistoryExport(lambda: archive.records(start, end), site)
         files.write(out, overwrite=overwrite)
     print("\n".join(files.report(out, config)))
 

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import typer
 
 from edgectl.cli.options import ConfigOption
-from edgectl.clock import Clock
-from edgectl.errors import InputError
 from edgectl.model.snapshot import SITE
-from edgectl.text import printable, quoted
+from edgectl.system.clock import Clock
+from edgectl.system.errors import InputError
+from edgectl.system.text import printable, quoted
 
 _TIME = "A date and time, local unless it has an offset; or from now: 90s, 30m, 2h, 1d."
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}

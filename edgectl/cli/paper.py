@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edgectl.text import counted
+from edgectl.system.text import counted
 
 
 def register(app: typer.Typer) -> None:
@@ -18,10 +18,10 @@ def paper(
 ) -> None:
     """Reproduce the experiment and the two figures of the paper that edgectl is built on."""
     from edgectl.backtest.paper import HOURS, run_experiment
-    from edgectl.report.folder import prepare, replacing
-    from edgectl.report.paper import HEADERS, charge_figure, cost_figure, table
-    from edgectl.report.progress import progress
-    from edgectl.report.terminal import say, show_table
+    from edgectl.backtest.report.folder import prepare, replacing
+    from edgectl.backtest.report.paper import HEADERS, charge_figure, cost_figure, table
+    from edgectl.backtest.report.progress import progress
+    from edgectl.cli.terminal import say, show_table
 
     figures = {"cost-against-v.svg": cost_figure, "state-of-charge.svg": charge_figure}
     prepare(out, dict.fromkeys(figures, "<svg"))

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from edgectl.cli.options import ConfigOption, OriginOption, SpeedOption
-from edgectl.clock import Clock
-from edgectl.text import counted
+from edgectl.system.clock import Clock
+from edgectl.system.text import counted
 
 
 def register(app: typer.Typer) -> None:
@@ -26,7 +26,7 @@ def run(config: ConfigOption, speed: SpeedOption = 1.0, origin: OriginOption = N
 
     from edgectl.config.loader import load_config
     from edgectl.daemon.service import run_daemon
-    from edgectl.logs import configure_logging
+    from edgectl.system.logs import configure_logging
 
     configure_logging()
     clock = Clock(speed, Clock().now().wall if origin is None else origin)
@@ -37,7 +37,7 @@ def run(config: ConfigOption, speed: SpeedOption = 1.0, origin: OriginOption = N
 def fallback(config: ConfigOption) -> None:
     """Send every asset's baseline once, as systemd does after the daemon has ended."""
     from edgectl.config.loader import load_config
-    from edgectl.daemon.rescue import write_baseline
+    from edgectl.daemon.maintenance import write_baseline
 
     settings = load_config(config)
     if settings.control.shadow:
@@ -61,7 +61,7 @@ def backup(
 def rewind(config: ConfigOption) -> None:
     """Forget the slots that a wrong clock dated in the future. Stop the daemon first."""
     from edgectl.config.loader import load_config
-    from edgectl.daemon import rescue
+    from edgectl.daemon import maintenance
 
-    count = rescue.rewind(load_config(config), Clock().now().wall)
+    count = maintenance.rewind(load_config(config), Clock().now().wall)
     print(f"Forgot {counted(count, 'slot')} dated in the future.")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from edgectl.errors import InputError
-from edgectl.text import counted
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted
 
 OutOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write a file for each topic, and print none.")
@@ -39,12 +39,15 @@ def message_schemas() -> dict[str, dict[str, Any]]:
     from pydantic.json_schema import GenerateJsonSchema
 
     from edgectl.daemon.commands import COMMANDS
-    from edgectl.outputs.models import MODELS as OUTGOING
-    from edgectl.telemetry.native import MODELS as READINGS
+    from edgectl.mqtt.outputs.models import MODELS as OUTGOING
+    from edgectl.mqtt.telemetry.native import MODELS as READINGS
 
     class Untitled(GenerateJsonSchema):
         def field_title_should_be_set(self, schema: Any) -> bool:
             return False
+
+        def normalize_name(self, name: str) -> str:
+            return super().normalize_name(name).removesuffix("Payload")
 
     models: dict[str, type[BaseModel]] = {
         **{f"telemetry/{name}": model for name, model in READINGS.items()},

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from edgectl.errors import InputError
-from edgectl.files.spelling import DateOrder, DecimalMark, RepeatedHour
-from edgectl.text import quoted
+from edgectl.importers.spelling import DateOrder, DecimalMark, RepeatedHour
+from edgectl.system.errors import InputError
+from edgectl.system.text import quoted
 
 _PANEL = "If a file leaves it open"
 

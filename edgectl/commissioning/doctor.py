@@ -9,13 +9,13 @@ from difflib import get_close_matches
 
 from paho.mqtt.client import topic_matches_sub
 
-from edgectl.clock import Clock
-from edgectl.commissioning.doubts import doubts
-from edgectl.config.whole import Config
-from edgectl.link.link import Link
-from edgectl.link.sieve import Receiver
+from edgectl.commissioning.plausibility import reading_warnings
+from edgectl.config.root import Config
 from edgectl.model.health import SignalStatus
-from edgectl.telemetry.readings import Readings
+from edgectl.mqtt.batching import Receiver
+from edgectl.mqtt.link import Link
+from edgectl.mqtt.telemetry.readings import Readings
+from edgectl.system.clock import Clock
 
 _CONNECT_SECONDS = 10.0
 _SHORTEST_SECONDS = 1.0  # lets optional signals, and what is retained, arrive too
@@ -68,7 +68,7 @@ def examine(config: Config, clock: Clock, patience_seconds: float) -> Findings:
         notes = (
             *_near_misses(readings, topics.copy(), config.topic_prefix),
             *_unasked(config, readings),
-            *doubts(config, readings.snapshot(now)),
+            *reading_warnings(config, readings.snapshot(now)),
         )
         seconds = time.monotonic() - began
         return Findings(link.connected, link.problem, seconds, signals, readings.counts(), notes)

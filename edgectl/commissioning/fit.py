@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgectl.commissioning.fit_regression import Weights, estimate, regressors
-from edgectl.commissioning.fit_steps import Steps
-from edgectl.errors import InputError
+from edgectl.commissioning.fit_steps import RoomSteps
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.times import HOUR
-from edgectl.text import counted, printable, span
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted, printable, span
 
 FEWEST_STEPS = 48
 MOST_STEPS = 30_000
@@ -58,7 +58,7 @@ class Fit:
         return "\n".join(lines)
 
 
-def fit_room(steps: Steps) -> Fit:
+def fit_room(steps: RoomSteps) -> Fit:
     """Raises InputError, saying what data would help, if this data cannot tell."""
     if len(steps) < FEWEST_STEPS:
         raise InputError(
@@ -85,7 +85,7 @@ def fit_room(steps: Steps) -> Fit:
     return Fit(values, doubts, *seconds, int(glitches.sum()), ahead, error_c, unchanged_error_c)
 
 
-def _glitches(steps: Steps) -> Flags:
+def _glitches(steps: RoomSteps) -> Flags:
     """The steps that lie far off a fit which a few wild readings cannot pull."""
     causes, change = regressors(steps), steps.last_c - steps.first_c
     size = np.abs(causes - np.median(causes, axis=0))
@@ -99,7 +99,7 @@ def _glitches(steps: Steps) -> Flags:
     return wild
 
 
-def _parameters(weights: Weights, steps: Steps) -> tuple[Floats, Floats]:
+def _parameters(weights: Weights, steps: RoomSteps) -> tuple[Floats, Floats]:
     leak, heating, cooling = weights.values
     spread = 2 * np.sqrt(np.diag(weights.covariance))
     if cooling < -spread[2]:
@@ -130,7 +130,7 @@ def _parameters(weights: Weights, steps: Steps) -> tuple[Floats, Floats]:
     return values, doubts
 
 
-def _cannot_tell(steps: Steps, finding: str) -> InputError:
+def _cannot_tell(steps: RoomSteps, finding: str) -> InputError:
     series = (
         ("the room's temperature", steps.first_c, 0.2),
         ("the cooling power", steps.power_kw, 0.01 * np.abs(steps.power_kw).mean()),
@@ -142,7 +142,7 @@ def _cannot_tell(steps: Steps, finding: str) -> InputError:
     return InputError(f"{finding}{cause}. {_STEP_TEST}")
 
 
-def _prediction_errors(values: Floats, steps: Steps) -> tuple[float, float, float]:
+def _prediction_errors(values: Floats, steps: RoomSteps) -> tuple[float, float, float]:
     """Runs the model for an hour, or as far as the data allows, from each measured temperature."""
     hours, heat_gain, cooling_gain = values
     kept = np.exp(-steps.seconds / HOUR / hours)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.commissioning.fit_steps import Steps
+from edgectl.commissioning.fit_steps import RoomSteps
 from edgectl.model.arrays import Floats
 
 _CARRY_OVERS = np.concatenate((np.linspace(-0.8, 0.7, 16), 1 - np.geomspace(0.25, 0.001, 20)))
@@ -29,7 +29,7 @@ class Weights:
     covariance: Floats
 
 
-def estimate(steps: Steps) -> Weights | None:
+def estimate(steps: RoomSteps) -> Weights | None:
     """None if the readings move in lockstep, so that no estimate exists."""
     causes, change = regressors(steps), steps.last_c - steps.first_c
     if _singular(causes):
@@ -43,7 +43,7 @@ def estimate(steps: Steps) -> Weights | None:
     return instrumented if distance > _DISAGREEMENT else likeliest
 
 
-def regressors(steps: Steps) -> Floats:
+def regressors(steps: RoomSteps) -> Floats:
     columns = (steps.ambient_c - steps.first_c, steps.it_power_kw, -steps.power_kw)
     return np.column_stack(columns) * (steps.seconds / steps.usual_seconds)[:, None]
 
@@ -53,7 +53,7 @@ def _singular(causes: Floats) -> bool:
     return not sizes.all() or bool(np.linalg.svd(causes / sizes, compute_uv=False)[-1] < _SINGULAR)
 
 
-def _likeliest(steps: Steps, causes: Floats, change: Floats) -> Weights:
+def _likeliest(steps: RoomSteps, causes: Floats, change: Floats) -> Weights:
     """Whitens the data for each carry-over at once, and keeps the likeliest."""
     table = np.column_stack((causes, change))
     white = np.empty((len(table), len(_CARRY_OVERS), 4))
@@ -72,7 +72,7 @@ def _likeliest(steps: Steps, causes: Floats, change: Floats) -> Weights:
     return _solve(best[:, :3], best[:, :3], best[:, 3])
 
 
-def _instrumented(steps: Steps, causes: Floats, change: Floats) -> Weights | None:
+def _instrumented(steps: RoomSteps, causes: Floats, change: Floats) -> Weights | None:
     readings = np.column_stack((steps.first_c, steps.ambient_c, steps.it_power_kw, steps.power_kw))
     follows = steps.follows
     usable = np.all([np.roll(follows, lag) for lag in range(_LAGS)], axis=0)

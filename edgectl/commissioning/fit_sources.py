@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.commissioning.fit_steps import Steps, steps_from_rows, steps_from_tallies
+from edgectl.commissioning.fit_steps import RoomSteps, steps_from_rows, steps_from_tallies
 from edgectl.config.site import Site
-from edgectl.errors import InputError
-from edgectl.files.numbers import read_numbers
-from edgectl.files.spelling import Spelling
-from edgectl.files.stamps import TIME_NAMES, read_times, time_column
-from edgectl.files.table import Table, read_table
+from edgectl.importers.numbers import read_numbers
+from edgectl.importers.spelling import Spelling
+from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
+from edgectl.importers.table import Table, read_table
 from edgectl.model.arrays import Floats
 from edgectl.model.health import SlotRecord
 from edgectl.model.state import ZoneTally
-from edgectl.text import counted, printable, quoted
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted, printable, quoted
 
 # For each column: its names, the range of a believable reading, and its unit.
 _COLUMNS = (
@@ -29,7 +29,7 @@ _COLUMNS = (
 _MOST_UNBELIEVABLE = 0.1
 
 
-def recorded_steps(records: Iterable[SlotRecord], site: Site) -> dict[str | None, Steps]:
+def recorded_steps(records: Iterable[SlotRecord], site: Site) -> dict[str | None, RoomSteps]:
     tallies: dict[str, dict[float, ZoneTally]] = {zone.name: {} for zone in site.zones}
     for record in records:
         for zone in record.decision.zones:
@@ -40,7 +40,7 @@ def recorded_steps(records: Iterable[SlotRecord], site: Site) -> dict[str | None
 
 def logged_steps(
     path: Path, spelling: Spelling, site: Site | None, only: str | None
-) -> tuple[dict[str | None, Steps], list[str]]:
+) -> tuple[dict[str | None, RoomSteps], list[str]]:
     """The steps of each zone in the file, and notes on how it was read."""
     table = read_table(path, [*TIME_NAMES, *(names[0] for names, *_ in _COLUMNS)], spelling)
     if not table.rows:
@@ -57,14 +57,14 @@ def logged_steps(
     return {name: _steps(table.only(own), site) for name, own in rows.items()}, table.notes
 
 
-def one_zone(steps: dict[str | None, Steps], name: str) -> dict[str | None, Steps]:
+def one_zone(steps: dict[str | None, RoomSteps], name: str) -> dict[str | None, RoomSteps]:
     if name not in steps:
         known = ", ".join(quoted(str(zone)) for zone in list(steps)[:20])
         raise InputError(f"there is no zone {quoted(name)}, only {known}")
     return {name: steps[name]}
 
 
-def _steps(table: Table, site: Site | None) -> Steps:
+def _steps(table: Table, site: Site | None) -> RoomSteps:
     times = read_times(time_column(table), site.timezone if site else UTC)
     readings = np.column_stack([_readings(table, site, *column) for column in _COLUMNS])
     order = np.argsort(times, kind="stable")

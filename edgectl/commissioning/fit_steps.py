@@ -13,7 +13,7 @@ _ENOUGH_STEPS = 500
 
 
 @dataclass(frozen=True, slots=True)
-class Steps:
+class RoomSteps:
     starts: Floats
     seconds: Floats
     first_c: Floats
@@ -35,27 +35,27 @@ class Steps:
         pauses = self.starts[1:] - (self.starts + self.seconds)[:-1]
         return np.append(False, np.abs(pauses) < 0.25 * self.usual_seconds)
 
-    def select(self, keep: Flags) -> "Steps":
+    def select(self, keep: Flags) -> "RoomSteps":
         return replace(self, **{f.name: getattr(self, f.name)[keep] for f in fields(self)})
 
-    def regular(self) -> "Steps":
+    def regular(self) -> "RoomSteps":
         """Without the steps that span a gap or were cut short."""
         if not len(self):
             return self
         return self.select(np.abs(self.seconds / self.usual_seconds - 1) < 0.5)
 
 
-def steps_from_tallies(tallies: Sequence[ZoneTally]) -> Steps:
+def steps_from_tallies(tallies: Sequence[ZoneTally]) -> RoomSteps:
     rows = [
         (t.slot_start, t.seconds, t.first_c, t.last_c, t.power_kw, t.ambient_c, t.it_power_kw)
         for t in tallies
         if t.seconds > 0
     ]
     table = np.array(rows, float).reshape(-1, 7)
-    return Steps(*table[np.isfinite(table).all(axis=1)].T).regular()
+    return RoomSteps(*table[np.isfinite(table).all(axis=1)].T).regular()
 
 
-def steps_from_rows(times: Floats, readings: Floats) -> Steps:
+def steps_from_rows(times: Floats, readings: Floats) -> RoomSteps:
     """The columns are temperature, power, ambient and IT power. A row holds until the next."""
     whole = np.isfinite(readings).all(axis=1)
     times, first = np.unique(times[whole], return_index=True)
@@ -71,4 +71,6 @@ def steps_from_rows(times: Floats, readings: Floats) -> Steps:
     sums = np.vstack((np.zeros(3), np.cumsum(readings[:-1, 1:] * spacing[:, None], axis=0)))
     means = np.diff(sums[edges], axis=0) / seconds[:, None]
     temperature = readings[edges, 0]
-    return Steps(times[edges[:-1]], seconds, temperature[:-1], temperature[1:], *means.T).regular()
+    return RoomSteps(
+        times[edges[:-1]], seconds, temperature[:-1], temperature[1:], *means.T
+    ).regular()

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from edgectl.config.faults import describe_faults
-from edgectl.config.whole import Config
-from edgectl.errors import InputError
-from edgectl.text import printable, read_text
+from edgectl.config.errors import describe_faults
+from edgectl.config.root import Config
+from edgectl.system.errors import InputError
+from edgectl.system.text import printable, read_text
 
 MAX_MB = 4
 _MOST_FAULTS_SHOWN = 10

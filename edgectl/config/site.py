@@ -1,4 +1,4 @@
-"""The site as the controller knows it: its place, its rhythm, its market and its equipment."""
+"""The site as the controller knows it: its place, its timing, its market and its equipment."""
 
 from collections import Counter
 from datetime import datetime
@@ -11,9 +11,11 @@ from pydantic import Field, field_validator, model_validator
 from edgectl.config.assets import Battery, Cluster, Solar, Zone
 from edgectl.config.market import Market
 from edgectl.config.section import Name, NonNegative, Number, Positive, Section
+from edgectl.model.decision import Policy
 from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
 
-PolicyName = Literal["none", "lyapunov", "lookahead"]
+_LEAD_TICKS = 4
+_LONGEST_GAP_TICKS = 10
 
 
 class Place(Section):
@@ -39,10 +41,20 @@ class Control(Section):
     slot_seconds: Annotated[int, Field(strict=True, ge=2, le=86400)] = 3600
     tick_seconds: Annotated[float, Field(strict=True, ge=0.01)] = 30.0
     stale_after_seconds: Positive = 300.0
-    policy: PolicyName = "lyapunov"
+    policy: Policy = Policy.LYAPUNOV
     v: float | Literal["auto"] = "auto"
     shadow: Annotated[bool, Field(strict=True)] = False
     solve_seconds: Positive = 10.0
+
+    @property
+    def reaction_seconds(self) -> float:
+        """How long a change may take to be seen, answered and carried out."""
+        return _LEAD_TICKS * self.tick_seconds
+
+    def elapsed(self, since: float | None, now: float) -> float:
+        """Zero across a break or a step of the clock: nothing is learned or booked from those."""
+        longest = _LONGEST_GAP_TICKS * self.tick_seconds
+        return now - since if since is not None and 0 < now - since <= longest else 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -94,6 +106,10 @@ class Site(Section):
     @cached_property
     def timezone(self) -> ZoneInfo:
         return ZoneInfo(self.site.timezone)
+
+    @property
+    def cluster_kw(self) -> float:
+        return self.jobs.max_power_kw if self.jobs else 0.0
 
     @property
     def topic_prefix(self) -> str:

@@ -14,28 +14,33 @@ GRID = "grid"
 EVERY_ZONE = "crac.*."
 
 
-class Setpoint(NamedTuple):
+class OutputPoint(NamedTuple):
     asset: str
     field: str
     unit: str = ""  # none for a flag, a count or a list
     rating: float = 0.0
 
 
-def setpoints_of(site: Site) -> dict[str, Setpoint]:
+def setpoints_of(site: Site) -> dict[str, OutputPoint]:
     """What an `[[output]]` can send, by name."""
-    found = [Setpoint(GRID, "purchase_kw", "kW")]
+    found = [OutputPoint(GRID, "purchase_kw", "kW")]
     for zone in site.zones:
-        found.append(Setpoint(zone_asset(zone.name), "temperature_c", "°C"))
-        found.append(Setpoint(zone_asset(zone.name), "power_kw", "kW", zone.max_power_kw))
+        found.append(OutputPoint(zone_asset(zone.name), "temperature_c", "°C"))
+        found.append(OutputPoint(zone_asset(zone.name), "power_kw", "kW", zone.max_power_kw))
     if site.jobs:
-        found += [Setpoint(JOBS, "jobs"), Setpoint(JOBS, "power_kw", "kW", site.jobs.max_power_kw)]
+        found += [
+            OutputPoint(JOBS, "jobs"),
+            OutputPoint(JOBS, "power_kw", "kW", site.jobs.max_power_kw),
+        ]
     if site.solar:
-        found.append(Setpoint(SOLAR, "limit_kw", "kW", site.solar.capacity_kw))
+        found.append(OutputPoint(SOLAR, "limit_kw", "kW", site.solar.capacity_kw))
     for battery in site.batteries:
-        found.append(Setpoint(battery_asset(battery.name), "power_kw", "kW", battery.max_power_kw))
-    found += [Setpoint(asset, "controlled") for asset in (GRID, *site.assets)]
+        found.append(
+            OutputPoint(battery_asset(battery.name), "power_kw", "kW", battery.max_power_kw)
+        )
+    found += [OutputPoint(asset, "controlled") for asset in (GRID, *site.assets)]
     named = {signal_name(setpoint.asset, setpoint.field): setpoint for setpoint in found}
-    return named | {HEARTBEAT: Setpoint(GRID, HEARTBEAT)}
+    return named | {HEARTBEAT: OutputPoint(GRID, HEARTBEAT)}
 
 
 def signals_fed(source: Source, signals: Mapping[str, Signal]) -> list[Signal]:
@@ -93,7 +98,7 @@ def _check_source(source: Source, fed: Sequence[Signal]) -> None:
         raise ValueError("scale and invert do not apply to a list of jobs")
 
 
-def _check_output(output: Output, setpoints: Mapping[str, Setpoint], prefix: str) -> None:
+def _check_output(output: Output, setpoints: Mapping[str, OutputPoint], prefix: str) -> None:
     if (setpoint := setpoints.get(output.setpoint)) is None:
         raise _unknown("setpoint", output.setpoint, setpoints)
     if output.conversion(setpoint.unit, setpoint.rating).counter:

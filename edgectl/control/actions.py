@@ -1,11 +1,13 @@
-"""Writes down what each asset was given and which limit bound it."""
+"""Writes down what each asset was given, which limit bound it, and the decision's reasons."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
-from edgectl.model.decision import BatteryAction, JobActions, Limit, ZoneAction
+from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, Queue, ZoneAction
 from edgectl.model.state import ZoneFeedback, ZoneTally
 from edgectl.model.times import HOUR
 
@@ -34,22 +36,23 @@ def zone_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_c: Floats
 ) -> tuple[ZoneAction, ...]:
     fleet, learned = situation.fleet, situation.state.feedback.zones
-    rooms, moved = fleet.rooms, allocation.wish.bound.get("cooling_kw")
+    rooms, moved = fleet.rooms, allocation.dispatch.bound.get("cooling_kw")
     columns = zip(
         rooms.zones,
+        rooms.free.tolist(),
         rooms.temperature_c.tolist(),
         target_c.tolist(),
-        fleet.band.coldest_c.tolist(),
-        fleet.band.warmest_c.tolist(),
+        fleet.rooms.band.coldest_c.tolist(),
+        fleet.rooms.band.warmest_c.tolist(),
         allocation.cooling_kw.tolist(),
         situation.baseline.cooling_kw.tolist(),
         _each(choice.room_thresholds, len(rooms.zones)),
         strict=True,
     )
     actions = []
-    for zone, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
+    for zone, free, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
         limit = _first(
-            (zone.name in rooms.held or choice.policy == "none", Limit.BASELINE),
+            (not free or choice.policy == "none", Limit.BASELINE),
             (power >= zone.max_power_kw - _CLOSE, Limit.FULL_POWER),
             (power <= _CLOSE, Limit.ZERO_POWER),
             (then_c >= warmest - _CLOSE, Limit.WARM_EDGE),
@@ -66,37 +69,39 @@ def zone_actions(
 def battery_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_kwh: Floats
 ) -> tuple[BatteryAction, ...]:
-    cells, wish = situation.fleet.cells, allocation.wish
-    if not cells.names:
+    batteries, dispatch = situation.fleet.batteries, allocation.dispatch
+    if not batteries.names:
         return ()
-    moved = wish.bound.get("cells_kw")
+    moved = dispatch.bound.get("battery_kw")
     return tuple(
         BatteryAction(
             name,
-            float(cells.stored_kwh[n]),
-            float(wish.cells_kw[n]),
+            float(batteries.stored_kwh[n]),
+            float(dispatch.battery_kw[n]),
             threshold,
             _first(
                 (choice.policy == "none", Limit.BASELINE),
-                (target_kwh[n] <= cells.reserve_kwh[n] + _CLOSE, Limit.RESERVE),
-                (target_kwh[n] >= cells.capacity_kwh[n] - _CLOSE, Limit.CAPACITY),
-                (abs(wish.cells_kw[n]) >= cells.max_kw[n] - _CLOSE, Limit.FULL_POWER),
+                (target_kwh[n] <= batteries.reserve_kwh[n] + _CLOSE, Limit.RESERVE),
+                (target_kwh[n] >= batteries.capacity_kwh[n] - _CLOSE, Limit.CAPACITY),
+                (abs(dispatch.battery_kw[n]) >= batteries.max_kw[n] - _CLOSE, Limit.FULL_POWER),
                 (moved is not None, moved or Limit.NONE),
             ),
         )
         for n, (name, threshold) in enumerate(
-            zip(cells.names, _each(choice.cell_thresholds, len(cells.names)), strict=True)
+            zip(
+                batteries.names, _each(choice.battery_thresholds, len(batteries.names)), strict=True
+            )
         )
     )
 
 
 def job_actions(situation: Situation, choice: Choice, allocation: Allocation) -> JobActions:
-    fleet, power_kw = situation.fleet, allocation.wish.jobs_kw
-    work, allowed = fleet.work, fleet.job_range
-    total_kw, must_kw = total(power_kw), total(allowed.prudent_kw)
+    fleet, power_kw = situation.fleet, allocation.dispatch.jobs_kw
+    work, allowed = fleet.work, fleet.jobs
+    total_kw, must_kw = total(power_kw), total(allowed.low_kw)
     limit = _first(
         (choice.policy == "none", Limit.BASELINE),
-        ("jobs_kw" in allocation.wish.bound, Limit.IMPORT),
+        ("jobs_kw" in allocation.dispatch.bound, Limit.IMPORT),
         (total_kw >= allowed.most_kw - _CLOSE and total_kw > 0, allowed.bound),
         (0 < total_kw <= must_kw + _CLOSE, Limit.DEADLINES),
         (0 < total_kw >= total(work.ceiling_kw) - _CLOSE, Limit.FULL_POWER),
@@ -112,7 +117,7 @@ def job_actions(situation: Situation, choice: Choice, allocation: Allocation) ->
         choice.urgency_cutoff,
         choice.jobs_threshold,
         limit,
-        fleet.ledger.busiest_kw,
+        fleet.jobs.ledger.busiest_kw,
     )
 
 
@@ -128,3 +133,41 @@ def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floa
         starts = np.fmin(starts, choice.start_at)
     starts = np.where(power_kw > 0, snapshot.time, np.maximum(starts, snapshot.slot_start + slot))
     return np.where(work.waiting, starts, np.nan)
+
+
+_MOST_NAMED = 10
+_WORTH_SAYING_KWH = 1.0
+
+
+def reasons_for(
+    why: str, held: Mapping[str, str], balance: Balance, queue: Queue, jobs: JobActions | None
+) -> tuple[str, ...]:
+    reasons = [why]
+    for asset, cause in sorted(held.items())[:_MOST_NAMED]:
+        reasons.append(f"{asset} {cause}, so it is left at its baseline.")
+    if len(held) > _MOST_NAMED:
+        reasons.append(f"{len(held) - _MOST_NAMED} more assets are left at their baselines.")
+    if jobs is not None and total(jobs.shortfall_kwh) >= 0.05:
+        reasons.append(
+            f"{int((jobs.shortfall_kwh > 0).sum())} of the jobs cannot finish in time even at "
+            f"full power: a shortfall of {jobs.shortfall_kwh.sum():.1f} kWh."
+        )
+    if balance.excess_kw > 0:
+        reasons.append(
+            f"Import stays {balance.excess_kw:.1f} kW above the limit of "
+            f"{balance.import_limit_kw:.1f} kW: nothing more can be shed safely."
+        )
+    if balance.solar_used_kw < balance.solar_available_kw - 0.05:
+        unused_kw = balance.solar_available_kw - balance.solar_used_kw
+        cause = "buying pays" if balance.purchase_kw > 0 else "nothing may be exported"
+        reasons.append(f"{unused_kw:.1f} kW of solar is curtailed, because {cause}.")
+    if abs(queue.correction_kwh) >= _WORTH_SAYING_KWH:
+        reasons.append(
+            f"The plant holds {queue.correction_kwh:+.1f} kWh against the last decision's "
+            "expectation; the queue follows the measurement."
+        )
+    if queue.guarantee == "theorem":
+        reasons.append("V is within V_max, so Theorem 1 keeps the battery within its bounds.")
+    else:
+        reasons.append("The projection, not Theorem 1, keeps the battery within its bounds.")
+    return tuple(reasons)

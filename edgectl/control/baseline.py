@@ -2,37 +2,28 @@
 
 import numpy as np
 
-from edgectl.config.assets import Zone
 from edgectl.config.site import Site
+from edgectl.control.assets.room.tracking import zone_baseline
 from edgectl.model.arrays import total
 from edgectl.model.decision import Mode
-from edgectl.model.setpoints import (
-    BatterySetpoint,
-    JobSetpoints,
-    Setpoints,
-    SolarSetpoint,
-    ZoneSetpoint,
-)
+from edgectl.model.setpoints import BatterySetpoint, JobSetpoints, Setpoints, SolarSetpoint
 from edgectl.model.state import Feedback
 
 
-def zone_baseline(zone: Zone, feedback: Feedback) -> ZoneSetpoint:
-    """The power is the last that was known to hold the setpoint, or else the unit's full power."""
-    learned = feedback.zones.get(zone.name)
-    power_kw = min(learned.nominal_kw, zone.max_power_kw) if learned else zone.max_power_kw
-    return ZoneSetpoint(zone.name, zone.setpoint_c, power_kw, controlled=False)
-
-
-def baseline_setpoints(site: Site, feedback: Feedback) -> Setpoints:
+def jobs_baseline(site: Site, feedback: Feedback) -> JobSetpoints | None:
+    if not site.jobs:
+        return None
     jobs = feedback.jobs
-    cluster_kw = site.jobs.max_power_kw if site.jobs else 0.0
-    share = min(cluster_kw / max(total(jobs.max_power_kw), 1e-9), 1.0)
-    running = JobSetpoints(jobs.ids, jobs.max_power_kw * share, np.full(len(jobs), np.nan), False)
+    share = min(site.cluster_kw / max(total(jobs.max_power_kw), 1e-9), 1.0)
+    return JobSetpoints(jobs.ids, jobs.max_power_kw * share, np.full(len(jobs), np.nan), False)
+
+
+def baseline_setpoints(site: Site, feedback: Feedback, now: float | None = None) -> Setpoints:
     return Setpoints(
         Mode.FALLBACK,
         None,
-        tuple(zone_baseline(zone, feedback) for zone in site.zones),
-        running if site.jobs else None,
+        tuple(zone_baseline(zone, feedback, site, now) for zone in site.zones),
+        jobs_baseline(site, feedback),
         SolarSetpoint(site.solar.capacity_kw, controlled=False) if site.solar else None,
         tuple(BatterySetpoint(battery.name, 0.0, controlled=False) for battery in site.batteries),
     )

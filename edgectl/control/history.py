@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.batteries.fleet import Fleet
+from edgectl.control.fleet import Fleet
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import History, Ledger
 from edgectl.model.times import DAY, HOUR
@@ -52,7 +52,7 @@ def observe(
     latest = (
         snapshot.price_per_mwh,
         fleet.load_kw,
-        fleet.solar_kw if snapshot.solar else None,
+        fleet.solar.available_kw if snapshot.solar else None,
         mean_ambient_c(snapshot),
         float(new_kwh.sum()) / hours,
         float(new_kwh @ work.due_hours) / hours,

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.batteries.fleet import Fleet
+from edgectl.control.fleet import Fleet
 from edgectl.control.history import observe
 from edgectl.control.policies.queue import prices_a_day, remember, widen
-from edgectl.control.tariff import adders_per_mwh, month_of
+from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import VirtualBattery
 from edgectl.model.snapshot import Snapshot
@@ -40,7 +40,7 @@ def _first_prices(snapshot: Snapshot, site: Site) -> Floats:
     """With no past to learn from, up to a day of the published prices stands in for it."""
     slot, count = site.control.slot_seconds, prices_a_day(site.control.slot_seconds)
     edges = snapshot.slot_start + slot * np.arange(-count, count + 1.0)
-    prices = np.delete(snapshot.prices.means(edges) + adders_per_mwh(site, edges), count)
+    prices = np.delete(Tariff(site).paid_per_mwh(snapshot.prices.means(edges), edges), count)
     return prices[~np.isnan(prices)][:count]
 
 
@@ -53,9 +53,4 @@ def billed_peak(state: State, snapshot: Snapshot, site: Site) -> Peak:
         for tally in (state.feedback.last_tally, state.feedback.tally):
             if tally.mean_kw is not None and tally.seconds >= site.control.slot_seconds / 2:
                 slots[tally.slot_start] = tally.mean_kw
-    peak = state.peak
-    for start, kw in slots.items():
-        if kw > peak.kw and start < snapshot.slot_start and month_of(site, start) == peak.month:
-            peak = Peak(peak.month, kw, peak.previous_kw)
-    month = month_of(site, snapshot.slot_start)
-    return peak if month == peak.month else Peak(month, 0.0, peak.kw if peak.month else None)
+    return Tariff(site).peak_at(snapshot.slot_start, state.peak, slots)

@@ -1,7 +1,7 @@
 """Which of the three modes a snapshot allows, and why."""
 
 from edgectl.config.site import Site
-from edgectl.control.batteries.rooms import held_zones
+from edgectl.control.assets.room.rooms import held_zones
 from edgectl.model.snapshot import JOBS, SITE, SOLAR, Snapshot, battery_asset, zone_asset
 from edgectl.model.state import Feedback
 

@@ -2,7 +2,7 @@
 
 import math
 
-from edgectl.model.flows import Flows
+from edgectl.model.decision import Flows
 
 
 def drift_plus_penalty(

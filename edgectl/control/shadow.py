@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.batteries.fleet import Fleet, flexible_jobs
-from edgectl.control.projection import Allocation
+from edgectl.control.fleet import Fleet, flexible_jobs
+from edgectl.control.projection import Allocation, states_after
 from edgectl.model.snapshot import Jobs, Snapshot
 from edgectl.model.state import Twin
 
@@ -44,13 +44,12 @@ def through_twin(real: Snapshot, twin: Twin, site: Site) -> Snapshot:
 
 def advance_twin(twin: Twin, jobs: Jobs | None, fleet: Fleet, allocation: Allocation) -> Twin:
     """`jobs` is the real list. What has no reading in this slot stays as it was."""
-    rooms, cells, wish = fleet.rooms, fleet.cells, allocation.wish
-    temperatures = rooms.after(allocation.cooling_kw, allocation.jobs_mean_kw, fleet.hours)
+    rooms, batteries, dispatch = fleet.rooms, fleet.batteries, allocation.dispatch
+    _, temperatures, charges = states_after(fleet, allocation)
     names = (zone.name for zone in rooms.zones)
-    charges = cells.after(wish.cells_kw, fleet.hours)
     return Twin(
         {**twin.temperature_c, **dict(zip(names, temperatures.tolist(), strict=True))},
-        {**twin.stored_kwh, **dict(zip(cells.names, charges.tolist(), strict=True))},
-        twin.jobs if jobs is None else fleet.work.jobs.after(wish.jobs_kw, fleet.hours),
+        {**twin.stored_kwh, **dict(zip(batteries.names, charges.tolist(), strict=True))},
+        twin.jobs if jobs is None else fleet.work.jobs.after(dispatch.jobs_kw, fleet.hours),
         twin.seen if jobs is None else jobs.ids,
     )

@@ -1,4 +1,4 @@
-"""The one decision function, shared by the daemon, the demo and the backtest.
+"""The one decision function.
 
 Safety narrows the range, the policy chooses inside it by price, and the projection has the last
 word.
@@ -9,22 +9,22 @@ from dataclasses import replace
 
 from edgectl.config.site import Site
 from edgectl.control import actions
-from edgectl.control.batteries.fleet import Fleet, Spans, assemble, flexible_jobs
-from edgectl.control.batteries.ledger import close_ledger
-from edgectl.control.batteries.merged import baseline_of, merge, stored_kwh
+from edgectl.control.assets.jobs.ledger import close_ledger
+from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
 from edgectl.control.history import mean_ambient_c
 from edgectl.control.learning import billed_peak, learn
 from edgectl.control.modes import fallback_cause, left_at_baseline
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.queue import Ladder, paper_queue, tuned_queue
-from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project
-from edgectl.control.reasons import reasons_for
+from edgectl.control.policies.queue import paper_queue, tuned_queue
+from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project, states_after
 from edgectl.control.shadow import advance_twin, through_twin
-from edgectl.control.tariff import adder_per_mwh
+from edgectl.control.tariff import Tariff
+from edgectl.control.virtual_battery import baseline_of, merge
 from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode
+from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import Expectation, State, Twin
 from edgectl.model.times import HOUR
@@ -54,13 +54,13 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
     fleet = assemble(seen, site, state.feedback, state.ledger, Spans(hours, hours, hours, hours))
-    adder = adder_per_mwh(site, snapshot.slot_start, slot_end)
+    adder = Tariff(site).adder_per_mwh(snapshot.slot_start, slot_end)
     situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + adder)
     choice = _choose(situation)
     if choice.policy == "none":
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
-        allocation = project(fleet, choice.wish, situation.price_per_mwh)
+        allocation = project(fleet, choice.dispatch, situation.price_per_mwh)
     twin = _NO_TWIN
     if control.shadow:
         twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
@@ -87,24 +87,34 @@ def _situation(
     )
     state = learn(state, snapshot, site, fleet, battery, price_per_mwh)
     assert state.extremes is not None
-    ladder = Ladder.of(state.recent_prices)
+    prices = PriceDistribution.of(state.recent_prices)
     correction_kwh = battery.stored_kwh - state.expectation.stored_kwh if state.expectation else 0.0
     if site.control.v == "auto":
-        queue = tuned_queue(battery, ladder, state.extremes, correction_kwh)
+        queue = tuned_queue(battery, prices, state.extremes, correction_kwh)
     else:
         queue = paper_queue(battery.stored_kwh, site.control.v, state.extremes, correction_kwh)
     return Situation(
-        site, snapshot, state, fleet, baseline, battery, price_per_mwh, ladder, queue, low, high
+        site,
+        Tariff(site),
+        snapshot,
+        state,
+        fleet,
+        baseline,
+        battery,
+        price_per_mwh,
+        prices,
+        queue,
+        low,
+        high,
     )
 
 
 def _record(
     situation: Situation, choice: Choice, allocation: Allocation, adder: float, twin: Twin
 ) -> tuple[Decision, State]:
-    site, snapshot, state, fleet, baseline = situation[:5]
-    hours, wish = fleet.hours, allocation.wish
-    target_c = fleet.rooms.after(allocation.cooling_kw, allocation.jobs_mean_kw, hours)
-    target_kwh = fleet.cells.after(wish.cells_kw, hours)
+    site, _, snapshot, state, fleet, baseline = situation[:6]
+    hours = fleet.hours
+    left_kwh, target_c, target_kwh = states_after(fleet, allocation)
     has_jobs = flexible_jobs(snapshot, site) is not None
     jobs = actions.job_actions(situation, choice, allocation) if has_jobs else None
     held = left_at_baseline(snapshot, site, state.feedback)
@@ -116,7 +126,7 @@ def _record(
         Mode.DEGRADED if held else Mode.OPTIMISING,
         choice.policy,
         site.control.shadow,
-        reasons_for(choice.reason, held, balance, situation.queue, jobs),
+        actions.reasons_for(choice.reason, held, balance, situation.queue, jobs),
         snapshot.price_per_mwh,
         adder,
         balance,
@@ -132,10 +142,10 @@ def _record(
         actions.battery_actions(situation, choice, allocation, target_kwh),
         choice.plan,
     )
-    ledger = close_ledger(fleet.ledger, baseline.jobs_kw, hours)
-    left_kwh = fleet.work.jobs.remaining_kwh - wish.jobs_kw * hours
+    ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours)
     ahead_kwh = total((ledger.baseline_left_kwh - left_kwh)[left_kwh > 1e-7])
-    expected_kwh = stored_kwh(fleet, target_c, ahead_kwh, target_kwh)
+    charge_kwh = total(target_kwh) - total(fleet.batteries.reserve_kwh)
+    expected_kwh = fleet.rooms.cold_kwh(target_c) + ahead_kwh + charge_kwh
     return decision, replace(
         state,
         queue_kwh=situation.queue.queue_kwh,
@@ -146,20 +156,21 @@ def _record(
 
 
 def _balance(situation: Situation, allocation: Allocation) -> Balance:
-    fleet, wish, demand = situation.fleet, allocation.wish, situation.baseline.demand_kw
-    per_kw = situation.price_per_mwh / 1000 * fleet.hours
-    purchase_kw, baseline_kw = allocation.purchase_kw, max(demand - fleet.solar_kw, 0.0)
+    fleet, dispatch, demand = situation.fleet, allocation.dispatch, situation.baseline.demand_kw
+    per_kw = situation.tariff.energy_cost(1.0, situation.price_per_mwh, fleet.hours)
+    wear_cost = total(fleet.batteries.wear_costs(dispatch.battery_kw, fleet.hours))
+    purchase_kw, baseline_kw = allocation.purchase_kw, max(demand - fleet.solar.available_kw, 0.0)
     limit_kw = fleet.import_limit_kw
-    cap_kw = min(limit_kw, wish.import_cap_kw)
+    cap_kw = min(limit_kw, dispatch.import_cap_kw)
     return Balance(
         load_kw=fleet.load_kw,
         demand_kw=demand,
-        solar_available_kw=fleet.solar_kw,
+        solar_available_kw=fleet.solar.available_kw,
         solar_used_kw=allocation.solar_kw,
         purchase_kw=purchase_kw,
         baseline_purchase_kw=baseline_kw,
         ambient_c=mean_ambient_c(situation.snapshot),
-        cost=purchase_kw * per_kw + fleet.cells.wear_cost(wish.cells_kw, fleet.hours),
+        cost=purchase_kw * per_kw + wear_cost,
         baseline_cost=baseline_kw * per_kw,
         month_peak_kw=situation.state.peak.kw,
         import_limit_kw=limit_kw if limit_kw < math.inf else None,

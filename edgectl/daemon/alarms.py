@@ -5,17 +5,21 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import structlog
 
+from edgectl.daemon.slots import SlotLog
+from edgectl.daemon.transport import MqttTransport
 from edgectl.model.health import SignalStatus
 from edgectl.model.setpoints import Alarm
-from edgectl.model.times import rfc3339
-from edgectl.outputs.native import MOST_LISTED, Payload, alarm_payload
+from edgectl.model.snapshot import SITE
+from edgectl.model.times import DAY, rfc3339
+from edgectl.mqtt.outputs.native import MOST_LISTED, Payload, alarm_payload
+from edgectl.store.store import Store
 
 _MOST_LINES = 100  # in a minute, however many alarms come and go
 
 log = structlog.get_logger()
 
 
-class AlarmBoard:
+class ActiveAlarms:
     def __init__(self) -> None:
         self._alarms: dict[tuple[str, str], Alarm] = {}
         self._since: dict[tuple[str, str], float] = {}
@@ -63,3 +67,22 @@ def pause_alarms(pauses: Mapping[str, float | None]) -> Iterator[Alarm]:
     for asset, until in pauses.items():
         end = "it is resumed" if until is None else rfc3339(until)
         yield Alarm("paused", asset, f"an operator has paused control until {end}")
+
+
+def gateway_alarms(
+    transport: MqttTransport, store: Store, slots: SlotLog, now: float, uptime_seconds: float
+) -> Iterator[Alarm]:
+    connected = transport.both_connected
+    if problem := transport.problem:
+        yield Alarm("broker_refuses" if connected else "broker_unreachable", SITE, problem)
+    if slots.behind(now):
+        yield Alarm(
+            "clock_behind",
+            SITE,
+            f"The clock is behind the last recorded slot, {rfc3339(slots.slot.start)}. Set the "
+            "clock; if it is the record that is wrong, use `edgectl rewind`.",
+        )
+    if store.problem:
+        yield Alarm("disk_failing", SITE, f"{store.problem}. Control goes on from memory.")
+    if store.recovery and uptime_seconds < DAY:
+        yield Alarm("state_recovered", SITE, f"{store.recovery}. Check pauses and events.")

@@ -12,10 +12,10 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from edgectl.config.site import Site
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.shedding import Shedding
-from edgectl.errors import InputError
 from edgectl.model.snapshot import SITE, Event
 from edgectl.model.times import rfc3339
-from edgectl.text import quoted
+from edgectl.system.errors import InputError
+from edgectl.system.text import quoted
 
 MOST_EVENTS = 100
 _NAMED_ASSETS = 12

@@ -1,38 +1,33 @@
-"""The loop: `step` decides a slot, and `tick` guards it and publishes.
+"""What the daemon does around each cycle: commands before it, and alarms and health after it.
 
-Whatever goes wrong in either, the devices get their baseline in the same tick.
+Whatever goes wrong in a step or a tick, the devices get their baseline in the same tick.
 """
 
-import threading
 import time
 from dataclasses import replace
 
 import structlog
 
-from edgectl.clock import Clock
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
+from edgectl.control.assets.jobs.observer import cautious_feedback
 from edgectl.control.baseline import baseline_setpoints
-from edgectl.control.feedback import cautious_feedback
-from edgectl.control.guard import guard
-from edgectl.daemon.alarms import AlarmBoard, pause_alarms, signal_alarms
-from edgectl.daemon.bulletin import Bulletin
-from edgectl.daemon.decider import Decider
-from edgectl.daemon.faults import gateway_alarms
-from edgectl.daemon.inbox import Inbox
-from edgectl.daemon.links import Links
-from edgectl.daemon.outlet import LIFE_TICKS, Outlet
-from edgectl.daemon.pulse import Pulse
-from edgectl.daemon.readiness import Readiness
-from edgectl.daemon.slots import SlotBook
+from edgectl.daemon.alarms import ActiveAlarms, gateway_alarms, pause_alarms, signal_alarms
+from edgectl.daemon.cycle import Cycle
+from edgectl.daemon.setpoint_writer import LIFE_TICKS
+from edgectl.daemon.slots import SlotLog
+from edgectl.daemon.totals import RunningTotals
+from edgectl.daemon.transport import MqttTransport
+from edgectl.daemon.watchdog import Watchdog
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
 from edgectl.model.state import State
 from edgectl.model.times import Instant
-from edgectl.outputs.native import health_payload, status_message
+from edgectl.mqtt.outputs.native import health_payload, status_message
 from edgectl.store.archive import Archive
 from edgectl.store.store import Store
+from edgectl.system.clock import Clock
 
 _STOP_SECONDS = 2.0
 
@@ -40,49 +35,30 @@ log = structlog.get_logger()
 
 
 class Controller:
-    def __init__(
-        self, config: Config, clock: Clock, store: Store, inbox: Inbox, links: Links
-    ) -> None:
+    def __init__(self, config: Config, clock: Clock, store: Store, mqtt: MqttTransport) -> None:
         self._started = clock.now()
         with Archive(store.directory) as archive:
-            self._book = SlotBook(config, store, archive, self._started.wall)
+            self._totals = RunningTotals(config, store, archive, self._started.wall)
+            slots = SlotLog(config, self._totals, archive.last_slot())
             state = archive.recall(State) or State(feedback=cautious_feedback(config))
-        self.pulse = Pulse(config, clock)
-        self._config, self._clock, self._store = config, clock, store
-        self._inbox, self._links = inbox, links
-        self._feedback = state.feedback
-        self._readiness = Readiness(config, clock)
-        self._decider = Decider(config, self._book, self._readiness, state)
-        self._outlet = Outlet(config, links.control, inbox.readings, clock.speed)
-        self._bulletin = Bulletin(config.topic_prefix, links.control)
-        self._board = AlarmBoard()
-        self._lock = threading.Lock()
-        self._stopped = False
+        self.watchdog = Watchdog(config, clock)
+        self._config, self._clock, self._store, self._mqtt = config, clock, store, mqtt
+        self._cycle = Cycle(config, clock, mqtt, slots, state)
+        self._alarms = ActiveAlarms()
         self._was_ready = False
         self._failure: Alarm | None = None
 
     def step(self) -> None:
-        with self._lock:
-            now = self._clock.now()
-            if self._stopped:
-                return
-            self._decider.turn(now.wall)
-            snapshot = self._look(now)
-            if not self._decider.due(now.wall):
-                return
-            slot, feedback = self._decider.begin(), self._feedback
-        outcome = self._decider.attempt(snapshot, feedback)
-        with self._lock:
-            orders = self._inbox.desk.orders
-            if not self._stopped and self._decider.finish(slot, outcome, now.wall, orders):
-                self._bulletin.post_decision(self._book.slot)
-        self.tick()
-        self._store.keep_good_copy(occasion=dict(orders.pauses))
+        commands = self._mqtt.commands
+        if self._cycle.step(lambda: (commands.orders,)):
+            pauses = dict(commands.orders.pauses)
+            self.tick()
+            self._store.keep_good_copy(occasion=pauses)
 
     def tick(self) -> bool:
         """Says whether a step is due."""
-        with self._lock:
-            if self._stopped:
+        with self._cycle.lock:
+            if self._cycle.stopped:
                 return False
             began, now = time.perf_counter(), self._clock.now()
             snapshot, failure = None, None
@@ -92,106 +68,91 @@ class Controller:
                 if not self._failure:
                     log.exception("the tick failed")
                 failure = Alarm("tick_failed", SITE, f"The tick failed: {error!r:.200}")
-                setpoints = baseline_setpoints(self._config, self._feedback)
-                self._outlet.send(setpoints, self._book.slot, now)
+                setpoints = self._cycle.hand_back(now)
             self._failure = failure
             self._report(now, snapshot, setpoints, time.perf_counter() - began)
-            return self._decider.due(now.wall)
+            return self._cycle.due(now.wall)
 
     def wanted(self) -> str | None:
         """The job, "step" or "tick", that should not wait for its turn. It never blocks."""
-        if self._inbox.desk.pending or self._links.reconnected.is_set():
+        cycle = self._cycle
+        if self._mqtt.commands.pending or self._mqtt.reconnected.is_set():
             return "tick"
-        waiting = not (self._was_ready and self._book.slot.decision)
-        if not waiting or self._failure or not self._lock.acquire(blocking=False):
+        waiting = not (self._was_ready and cycle.slots.slot.decision)
+        if not waiting or self._failure or not cycle.lock.acquire(blocking=False):
             return None
         try:
-            self._look(now := self._clock.now())
-            if self._decider.due(now.wall):
+            cycle.look(now := self._clock.now())
+            if cycle.due(now.wall):
                 return "step"
-            back = self._readiness.ready and not self._was_ready
-            return "tick" if back and self._book.slot.decision else None
+            back = cycle.readiness.ready and not self._was_ready
+            return "tick" if back and cycle.slots.slot.decision else None
         finally:
-            self._lock.release()
+            cycle.lock.release()
 
     def stop(self) -> bool:
         """Hands the devices back, even past a hung tick. Says whether all work has ended."""
-        idle = self._lock.acquire(timeout=_STOP_SECONDS)
-        self._stopped = True
-        now, config = self._clock.now(), self._config
-        baseline = baseline_setpoints(config, self._feedback)
-        self._outlet.send(baseline, self._book.slot, now, last=True)
-        last = replace(self.pulse.last, time=now.wall, ticking=False, mode=Mode.FALLBACK)
-        self._bulletin.post("health", health_payload(last))
-        self._links.control.publish(status_message(config.topic_prefix, online=False))
-        self._links.control.flush(_STOP_SECONDS)
+        cycle, mqtt, config = self._cycle, self._mqtt, self._config
+        idle = cycle.lock.acquire(timeout=_STOP_SECONDS)
+        cycle.stopped = True
+        now, baseline = self._clock.now(), baseline_setpoints(config, cycle.feedback)
+        mqtt.writer.send(baseline, cycle.slots.slot, now, last=True)
+        last = replace(self.watchdog.last, time=now.wall, ticking=False, mode=Mode.FALLBACK)
+        mqtt.publisher.post("health", health_payload(last))
+        mqtt.control.publish(status_message(config.topic_prefix, online=False))
+        mqtt.control.flush(_STOP_SECONDS)
         if idle:
-            state = replace(self._decider.state, feedback=self._feedback)
-            self._store.remember(state, self._inbox.desk.orders)
-            self._lock.release()
-        return idle and not self._decider.busy
-
-    def _look(self, now: Instant) -> Snapshot:
-        price_is_due = self._inbox.readings.price_wait_seconds(now) > 0
-        snapshot = self._inbox.snapshot(now)
-        self._readiness.observe(snapshot, now, price_is_due=price_is_due)
-        return snapshot
+            self._store.remember(cycle.state, mqtt.commands.orders)
+            cycle.lock.release()
+        return idle and not cycle.busy
 
     def _control(self, now: Instant) -> tuple[Snapshot, Setpoints]:
-        desk, last_tick = self._inbox.desk, self.pulse.last.last_tick
-        self._decider.turn(now.wall)
-        if self._links.reconnected.is_set():
-            self._links.reconnected.clear()
-            self._bulletin.repost(self._book.slot if self._book.current(now.wall) else None)
-        desk.serve(now.wall, self._bulletin)
-        snapshot = self._look(now)
-        self._was_ready = self._readiness.ready
-        slot, decision = self._decider.to_follow(now.wall)
-        if not self._links.control.connected:
-            decision = None  # the devices are on their own, and must not be judged as ours
-        setpoints, self._feedback = guard(snapshot, decision, self._feedback, self._config)
-        self._outlet.send(setpoints, slot, now)
-        for request in self._inbox.readings.requests(now):
-            self._links.control.publish(request)
-        self._decider.ticked(now.wall)
-        self._book.meter(self._feedback.last_tally)
-        longest = LIFE_TICKS * self._config.control.tick_seconds
-        since = max(last_tick or now.wall, now.wall - longest)
-        desk.book(since, snapshot, None if self._config.control.shadow else decision, setpoints)
-        desk.report(now.wall, self._bulletin)
+        cycle, mqtt, control = self._cycle, self._mqtt, self._config.control
+        if mqtt.reconnected.is_set():
+            mqtt.reconnected.clear()
+            mqtt.publisher.repost(cycle.slots.slot if cycle.slots.current(now.wall) else None)
+        mqtt.commands.serve(now.wall, mqtt.publisher)
+        snapshot, decision, setpoints = cycle.tick(now)
+        self._was_ready = cycle.readiness.ready
+        for request in mqtt.readings.requests(now):
+            mqtt.control.publish(request)
+        last_tick = self.watchdog.last.last_tick or now.wall
+        since = max(last_tick, now.wall - LIFE_TICKS * control.tick_seconds)
+        mqtt.commands.meter_events(since, snapshot, None if control.shadow else decision, setpoints)
+        mqtt.commands.report(now.wall, mqtt.publisher)
         return snapshot, setpoints
 
     def _report(
         self, now: Instant, snapshot: Snapshot | None, setpoints: Setpoints, seconds: float
     ) -> None:
-        readings, last, book = self._inbox.readings, self.pulse.last, self._book
-        signals, uptime = readings.signals(now), now.monotonic - self._started.monotonic
+        cycle, mqtt, last, totals = self._cycle, self._mqtt, self.watchdog.last, self._totals
+        signals, uptime = mqtt.readings.signals(now), now.monotonic - self._started.monotonic
         alarms = [
             *([self._failure] if self._failure else []),
-            *self._decider.alarms(),
-            *gateway_alarms(self._links, self._store, book, now.wall, uptime),
+            *cycle.alarms(),
+            *gateway_alarms(mqtt, self._store, cycle.slots, now.wall, uptime),
             *setpoints.alarms,
-            *pause_alarms(self._inbox.desk.orders.paused(now.wall)),
-            *signal_alarms(() if self._readiness.starting else signals),
+            *pause_alarms(mqtt.commands.orders.paused(now.wall)),
+            *signal_alarms(() if cycle.readiness.starting else signals),
         ]
-        self._board.update(alarms, now.wall)
-        self._bulletin.post("alarms", self._board.payload())
+        self._alarms.update(alarms, now.wall)
+        mqtt.publisher.post("alarms", self._alarms.payload())
         health = Health(
             time=now.wall,
-            ticking=not self._failure and not self._decider.hung and self._links.alive,
-            connected=self._links.connected,
-            mode=Mode.FALLBACK if self._outlet.blocked else setpoints.mode,
+            ticking=not self._failure and not cycle.hung and mqtt.alive,
+            connected=mqtt.both_connected,
+            mode=Mode.FALLBACK if mqtt.writer.blocked else setpoints.mode,
             last_tick=last.last_tick if self._failure else now.wall,
             ticks=last.ticks + (not self._failure),
             tick_duration_seconds=seconds,
-            alarms=self._board.standing,
+            alarms=self._alarms.standing,
             signals=signals,
-            messages=readings.counts(),
-            today=book.today(now.wall),
-            overall=book.overall,
-            record=book.record,
+            messages=mqtt.readings.counts(),
+            today=totals.today(now.wall),
+            overall=totals.overall,
+            record=totals.record,
             snapshot=snapshot,
             setpoints=setpoints,
         )
-        self._bulletin.post("health", health_payload(health))
-        self.pulse.beat(health)
+        mqtt.publisher.post("health", health_payload(health))
+        self.watchdog.feed(health)

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from edgectl.daemon.shedding import Shedding
 from edgectl.model.snapshot import Event
 from edgectl.model.times import rfc3339
-from edgectl.outputs.native import Payload
+from edgectl.mqtt.outputs.native import Payload
 
 
 @dataclass(frozen=True, slots=True)
 class Orders:
+    STORED_AS: ClassVar = "Orders"
+
     pauses: Mapping[str, float | None] = field(default_factory=dict)  # by asset, until when
     sheddings: tuple[Shedding, ...] = ()  # one for each event that is not yet reported
 

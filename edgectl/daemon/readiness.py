@@ -4,17 +4,17 @@ Readings come one by one after a start or an outage. A decision made on the firs
 every other asset at its baseline for the whole slot.
 """
 
-from edgectl.clock import Clock
 from edgectl.config.site import Site
 from edgectl.model.snapshot import SITE, Snapshot
 from edgectl.model.times import Instant
+from edgectl.system.clock import TimeSource
 
 _SETTLING_TICKS = 2
 _LEAST_REAL_SECONDS = 0.5
 
 
 class Readiness:
-    def __init__(self, site: Site, clock: Clock) -> None:
+    def __init__(self, site: Site, clock: TimeSource) -> None:
         control = site.control
         self._site = site
         self._grace = max(_SETTLING_TICKS * control.tick_seconds, _LEAST_REAL_SECONDS * clock.speed)

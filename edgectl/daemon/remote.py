@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
-from edgectl.config.whole import Config
-from edgectl.errors import InputError
-from edgectl.link.link import Link
-from edgectl.link.sieve import Receiver
+from edgectl.config.root import Config
 from edgectl.model.message import Message
-from edgectl.outputs.native import Payload, to_json
-from edgectl.telemetry.payload import parse_json
-from edgectl.telemetry.refusals import Refusal
-from edgectl.text import printable
+from edgectl.mqtt.batching import Receiver
+from edgectl.mqtt.link import Link
+from edgectl.mqtt.outputs.native import Payload, to_json
+from edgectl.mqtt.telemetry.payload import parse_json
+from edgectl.mqtt.telemetry.refusals import Refusal
+from edgectl.system.errors import InputError
+from edgectl.system.text import printable
 
 
 @contextmanager

@@ -6,18 +6,17 @@ from contextlib import ExitStack
 
 import structlog
 
-from edgectl import systemd
-from edgectl.clock import Clock
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
+from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.controller import Controller
-from edgectl.daemon.desk import Desk
-from edgectl.daemon.inbox import Inbox
-from edgectl.daemon.links import Links
 from edgectl.daemon.orders import Orders
-from edgectl.daemon.rhythm import Rhythm
+from edgectl.daemon.timer import CycleTimer
+from edgectl.daemon.transport import MqttTransport
 from edgectl.model.state import State
 from edgectl.store.archive import Archive
 from edgectl.store.store import open_store
+from edgectl.system import systemd
+from edgectl.system.clock import Clock
 
 _CONNECT_SECONDS = 3.0  # before the first tick; without a broker it starts all the same
 _POLL_SECONDS = 0.1
@@ -30,16 +29,16 @@ def run_daemon(config: Config, clock: Clock, stopping: Callable[[], bool]) -> bo
     with ExitStack() as stack:
         store = stack.enter_context(open_store(config.state, (State, Orders)))
         with Archive(store.directory) as archive:
-            inbox = Inbox(config, clock, Desk(config, archive.recall(Orders) or Orders(), store))
-        links = Links(config, inbox)
-        controller = Controller(config, clock, store, inbox, links)
+            commands = CommandQueue(config, archive.recall(Orders) or Orders(), store)
+        mqtt = MqttTransport(config, clock, commands)
+        controller = Controller(config, clock, store, mqtt)
         if config.http:
-            from edgectl.web.server import serve
+            from edgectl.monitoring.web.server import serve
 
-            page = serve(config, lambda: controller.pulse.health(connected=links.connected))
+            page = serve(config, lambda: controller.watchdog.health(connected=mqtt.both_connected))
             log.info("serving the page", host=config.http.host, port=stack.enter_context(page))
         log.info("started", site=config.site.name, **config.control.model_dump())
-        stack.enter_context(links).wait_connected(_CONNECT_SECONDS)
+        stack.enter_context(mqtt).wait_connected(_CONNECT_SECONDS)
         try:
             _keep_time(config, clock, controller, stopping)
         finally:
@@ -54,13 +53,13 @@ def _keep_time(
 ) -> None:
     def tick() -> None:
         if controller.tick():
-            rhythm.run_now("step")
+            timer.run_now("step")
 
-    with Rhythm(config, clock, controller.step, tick) as rhythm:
-        controller.pulse.ready()
-        rhythm.run_now("tick")
+    with CycleTimer(config, clock, controller.step, tick) as timer:
+        controller.watchdog.ready()
+        timer.run_now("tick")
         while not stopping():
             time.sleep(_POLL_SECONDS)
-            rhythm.mend()
+            timer.follow_clock()
             if job := controller.wanted():
-                rhythm.run_now(job)
+                timer.run_now(job)

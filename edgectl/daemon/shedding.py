@@ -11,7 +11,7 @@ from edgectl.model.decision import Decision, Limit
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
-from edgectl.outputs.native import MOST_LISTED, Payload, number
+from edgectl.mqtt.outputs.native import MOST_LISTED, Payload, number
 
 Limits = Mapping[str, Limit]
 

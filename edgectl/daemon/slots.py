@@ -1,37 +1,48 @@
-"""The book of slots. Each slot has one number and one decision, however often the daemon starts.
+"""The log of slots. Each slot has one number and one decision, however often the daemon starts.
 
 Only the present slot is ever opened: slots that were missed are not made up for, and while the
-clock is behind the last one in the book, none is opened at all.
+clock is behind the last one in the log, none is opened at all.
 """
 
 import math
-from dataclasses import replace
-from datetime import datetime, time
+from typing import Protocol
 
 from edgectl.config.site import Site
 from edgectl.model.decision import Decision, Mode
-from edgectl.model.health import SlotRecord, Totals
 from edgectl.model.state import Tally
-from edgectl.store.archive import Archive, Slot
-from edgectl.store.store import Store
+from edgectl.store.archive import Slot
 
 NO_SLOT = Slot(0, 0.0, 0.0)
 
 
-class SlotBook:
-    def __init__(self, site: Site, store: Store, archive: Archive, now: float) -> None:
+class SlotStore(Protocol):
+    @property
+    def has_gap(self) -> bool: ...
+
+    def save(self, slot: Slot, *values: object) -> None: ...
+
+    def meter(self, slot_start: float, metered_kw: float) -> None: ...
+
+
+class NoStore:
+    """For a run that is never resumed."""
+
+    has_gap = False
+
+    def save(self, slot: Slot, *values: object) -> None:
+        pass
+
+    def meter(self, slot_start: float, metered_kw: float) -> None:
+        pass
+
+
+class SlotLog:
+    def __init__(self, site: Site, store: SlotStore, last: Slot | None = None) -> None:
         self._site = site
         self._store = store
-        self.slot = archive.last_slot() or NO_SLOT
-        self.record = archive.latest()
-        self.overall = archive.totals(shadow=site.control.shadow)
-        self._midnight = self._last_midnight(now)
-        self._today = archive.totals(self._midnight, shadow=site.control.shadow)
+        self.slot = last or NO_SLOT
         self._metered: float | None = None
         self._superseded = bool(self.slot.decision and not self._fits(self.slot.decision))
-
-    def today(self, now: float) -> Totals:
-        return self._today if self._last_midnight(now) == self._midnight else Totals()
 
     def behind(self, now: float) -> bool:
         return now < self.slot.start
@@ -59,16 +70,9 @@ class SlotBook:
         return before
 
     def commit(self, decision: Decision, *remembered: object) -> None:
-        decided = replace(self.slot, decision=decision)
+        decided = Slot(self.slot.sequence, self.slot.start, self.slot.end, decision)
         self._store.save(decided, *remembered)
         self.slot = decided
-        self.record = SlotRecord(self.slot.sequence, decision, None)
-        if balance := decision.balance:
-            self._today, self.overall = (
-                Totals(sums.cost + balance.cost, sums.baseline_cost + balance.baseline_cost)
-                for sums in (self.today(decision.slot_start), self.overall)
-            )
-            self._midnight = self._last_midnight(decision.slot_start)
 
     def fallback(self, now: float, reason: str) -> Decision:
         slot, control = self.slot, self._site.control
@@ -91,6 +95,3 @@ class SlotBook:
             and {each.name for each in decision.batteries} <= {each.name for each in site.batteries}
             and (decision.jobs is None or site.jobs is not None)
         )
-
-    def _last_midnight(self, now: float) -> float:
-        return datetime.combine(self._site.local(now), time(), self._site.timezone).timestamp()

@@ -5,9 +5,34 @@ from enum import StrEnum
 from typing import Literal
 
 from edgectl.model.arrays import Floats
-from edgectl.model.flows import Flows
 from edgectl.model.snapshot import Jobs
 from edgectl.model.state import ZoneTally
+
+
+@dataclass(frozen=True, slots=True)
+class Flows:
+    """Where a slot's energy comes from and where it goes, in kWh."""
+
+    grid_to_load: float  # G_e
+    grid_to_battery: float  # G_b
+    renewable_to_load: float  # R_e
+    renewable_to_battery: float  # R_b
+    battery_to_load: float  # B_e
+
+    @property
+    def purchase(self) -> float:
+        return self.grid_to_load + self.grid_to_battery
+
+    @property
+    def net_charge(self) -> float:
+        """U(t): what the battery gains."""
+        return self.grid_to_battery + self.renewable_to_battery - self.battery_to_load
+
+
+class Policy(StrEnum):
+    NONE = "none"
+    LYAPUNOV = "lyapunov"
+    LOOKAHEAD = "lookahead"
 
 
 class Mode(StrEnum):
@@ -87,7 +112,7 @@ class JobActions:
     total_kw: float  # the mean over the slot
     must_run_kw: float
     baseline_kw: float
-    urgency_cutoff: float  # a job that arrives in mid-slot runs if its urgency reaches this
+    urgency_cutoff: float  # a job that arrives in mid-slot runs if its urgency is above this
     threshold_per_mwh: float | None
     limit: Limit
     busiest_kw: float = 0.0  # the pace of arrivals for which room is kept

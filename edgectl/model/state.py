@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from edgectl.model.arrays import Floats, no_floats
 from edgectl.model.snapshot import Jobs
@@ -129,6 +130,8 @@ class Feedback:
 
 @dataclass(frozen=True, slots=True)
 class State:
+    STORED_AS: ClassVar = "State"
+
     queue_kwh: float | None = None  # Q(t) at the last decision
     expectation: Expectation | None = None
     extremes: Extremes | None = None

@@ -1,24 +1,25 @@
-"""The controller and the simulated site in closed loop, in one process and with no MQTT."""
+"""The daemon's cycle and the simulated site in closed loop, in one process and with no MQTT."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from edgectl.config.site import Site
-from edgectl.control.feedback import cautious_feedback
-from edgectl.control.feedback import watch as learn
-from edgectl.control.guard import guard
-from edgectl.control.step import decide
-from edgectl.model.decision import Decision, Mode
+from edgectl.control.assets.jobs.observer import cautious_feedback
+from edgectl.daemon.cycle import Cycle
+from edgectl.daemon.slots import NoStore, SlotLog
+from edgectl.model.decision import Decision
 from edgectl.model.setpoints import Setpoints, ZoneSetpoint
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
 from edgectl.model.state import State
-from edgectl.model.times import DAY
+from edgectl.model.times import DAY, Instant
 from edgectl.simulator.mismatch import EXACT, Mismatch
-from edgectl.simulator.orders import Order, Orders
-from edgectl.simulator.score import Comparison
+from edgectl.simulator.score import TwinComparison
+from edgectl.simulator.setpoints import DeviceSetpoint, HeldSetpoints
 from edgectl.simulator.simulation import Simulation
+from edgectl.store.archive import Slot
+from edgectl.system.clock import ManualClock
 
 _START = datetime(2026, 6, 1, tzinfo=UTC).timestamp()
 _VALID_TICKS = 3
@@ -50,16 +51,42 @@ class Travel:
 class Tick:
     simulation: Simulation
     snapshot: Snapshot
-    decision: Decision
+    decision: Decision | None
     setpoints: Setpoints
     state: State
 
 
 @dataclass(frozen=True, slots=True)
-class Run(Comparison):
+class Run(TwinComparison):
     travel: Mapping[str, Travel]
     alarms: frozenset[tuple[str, str]]  # the kind and subject of each that was ever raised
     state: State
+
+
+class DirectTransport:
+    """Hands readings and setpoints across with no messages in between."""
+
+    connected = True
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._read = simulation.read()
+
+    def price_is_due(self, now: Instant) -> bool:
+        return False
+
+    def snapshot(self, now: Instant) -> Snapshot:
+        if self._read.time != now.wall:
+            self._read = self._simulation.read()
+        return self._read
+
+    def announce(self, slot: Slot) -> None:
+        pass
+
+    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None:
+        control, held = self._simulation.site.control, self._simulation.plant.setpoints
+        if not control.shadow:
+            _give(held, setpoints, now.wall + _VALID_TICKS * control.tick_seconds)
 
 
 def run_loop(
@@ -71,49 +98,50 @@ def run_loop(
     start: float = _START,
     watch: Callable[[Tick], None] | None = None,
 ) -> Run:
-    """Decides each slot and guards each tick, as the daemon does, from a start with no state."""
+    """From a start with no state."""
     simulation = Simulation(site, start, seed, mismatch)
-    state = State(feedback=cautious_feedback(site))
-    decision: Decision | None = None
+    clock, state = ManualClock(start), State(feedback=cautious_feedback(site))
+    cycle = Cycle(site, clock, DirectTransport(simulation), SlotLog(site, NoStore()), state)
     travel = {zone.name: Travel() for zone in site.zones}
     alarms: set[tuple[str, str]] = set()
     tick_seconds = site.control.tick_seconds
     for tick in range(1, round(days * DAY / tick_seconds) + 1):
-        snapshot = simulation.read()
-        if not decision or decision.mode is Mode.FALLBACK or snapshot.time >= decision.slot_end:
-            seen = replace(state, feedback=learn(state.feedback, snapshot, site))
-            decision, decided = decide(snapshot, seen, site)
-            state = replace(decided, feedback=state.feedback)
-        setpoints, feedback = guard(snapshot, decision, state.feedback, site)
-        state = replace(state, feedback=feedback)
-        if not site.control.shadow:
-            _give(simulation.plant.orders, setpoints, snapshot.time + _VALID_TICKS * tick_seconds)
+        clock.time = simulation.time
+        cycle.step()
+        if cycle.failure:
+            raise RuntimeError(cycle.failure)
+        snapshot, decision, setpoints = cycle.tick(clock.now())
         for zone in setpoints.zones:
             travel[zone.name].add(zone)
         alarms.update((alarm.kind, alarm.subject) for alarm in setpoints.alarms)
         if watch:
-            watch(Tick(simulation, snapshot, decision, setpoints, state))
+            watch(Tick(simulation, snapshot, decision, setpoints, cycle.state))
         simulation.advance(start + tick * tick_seconds)
     end = simulation.compare()
     return Run(
-        end.controlled, end.uncontrolled, end.mean_price_per_mwh, travel, frozenset(alarms), state
+        end.controlled,
+        end.uncontrolled,
+        end.mean_price_per_mwh,
+        travel,
+        frozenset(alarms),
+        cycle.state,
     )
 
 
-def _give(orders: Orders, setpoints: Setpoints, valid_until: float) -> None:
+def _give(held: HeldSetpoints, setpoints: Setpoints, valid_until: float) -> None:
     for zone in setpoints.zones:
-        order = Order(valid_until, zone.power_kw, zone.temperature_c)
-        orders.give(zone_asset(zone.name), order if zone.controlled else None)
+        order = DeviceSetpoint(valid_until, zone.power_kw, zone.temperature_c)
+        held.give(zone_asset(zone.name), order if zone.controlled else None)
     for battery in setpoints.batteries:
-        order = Order(valid_until, battery.power_kw)
-        orders.give(battery_asset(battery.name), order if battery.controlled else None)
+        order = DeviceSetpoint(valid_until, battery.power_kw)
+        held.give(battery_asset(battery.name), order if battery.controlled else None)
     if solar := setpoints.solar:
-        orders.give(SOLAR, Order(valid_until, solar.limit_kw) if solar.controlled else None)
+        held.give(SOLAR, DeviceSetpoint(valid_until, solar.limit_kw) if solar.controlled else None)
     if jobs := setpoints.jobs:
         starts = zip(jobs.ids, jobs.start_at.tolist(), strict=True)
-        order = Order(
+        order = DeviceSetpoint(
             valid_until,
             job_kw=dict(zip(jobs.ids, jobs.power_kw.tolist(), strict=True)),
             job_start_at={job: start for job, start in starts if not math.isnan(start)},
         )
-        orders.give(JOBS, order if jobs.controlled else None)
+        held.give(JOBS, order if jobs.controlled else None)

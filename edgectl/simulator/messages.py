@@ -8,8 +8,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import JOBS, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
-from edgectl.simulator.orders import Order
-from edgectl.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
+from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
+from edgectl.simulator.setpoints import DeviceSetpoint
 
 METER = "meter"
 PRICE = "price"
@@ -31,8 +31,8 @@ def readings(snapshot: Snapshot, *, with_list: bool) -> Iterator[tuple[str, Payl
             "it_power_kw": zone.it_power_kw,
         }
         yield zone_asset(name), {key: value for key, value in values.items() if value is not None}
-    for name, cell in snapshot.batteries.items():
-        yield battery_asset(name), {"stored_kwh": cell.stored_kwh, "power_kw": cell.power_kw}
+    for name, battery in snapshot.batteries.items():
+        yield battery_asset(name), {"stored_kwh": battery.stored_kwh, "power_kw": battery.power_kw}
     if solar := snapshot.solar:
         yield SOLAR, {"power_kw": solar.power_kw, "available_kw": solar.available_kw}
     if snapshot.jobs is not None:
@@ -81,7 +81,7 @@ class _Setpoint(BaseModel):
     jobs: list[_JobSetpoint] | None = None
 
 
-def order_from(asset: str, payload: bytes) -> Order | None:
+def setpoint_from(asset: str, payload: bytes) -> DeviceSetpoint | None:
     """None if the asset is handed back. Raises ValueError for what is not a whole setpoint."""
     told = _Setpoint.model_validate(parse_json(payload, MAX_JOB_LIST_BYTES))
     if not told.controlled:
@@ -89,10 +89,12 @@ def order_from(asset: str, payload: bytes) -> Order | None:
     until = told.valid_until.timestamp()
     match asset.partition("/")[0], told:
         case "crac", _Setpoint(power_kw=float(power_kw), temperature_c=float(temperature_c)):
-            return Order(until, power_kw, temperature_c)
+            return DeviceSetpoint(until, power_kw, temperature_c)
         case ("battery", _Setpoint(power_kw=float(kw))) | ("solar", _Setpoint(limit_kw=float(kw))):
-            return Order(until, kw)
+            return DeviceSetpoint(until, kw)
         case "jobs", _Setpoint(jobs=list(jobs)):
             starts = {job.id: job.start_at.timestamp() for job in jobs if job.start_at}
-            return Order(until, job_kw={job.id: job.power_kw for job in jobs}, job_start_at=starts)
+            return DeviceSetpoint(
+                until, job_kw={job.id: job.power_kw for job in jobs}, job_start_at=starts
+            )
     raise ValueError("a value is missing")

@@ -14,26 +14,28 @@ from edgectl.model.snapshot import (
     battery_asset,
     zone_asset,
 )
+from edgectl.simulator.battery import SimulatedBattery
 from edgectl.simulator.bill import Bill
 from edgectl.simulator.mismatch import Fault, Mismatch
-from edgectl.simulator.orders import Orders
 from edgectl.simulator.room import Room
 from edgectl.simulator.scheduler import Scheduler
-from edgectl.simulator.storage import Storage
+from edgectl.simulator.setpoints import HeldSetpoints
 from edgectl.simulator.world import Conditions, World
 
 
 class Plant:
     def __init__(self, site: Site, world: World, mismatch: Mismatch, real: frozenset[str]) -> None:
         """The assets named in `real` are left out."""
-        self.orders = Orders()
+        self.setpoints = HeldSetpoints()
         self.bill = Bill(site)
         self.rooms = [
             Room(zone, world.own_it_kw(zone), mismatch)
             for zone in site.zones
             if zone_asset(zone.name) not in real
         ]
-        self.storage = [Storage(b) for b in site.batteries if battery_asset(b.name) not in real]
+        self.storage = [
+            SimulatedBattery(b) for b in site.batteries if battery_asset(b.name) not in real
+        ]
         self.scheduler: Scheduler | None = None
         if site.jobs and JOBS not in real:
             self.scheduler = Scheduler(site.jobs.max_power_kw, mismatch.overrun_shows)
@@ -45,12 +47,12 @@ class Plant:
         """What has been put off: unfinished work and its cooling, warmth, and spent charge."""
         work_kwh = self.scheduler.owed_kwh if self.scheduler else 0.0
         rooms_kwh = sum(room.owed_kwh + work_kwh * room.cooling_per_job_kwh for room in self.rooms)
-        return work_kwh + rooms_kwh + sum(cell.owed_kwh for cell in self.storage)
+        return work_kwh + rooms_kwh + sum(battery.owed_kwh for battery in self.storage)
 
     def advance(
         self, moment: float, seconds: float, conditions: Conditions, faults: Mapping[str, Fault]
     ) -> None:
-        valid = self.orders.valid
+        valid = self.setpoints.valid
         jobs_kw = conditions.real_jobs_kw
         if self.scheduler:
             jobs_kw += self.scheduler.advance(moment, seconds, valid(JOBS, moment))
@@ -60,9 +62,9 @@ class Plant:
             room.advance(seconds, conditions, jobs_kw, order, faults.get(room.zone.name))
             demand_kw += room.power_kw
         wear = 0.0
-        for cell in self.storage:
-            wear += cell.advance(seconds, demand_kw, valid(cell.asset, moment))
-            demand_kw += cell.power_kw
+        for battery in self.storage:
+            wear += battery.advance(seconds, demand_kw, valid(battery.asset, moment))
+            demand_kw += battery.power_kw
         if self._has_solar:
             limit = valid(SOLAR, moment)
             self._solar_limit_kw = limit.power_kw if limit else math.inf
@@ -76,9 +78,9 @@ class Plant:
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
         demand_kw += sum(room.power_kw for room in self.rooms)
         batteries = {}
-        for cell in self.storage:
-            power_kw = max(cell.power_kw, -max(demand_kw, 0.0))
-            batteries[cell.battery.name] = BatteryReading(cell.stored_kwh, power_kw)
+        for battery in self.storage:
+            power_kw = max(battery.power_kw, -max(demand_kw, 0.0))
+            batteries[battery.battery.name] = BatteryReading(battery.stored_kwh, power_kw)
             demand_kw += power_kw
         solar_kw = self._solar_kw(conditions, demand_kw)
         zones = {

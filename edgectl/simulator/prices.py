@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import DAY, HOUR
-from edgectl.simulator.chance import draw, drift
+from edgectl.simulator.noise import draw, drift
 
 _SHORTEST_INTERVAL_SECONDS = 300
 
@@ -35,8 +35,8 @@ class Exchange:
         price += (105 + 55 * wander("evening", DAY)) * _bump(hour, 19, 1.9)
         price -= (44 + 26 * wander("clouds", DAY)) * _bump(hour, 13, 2.6)
         if self._site.market.kind == "real-time":
-            luck = draw(self._seed, "spike", int(middle))
-            price += 12 * luck + (400 if luck > 0.97 else 0)
+            random = draw(self._seed, "spike", int(middle))
+            price += 12 * random + (400 if random > 0.97 else 0)
         return round(price, 2)
 
     def adder_per_mwh(self, moment: float) -> float:

@@ -6,7 +6,7 @@ from edgectl.config.assets import Zone
 from edgectl.model.snapshot import zone_asset
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Fault, Mismatch
-from edgectl.simulator.orders import Order
+from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.world import Conditions
 
 _THERMOSTAT_SECONDS = 180.0  # the time constant with which a unit closes in on its target
@@ -46,7 +46,7 @@ class Room:
         seconds: float,
         conditions: Conditions,
         jobs_kw: float,
-        order: Order | None,
+        order: DeviceSetpoint | None,
         fault: Fault | None,
     ) -> None:
         uncooled_c = conditions.ambient_c + self._heat_gain * self.it_power_kw(conditions, jobs_kw)

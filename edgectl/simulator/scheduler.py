@@ -12,13 +12,13 @@ import numpy as np
 
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
-from edgectl.simulator.orders import Order
+from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.world import Submission
 
 _DONE_KWH = 1e-6
 _SLACK_KW = 1e-6
 _SLACK_SECONDS = 1.0
-_NO_ORDER = Order(math.inf)
+_NO_ORDER = DeviceSetpoint(math.inf)
 
 
 @dataclass(slots=True)
@@ -48,7 +48,7 @@ class Scheduler:
     def submit(self, submissions: Iterable[Submission]) -> None:
         self._jobs.extend(_Job(asked, asked.needed_kwh) for asked in submissions)
 
-    def advance(self, moment: float, seconds: float, order: Order | None) -> float:
+    def advance(self, moment: float, seconds: float, order: DeviceSetpoint | None) -> float:
         """Runs the jobs, and returns their mean power."""
         self._allocate(moment, order or _NO_ORDER)
         hours, used_kwh, ended = seconds / HOUR, 0.0, 0
@@ -83,7 +83,7 @@ class Scheduler:
             return job.left_kwh * asked.declared_kwh / asked.needed_kwh
         return max(job.left_kwh - (asked.needed_kwh - asked.declared_kwh), 0.0)
 
-    def _allocate(self, moment: float, order: Order) -> None:
+    def _allocate(self, moment: float, order: DeviceSetpoint) -> None:
         """Started whole jobs keep their power; then come the listed jobs, then the rest."""
         free_kw = self._limit_kw
         listed: list[tuple[_Job, float]] = []

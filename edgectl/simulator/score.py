@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from edgectl.config.site import Site
 from edgectl.simulator.plant import Plant
+from edgectl.system.text import counted, printable
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +32,7 @@ class Score:
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison:
+class TwinComparison:
     """The plant beside its twin, which met the same world with no control."""
 
     controlled: Score
@@ -64,6 +66,27 @@ def score(plant: Plant, moment: float) -> Score:
         finished_jobs=scheduler.finished if scheduler else 0,
         late_jobs=scheduler.late(moment) if scheduler else 0,
         reserve_breach_kwh=sum(
-            max(cell.battery.reserve_kwh - cell.lowest_kwh, 0.0) for cell in plant.storage
+            max(battery.battery.reserve_kwh - battery.lowest_kwh, 0.0) for battery in plant.storage
         ),
     )
+
+
+def saving_words(site: Site, result: TwinComparison) -> str:
+    saving, share = round(result.saving, 2) + 0.0, round(result.saving_share, 3) + 0.0
+    return f"{saving:,.2f} {printable(site.site.currency)} ({share:.1%})"
+
+
+def summary(site: Site, result: TwinComparison, seconds: float) -> list[str]:
+    plant, twin = result.controlled, result.uncontrolled
+    currency = printable(site.site.currency)
+    hours = f"{seconds / 3600:,.1f} h" if seconds >= 360 else counted(round(seconds), "second")
+    lines = [
+        f"After {hours} of generated data:",
+        f"  bill               {plant.cost:,.2f} {currency}; with no control {twin.cost:,.2f}",
+        f"  saving             {saving_words(site, result)}, allowing for energy put off or stored",
+        f"  rooms out of band  {plant.rooms_out_of_band} of {len(plant.rooms)}",
+        f"  late jobs          {plant.late_jobs}, with {plant.finished_jobs:,} finished",
+    ]
+    if breach_kwh := round(plant.reserve_breach_kwh, 1):
+        lines.append(f"  backup reserve     dipped into by {breach_kwh:,.1f} kWh")
+    return lines

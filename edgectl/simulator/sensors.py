@@ -11,7 +11,7 @@ from edgectl.simulator.mismatch import Mismatch
 class Sensors:
     def __init__(self, mismatch: Mismatch, seed: int) -> None:
         self._mismatch = mismatch
-        self._luck = Random(seed)
+        self._random = Random(seed)
         self._past: deque[Snapshot] = deque()
 
     def read(self, truth: Snapshot) -> Snapshot:
@@ -33,8 +33,8 @@ class Sensors:
 
     def _temperature(self, true_c: float) -> float:
         noise_c = self._mismatch.noise_c
-        return self._luck.gauss(true_c, noise_c) if noise_c else true_c
+        return self._random.gauss(true_c, noise_c) if noise_c else true_c
 
     def _power(self, true_kw: float) -> float:
         noise = self._mismatch.power_noise
-        return true_kw * self._luck.gauss(1.0, noise) if noise else true_kw
+        return true_kw * self._random.gauss(1.0, noise) if noise else true_kw

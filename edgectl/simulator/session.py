@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from threading import Event
 
-from edgectl.config.whole import Config
-from edgectl.errors import InputError
+from edgectl.config.root import Config
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import rfc3339
 from edgectl.simulator.messages import METER, PRICE
-from edgectl.simulator.summary import saving_words, summary
-from edgectl.simulator.wire import Wire
-from edgectl.text import printable, quoted
+from edgectl.simulator.mqtt_site import MqttSite
+from edgectl.simulator.score import saving_words, summary
+from edgectl.system.errors import InputError
+from edgectl.system.text import printable, quoted
 
 _MOST_NAMED = 12
 _CONNECT_SECONDS = 2.0
@@ -25,36 +25,36 @@ def real_devices(config: Config, names: Iterable[str]) -> frozenset[str]:
     return real
 
 
-def narrate(config: Config, wire: Wire, slots: int | None, stop: Event) -> Iterator[str]:
+def narrate(config: Config, mqtt_site: MqttSite, slots: int | None, stop: Event) -> Iterator[str]:
     """Runs to the end of `slots` slots, or until `stop` is set, and yields the lines to print."""
-    simulation, broker = wire.simulation, f"{printable(config.mqtt.host)}:{config.mqtt.port}"
+    simulation, broker = mqtt_site.simulation, f"{printable(config.mqtt.host)}:{config.mqtt.port}"
     yield f"Simulating {config.site.name} on {broker}. The data is generated. Ctrl-C stops."
     end = config.slot_start(simulation.start) + (slots or math.inf) * config.control.slot_seconds
-    wire.link.wait_connected(_CONNECT_SECONDS)
+    mqtt_site.link.wait_connected(_CONNECT_SECONDS)
     slot_start, troubles = None, ""
-    for snapshot in wire.rounds(stop):
+    for snapshot in mqtt_site.rounds(stop):
         if snapshot.time >= end:
             break
-        if troubles != (troubles := _troubles(wire)):
+        if troubles != (troubles := _troubles(mqtt_site)):
             yield troubles or "All is in order."
         if slot_start != (slot_start := snapshot.slot_start):
-            yield _slot_line(config, wire, snapshot)
+            yield _slot_line(config, mqtt_site, snapshot)
     yield from summary(config, simulation.compare(), simulation.time - simulation.start)
-    if wire.refused:
-        yield f"  setpoints refused  {wire.refused:,}, as malformed"
+    if mqtt_site.refused:
+        yield f"  setpoints refused  {mqtt_site.refused:,}, as malformed"
 
 
-def _troubles(wire: Wire) -> str:
-    if problem := wire.link.problem:
+def _troubles(mqtt_site: MqttSite) -> str:
+    if problem := mqtt_site.link.problem:
         return f"Warning: {printable(problem)}"
-    if wire.silent:
-        names = ", ".join(sorted(wire.silent)[:_MOST_NAMED])
+    if mqtt_site.silent:
+        names = ", ".join(sorted(mqtt_site.silent)[:_MOST_NAMED])
         return f"Warning: no fresh reading from the real {names}; left out of the simulation"
     return ""
 
 
-def _slot_line(config: Config, wire: Wire, snapshot: Snapshot) -> str:
-    simulation = wire.simulation
+def _slot_line(config: Config, mqtt_site: MqttSite, snapshot: Snapshot) -> str:
+    simulation = mqtt_site.simulation
     real_price = simulation.real_part.price_per_mwh
     price = snapshot.price_per_mwh if real_price is None else real_price
     rooms = [zone.temperature_c for zone in snapshot.zones.values()]

@@ -8,7 +8,7 @@ from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import EXACT, Mismatch
 from edgectl.simulator.plant import Plant
 from edgectl.simulator.prices import Exchange
-from edgectl.simulator.score import Comparison, score
+from edgectl.simulator.score import TwinComparison, score
 from edgectl.simulator.sensors import Sensors
 from edgectl.simulator.world import Conditions, World
 
@@ -65,9 +65,9 @@ class Simulation:
             prices=self._prices,
         )
 
-    def compare(self) -> Comparison:
+    def compare(self) -> TwinComparison:
         mean_price = self._price_seconds / (self.time - self.start + _WARM_UP_SECONDS)
-        return Comparison(score(self.plant, self.time), score(self.twin, self.time), mean_price)
+        return TwinComparison(score(self.plant, self.time), score(self.twin, self.time), mean_price)
 
     def _step(self, end: float) -> None:
         hours, seconds = (self.time - self.start) / HOUR, end - self.time

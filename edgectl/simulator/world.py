@@ -10,8 +10,8 @@ from random import Random
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.model.times import DAY, HOUR
-from edgectl.simulator.chance import dice, draw, drift
 from edgectl.simulator.mismatch import Mismatch
+from edgectl.simulator.noise import draw, drift, generator
 
 _JOBS_PER_HOUR = 4
 _MEAN_JOB_HOURS = 1.75
@@ -116,25 +116,27 @@ class World:
 
     def _submitted_in(self, hour: int) -> tuple[Submission, ...]:
         if self._hour[0] != hour and self._jobs_kw:
-            luck = dice(self._seed, "jobs", hour)
-            count = luck.randint(0, 2 * _JOBS_PER_HOUR)
-            moments = sorted((hour + luck.random()) * HOUR for _ in range(count))
-            self._hour = hour, tuple(self._submission(moment, luck) for moment in moments)
+            random = generator(self._seed, "jobs", hour)
+            count = random.randint(0, 2 * _JOBS_PER_HOUR)
+            moments = sorted((hour + random.random()) * HOUR for _ in range(count))
+            self._hour = hour, tuple(self._submission(moment, random) for moment in moments)
         return self._hour[1]
 
-    def _submission(self, arrival: float, luck: Random) -> Submission:
-        hours = _MEAN_JOB_HOURS * luck.uniform(0.2, 1.8)
+    def _submission(self, arrival: float, random: Random) -> Submission:
+        hours = _MEAN_JOB_HOURS * random.uniform(0.2, 1.8)
         usual_kw = self._jobs_kw / (_JOBS_PER_HOUR * _MEAN_JOB_HOURS)
-        power_kw = float(f"{usual_kw * luck.uniform(0.3, 1.7):.3g}")
-        whole = luck.random() < _WHOLE_SHARE
+        power_kw = float(f"{usual_kw * random.uniform(0.3, 1.7):.3g}")
+        whole = random.random() < _WHOLE_SHARE
         queued = _QUEUE_TICKS * self._site.control.tick_seconds + self._mismatch.delay_seconds
         ready = arrival + queued * whole
-        kind = luck.choice(("render", "simulate") if whole else ("train", "index", "backup", "etl"))
+        kind = random.choice(
+            ("render", "simulate") if whole else ("train", "index", "backup", "etl")
+        )
         return Submission(
-            id=f"{kind}-{luck.getrandbits(32):08x}",
+            id=f"{kind}-{random.getrandbits(32):08x}",
             arrival=arrival,
             ready=ready,
-            deadline=round(ready + (2 * hours + luck.uniform(2, 16)) * HOUR),
+            deadline=round(ready + (2 * hours + random.uniform(2, 16)) * HOUR),
             max_power_kw=power_kw,
             declared_kwh=power_kw * hours,
             needed_kwh=power_kw * hours * (1 + self._mismatch.overrun),

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from edgectl.errors import InputError
 from edgectl.model.decision import Decision
 from edgectl.model.health import SlotRecord, Totals
-from edgectl.store.codec import UnreadableError, decode
+from edgectl.store.codec import UnreadableError, decode, key_of
 from edgectl.store.schema import STATE_FILE, open_to_read
+from edgectl.system.errors import InputError
 
 T = TypeVar("T")
 
@@ -101,7 +101,7 @@ class Archive:
 
     def recall(self, kind: type[T]) -> T | None:
         """The value of this type that the daemon last kept."""
-        rows = self._rows("SELECT value FROM memory WHERE name = ?", kind.__name__)
+        rows = self._rows("SELECT value FROM memory WHERE name = ?", key_of(kind))
         with self._reading():
             return decode(kind, rows[0][0]) if rows else None
 

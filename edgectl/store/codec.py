@@ -1,7 +1,8 @@
 """Turns the model's dataclasses into compressed JSON, and back by their type hints.
 
 A field that the stored form lacks takes its default and one that the class lacks is dropped, so
-adding a field with a default needs no new format. Nothing that is read is ever executed.
+adding a field with a default needs no new format. The names of fields are stored, and those of
+classes and modules are not. Nothing that is read is ever executed.
 """
 
 import base64
@@ -21,6 +22,11 @@ T = TypeVar("T")
 
 class UnreadableError(ValueError):
     """The bytes are not a stored value of the type asked for."""
+
+
+def key_of(kind: Any) -> str:
+    """The key that a remembered type declares for itself, which never changes."""
+    return str(kind.STORED_AS)
 
 
 def encode(value: object) -> bytes:

@@ -5,8 +5,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from edgectl.errors import InputError
 from edgectl.store.schema import STATE_FILE, TABLES, open_to_read
+from edgectl.system.errors import InputError
 
 
 def copy_state(source: Path | None, target: Path) -> None:

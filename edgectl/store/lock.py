@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 
 
 class InUseError(InputError):

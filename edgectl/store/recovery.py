@@ -10,10 +10,10 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from edgectl.errors import InputError
 from edgectl.store.archive import Archive
 from edgectl.store.copies import check_pages, copy_state
 from edgectl.store.schema import STATE_FILE, open_to_read, refuse_newer
+from edgectl.system.errors import InputError
 
 GOOD_COPY = "last-good.db"
 GAP_MARK = "slots-missing"  # an empty file: numbers were given out that the state file lacks

@@ -4,7 +4,7 @@ import os
 import sqlite3
 from pathlib import Path
 
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 
 STATE_FILE = "state.db"
 FORMAT = 1

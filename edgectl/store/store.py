@@ -15,14 +15,14 @@ from pathlib import Path
 import structlog
 
 from edgectl.config.service import Storage
-from edgectl.errors import InputError
 from edgectl.model.times import DAY
 from edgectl.store.archive import Slot
-from edgectl.store.codec import encode
+from edgectl.store.codec import encode, key_of
 from edgectl.store.copies import copy_state
 from edgectl.store.lock import locked
 from edgectl.store.recovery import GAP_MARK, GOOD_COPY, recover
 from edgectl.store.schema import FORMAT, STATE_FILE
+from edgectl.system.errors import InputError
 
 Statement = tuple[str, tuple[object, ...]]
 
@@ -101,7 +101,7 @@ class Store:
             log.warning("the last good copy could not be renewed", cause=str(error))
 
     def _write(self, change: Sequence[Statement], values: Sequence[object]) -> None:
-        blobs = {type(value).__name__: encode(value) for value in values}
+        blobs = {key_of(value): encode(value) for value in values}
         with self._lock:
             self._values |= blobs
             if change:

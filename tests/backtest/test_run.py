@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.optimum import run_optimum
-from edgectl.backtest.queue import align_jobs
 from edgectl.backtest.run import run_policy
 from edgectl.backtest.uncontrolled import run_uncontrolled
 from edgectl.model.snapshot import Event

@@ -7,14 +7,14 @@ import time
 
 import pytest
 
-from edgectl.bridges.slurm.book import open_book
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.hold_file import open_hold_file
 from edgectl.bridges.slurm.holds import Holds
-from edgectl.bridges.slurm.orders import Orders
+from edgectl.bridges.slurm.setpoints import LatestSetpoint
 from edgectl.config.slurm import Slurm
-from edgectl.errors import InputError
 from edgectl.model.times import HOUR, Instant
+from edgectl.system.errors import InputError
 from tests.support.brokers import wait_until
 from tests.support.cluster import FLEX, LATER, wait_order
 
@@ -22,7 +22,7 @@ from tests.support.cluster import FLEX, LATER, wait_order
 class Rig:
     def __init__(self, book, timeout_seconds=30):
         self.ahead = self.stepped = 0.0
-        self.commands, self.orders = Commands(timeout_seconds), Orders("")
+        self.commands, self.orders = Commands(timeout_seconds), LatestSetpoint("")
         self.holds = Holds(book, self.commands)
         slurm = Slurm(partitions=("flex",))
         self.bridge = Bridge(slurm, 100, self.commands, self.holds, self.orders, self.now)
@@ -40,7 +40,7 @@ class Rig:
 
 @pytest.fixture
 def book(tmp_path):
-    with open_book(tmp_path / "bridge") as book:
+    with open_hold_file(tmp_path / "bridge") as book:
         yield book
 
 
@@ -220,7 +220,7 @@ def test_no_hold_is_placed_that_cannot_be_written_down(slurm, rig, held, tmp_pat
 def test_a_remembered_number_does_not_release_a_later_job(slurm, tmp_path):
     job = slurm.submit(*FLEX, "--hold")
     (tmp_path / "holds.json").write_text(json.dumps({job: {"submitted": 1, "release_at": 2}}))
-    with open_book(tmp_path) as book:
+    with open_hold_file(tmp_path) as book:
         Rig(book).holds.release_all()
         assert not book.holds
     assert slurm.held(job)
@@ -228,11 +228,11 @@ def test_a_remembered_number_does_not_release_a_later_job(slurm, tmp_path):
 
 def test_a_damaged_book_is_kept_aside(tmp_path):
     (tmp_path / "holds.json").write_bytes(b"\0\0\0")
-    with open_book(tmp_path) as book:
+    with open_hold_file(tmp_path) as book:
         assert not book.holds
     assert [path.read_bytes() for path in tmp_path.glob("holds.damaged-*")] == [b"\0\0\0"]
 
 
 def test_a_second_bridge_is_refused(book, tmp_path):
-    with pytest.raises(InputError, match="another bridge"), open_book(tmp_path / "bridge"):
+    with pytest.raises(InputError, match="another bridge"), open_hold_file(tmp_path / "bridge"):
         pass

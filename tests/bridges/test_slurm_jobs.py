@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
 from edgectl.bridges.slurm.records import SlurmError, parse_records
 from edgectl.config.slurm import Slurm
-from edgectl.telemetry.messages import JobsMessage
+from edgectl.mqtt.telemetry.messages import JobsMessage
 from tests.support.squeue import NOW, new_form, old_form, row
 
 SLURM = Slurm(qos=("flex",), partitions=("cheap",), cpu_kw=0.01, gpu_kw=0.5)

@@ -9,8 +9,8 @@ import pytest
 
 from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
 from edgectl.bridges.slurm.records import parse_records
+from edgectl.config.root import Config
 from edgectl.config.slurm import Slurm
-from edgectl.config.whole import Config
 from tests.support.cluster import FLEX, installed, one_node_slurm
 
 PAGE = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()

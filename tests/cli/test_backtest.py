@@ -9,12 +9,12 @@ from importlib.util import find_spec
 
 import pytest
 
+from edgectl.backtest.report import progress as progress_lines
+from edgectl.backtest.report.compare import POLICIES
+from edgectl.backtest.report.folder import prepare, replacing
+from edgectl.backtest.report.results import OPENINGS
 from edgectl.cli.backtest import Policy
-from edgectl.errors import InputError
-from edgectl.report import progress as progress_lines
-from edgectl.report.folder import prepare, replacing
-from edgectl.report.results import OPENINGS
-from edgectl.report.trial import POLICIES
+from edgectl.system.errors import InputError
 from tests.support.backtests import EXAMPLE, ROOT, SAMPLE, SHARED, saved
 from tests.support.processes import run_edgectl
 

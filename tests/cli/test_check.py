@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from edgectl.commissioning.flexibility import config_warnings, safety
 from edgectl.config.loader import load_config
-from edgectl.report.flexibility import doubts, safety
 from tests.support.backtests import EXAMPLE, bare_site, saved
 from tests.support.processes import run_edgectl
 
@@ -43,6 +43,8 @@ def test_the_papers_battery_has_the_papers_limit(v, prices, verdict):
 
 
 def test_cooling_that_is_too_small_is_pointed_out(tmp_path):
-    assert doubts(load_config(EXAMPLE)) == []
+    assert config_warnings(load_config(EXAMPLE)) == []
     path = saved(tmp_path, TEXT.replace("max_power_kw = 320", "max_power_kw = 32"), "site.toml")
-    assert [doubt[:25] for doubt in doubts(load_config(path))] == ["zone[hall-a] needs 128 kW"]
+    assert [doubt[:25] for doubt in config_warnings(load_config(path))] == [
+        "zone[hall-a] needs 128 kW"
+    ]

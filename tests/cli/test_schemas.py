@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 
 from edgectl.cli.schemas import message_schemas
 from edgectl.model.times import rfc3339
-from edgectl.outputs.models import MODELS
+from edgectl.mqtt.outputs.models import MODELS
 from tests.support.brokers import wait_until
 from tests.support.processes import run_edgectl
 from tests.support.telemetry import EXAMPLES, WHOLE_SITE, Bench, config_of, job

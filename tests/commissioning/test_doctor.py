@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from edgectl.clock import Clock
 from edgectl.commissioning import doctor
-from edgectl.commissioning.doubts import doubts
+from edgectl.commissioning.plausibility import reading_warnings
+from edgectl.system.clock import Clock
 from tests.support.brokers import free_port, wait_until
 from tests.support.telemetry import WHOLE_SITE, Bench, config_of, example_file
 
@@ -84,5 +84,5 @@ def test_readings_that_do_not_fit_together_are_doubted(subject, fields, doubt):
     bench.send("meter", grid_kw=400)
     bench.send("crac/a", temperature_c=24, power_kw=40, ambient_c=10)
     bench.send(subject, fields)
-    found = list(doubts(bench.config, bench.snapshot))
+    found = list(reading_warnings(bench.config, bench.snapshot))
     assert [doubt in text for text in found] == ([True] if doubt else [])

@@ -10,10 +10,10 @@ from edgectl.commissioning.fit_regression import regressors
 from edgectl.commissioning.fit_sources import logged_steps
 from edgectl.commissioning.fit_steps import steps_from_rows
 from edgectl.config.loader import load_config
-from edgectl.errors import InputError
-from edgectl.files.spelling import Spelling
+from edgectl.importers.spelling import Spelling
 from edgectl.model.times import rfc3339
 from edgectl.simulator.mismatch import WRONG
+from edgectl.system.errors import InputError
 from tests.support.histories import simulate, store, write_config
 from tests.support.processes import run_edgectl
 from tests.support.rooms import COOLING_GAIN, HEAT_GAIN, room_log

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from edgectl.config.faults import keys_of, table_in
+from edgectl.config.errors import keys_of, table_in
 from edgectl.config.loader import load_config
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
 from tests.support.backtests import EXAMPLE, ROOT, saved
 
 DOCS = ROOT / "docs"

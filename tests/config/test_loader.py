@@ -1,7 +1,7 @@
 import pytest
 
 from edgectl.config.loader import load_config
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 from tests.support.backtests import EXAMPLE, saved
 
 TEXT = EXAMPLE.read_text("utf-8")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from edgectl.control.tariff import adder_per_mwh, month_end
+from edgectl.control.tariff import Tariff
 from edgectl.model.prices import PriceCurve
 from tests.support.cases import HOUR, MONDAY, site_of
 
@@ -11,7 +11,9 @@ def test_adders_go_by_local_time_and_may_run_over_midnight():
     night = {"start": "22:00", "end": "06:30", "per_mwh": 20}
     market = {"adder_per_mwh": 5, "adder": [night]}
     site = site_of(site={"timezone": "Europe/Berlin"}, market=market)
-    by_hour = [adder_per_mwh(site, MONDAY + h * HOUR, MONDAY + (h + 1) * HOUR) for h in range(24)]
+    by_hour = [
+        Tariff(site).adder_per_mwh(MONDAY + h * HOUR, MONDAY + (h + 1) * HOUR) for h in range(24)
+    ]
     assert by_hour == [25] * 4 + [15] + [5] * 15 + [25] * 4
 
 
@@ -23,7 +25,7 @@ def test_a_time_of_day_is_never_guessed(bad):
 
 def test_a_month_ends_at_local_midnight():
     site = site_of(site={"timezone": "America/Chicago"})
-    assert month_end(site, MONDAY + 12 * HOUR) == MONDAY + (30 * 24 + 5) * HOUR
+    assert Tariff(site).period_end(MONDAY + 12 * HOUR) == MONDAY + (30 * 24 + 5) * HOUR
 
 
 def test_slots_start_on_the_local_hour():

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edgectl.cli.orders import _moment
-from edgectl.errors import InputError
 from edgectl.model.times import rfc3339
 from edgectl.store.archive import Archive
+from edgectl.system.errors import InputError
 from tests.support.gateways import PREFIX, moment
 from tests.support.processes import run_edgectl
 

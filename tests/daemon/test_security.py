@@ -10,9 +10,9 @@ import pytest
 from paho.mqtt.client import MQTTv5
 
 from edgectl.config.service import Mqtt
-from edgectl.errors import InputError
-from edgectl.link.link import Link
 from edgectl.model.message import Message
+from edgectl.mqtt.link import Link
+from edgectl.system.errors import InputError
 from tests.support.brokers import MOSQUITTO, PATIENCE, Mosquitto, free_port, wait_until
 from tests.support.gateways import PREFIX, readings
 from tests.support.processes import run_edgectl

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import pytest
 
-from edgectl.outputs.native import decision_payload, to_json
+from edgectl.mqtt.outputs.native import decision_payload, to_json
 from tests.support.gateways import moment
 
 

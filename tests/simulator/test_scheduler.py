@@ -3,8 +3,8 @@ import math
 import pytest
 
 from edgectl.model.times import HOUR
-from edgectl.simulator.orders import Order
 from edgectl.simulator.scheduler import Scheduler
+from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.world import Submission
 
 
@@ -29,16 +29,16 @@ def test_first_come_first_served_under_the_limit():
 
 
 def test_listed_jobs_get_their_power_first_and_the_others_run_by_themselves():
-    order = Order(math.inf, job_kw={"b": 500, "c": 0})
+    order = DeviceSetpoint(math.inf, job_kw={"b": 500, "c": 0})
     assert powers(cluster(job("a"), job("b"), job("c")), order=order) == [40, 60, 0]
 
 
 def test_a_whole_job_starts_at_its_time_and_cannot_be_stopped():
     scheduler = cluster(job("a", interruptible=False))
-    order = Order(math.inf, job_kw={"a": 0}, job_start_at={"a": 120})
+    order = DeviceSetpoint(math.inf, job_kw={"a": 0}, job_start_at={"a": 120})
     assert powers(scheduler, 60, order) == [0]
     assert powers(scheduler, 120, order) == [60]
-    assert powers(scheduler, 180, Order(math.inf, job_kw={"a": 0})) == [60]
+    assert powers(scheduler, 180, DeviceSetpoint(math.inf, job_kw={"a": 0})) == [60]
 
 
 def test_a_whole_job_waits_for_its_full_power():

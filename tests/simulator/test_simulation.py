@@ -7,7 +7,7 @@ import pytest
 from edgectl.config.site import Site
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.mismatch import EXACT, WRONG, Fault, Mismatch
-from edgectl.simulator.orders import Order
+from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.simulation import RealPart, Simulation
 from tests.support.sites import MONDAY, demo_site
 
@@ -57,7 +57,7 @@ def test_the_bill_is_the_meter_times_the_price_and_a_share_of_the_demand_charge(
 @pytest.mark.parametrize("mismatch", [EXACT, Mismatch(0.7, 1.3, 0.7)])
 def test_a_room_follows_the_heat_equation(mismatch):
     simulation = started(mismatch, jobs=None)
-    simulation.plant.orders.give("crac/hall-a", Order(FOR_EVER, 50))
+    simulation.plant.setpoints.give("crac/hall-a", DeviceSetpoint(FOR_EVER, 50))
     room = simulation.read().zones["hall-a"]
     simulation.advance(MONDAY + 60)
     heat_c = 0.12 * mismatch.heat_gain * room.it_power_kw
@@ -70,7 +70,7 @@ def test_a_room_follows_the_heat_equation(mismatch):
 def test_devices_return_to_their_own_control_when_orders_expire():
     simulation = started(start=NOON)
     for asset, power_kw in (("crac/hall-a", 0), ("battery/ups", 100), ("solar", 10)):
-        simulation.plant.orders.give(asset, Order(NOON + 600, power_kw, 24))
+        simulation.plant.setpoints.give(asset, DeviceSetpoint(NOON + 600, power_kw, 24))
     simulation.advance(NOON + 600)
     held = simulation.read()
     assert (held.zones["hall-a"].power_kw, held.batteries["ups"].power_kw) == (0, 100)
@@ -85,15 +85,15 @@ def test_devices_return_to_their_own_control_when_orders_expire():
 
 def test_a_thermostat_follows_the_temperature_and_not_the_power():
     simulation = started(Mismatch(thermostat=True))
-    simulation.plant.orders.give("crac/hall-a", Order(FOR_EVER, 340, 23.5))
+    simulation.plant.setpoints.give("crac/hall-a", DeviceSetpoint(FOR_EVER, 340, 23.5))
     simulation.advance(MONDAY + 2 * HOUR)
     assert simulation.read().zones["hall-a"].temperature_c == pytest.approx(23.5, abs=0.01)
 
 
 def test_harm_is_counted_and_told_from_what_could_not_be_helped():
     simulation = started(Mismatch(faults=(Fault("hall-b", from_hours=1, capacity=0),)))
-    simulation.plant.orders.give("crac/hall-a", Order(FOR_EVER, 0))
-    simulation.plant.orders.give("battery/ups", Order(FOR_EVER, -400))
+    simulation.plant.setpoints.give("crac/hall-a", DeviceSetpoint(FOR_EVER, 0))
+    simulation.plant.setpoints.give("battery/ups", DeviceSetpoint(FOR_EVER, -400))
     simulation.advance(MONDAY + 4 * HOUR)
     score = simulation.compare().controlled
     assert score.rooms_out_of_band == 2
@@ -105,7 +105,7 @@ def test_harm_is_counted_and_told_from_what_could_not_be_helped():
 
 def test_a_unit_can_ignore_its_setpoint():
     simulation = started(Mismatch(faults=(Fault("hall-a", ignores_setpoint=True),)))
-    simulation.plant.orders.give("crac/hall-a", Order(FOR_EVER, 0, 24))
+    simulation.plant.setpoints.give("crac/hall-a", DeviceSetpoint(FOR_EVER, 0, 24))
     simulation.advance(MONDAY + HOUR)
     assert simulation.read().zones["hall-a"].temperature_c == pytest.approx(22)
 
@@ -113,8 +113,8 @@ def test_a_unit_can_ignore_its_setpoint():
 def test_holding_every_job_makes_them_late_and_is_not_taken_for_a_saving():
     simulation = started()
     for snapshot in readings(simulation, 2 * DAY):
-        order = Order(FOR_EVER, job_kw=dict.fromkeys(snapshot.jobs.ids, 0.0))
-        simulation.plant.orders.give("jobs", order)
+        order = DeviceSetpoint(FOR_EVER, job_kw=dict.fromkeys(snapshot.jobs.ids, 0.0))
+        simulation.plant.setpoints.give("jobs", order)
     result = simulation.compare()
     unspent = result.uncontrolled.cost - result.controlled.cost
     assert result.controlled.late_jobs > 100
@@ -123,7 +123,7 @@ def test_holding_every_job_makes_them_late_and_is_not_taken_for_a_saving():
 
 def test_nothing_is_exported():
     simulation = started(start=NOON, solar={"capacity_kw": 9000})
-    simulation.plant.orders.give("battery/ups", Order(FOR_EVER, -400))
+    simulation.plant.setpoints.give("battery/ups", DeviceSetpoint(FOR_EVER, -400))
     assert {round(s.grid_kw, 6) for s in readings(simulation, HOUR)} == {0}
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pytest
 
 from edgectl.config.service import Storage
-from edgectl.errors import InputError
 from edgectl.model.state import State
 from edgectl.store.archive import Archive, Slot
 from edgectl.store.copies import back_up
 from edgectl.store.recovery import GOOD_COPY
 from edgectl.store.store import open_store
+from edgectl.system.errors import InputError
 from tests.support.decisions import NOON, decided
 
 DECISION, STATE = decided()

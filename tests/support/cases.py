@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgectl.backtest.queue import align_jobs
+from edgectl.backtest.backlog import align_jobs
 from edgectl.config.site import Site
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State

@@ -4,7 +4,7 @@ import tomllib
 
 import numpy as np
 
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
 from edgectl.control.step import decide
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State

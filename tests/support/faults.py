@@ -45,11 +45,11 @@ def shift_the_clock(switch):
 
 if __name__ == "__main__":
     from edgectl.cli import main
-    from edgectl.daemon import controller, decider
+    from edgectl.daemon import cycle
 
     switches = Path(sys.argv.pop(1))
     shift_the_clock(switches / "clock")
-    decider.HANG_SECONDS = 2.0
-    decider.decide = faulty(decider.decide, switches / "decide")
-    controller.guard = faulty(controller.guard, switches / "guard")
+    cycle.HANG_SECONDS = 2.0
+    cycle.decide = faulty(cycle.decide, switches / "decide")
+    cycle.guard = faulty(cycle.guard, switches / "guard")
     main()

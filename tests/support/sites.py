@@ -4,11 +4,11 @@ import tomllib
 from dataclasses import replace
 from importlib.resources import files
 
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
 from edgectl.simulator.mismatch import WRONG, Fault
 
 MONDAY = 1_780_272_000.0  # 2026-06-01T00:00:00Z
-_TEXT = files("edgectl.demo").joinpath("site.toml").read_text()
+_TEXT = files("edgectl.simulator.demo").joinpath("site.toml").read_text()
 _FAULTS = (Fault("hall-b", 10, 16, capacity=0.0), Fault("hall-a", 3, 30, ignores_setpoint=True))
 MISMATCHES = {
     "stronger": WRONG,

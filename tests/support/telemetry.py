@@ -5,9 +5,9 @@ import tomllib
 from datetime import UTC, datetime
 from pathlib import Path
 
-from edgectl.config.whole import Config
+from edgectl.config.root import Config
 from edgectl.model.times import Instant, rfc3339
-from edgectl.telemetry.readings import Readings
+from edgectl.mqtt.telemetry.readings import Readings
 
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
 TEN = datetime(2026, 6, 15, 10, tzinfo=UTC).timestamp()

@@ -10,12 +10,12 @@ import structlog
 
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.holds import Holds
-from edgectl.bridges.slurm.jobs import Job, Queue, by_job, flexible_jobs
-from edgectl.bridges.slurm.orders import Orders
+from edgectl.bridges.slurm.jobs import BatchJob, Queue, by_job, flexible_jobs
 from edgectl.bridges.slurm.records import SlurmError
+from edgectl.bridges.slurm.setpoints import LatestSetpoint
 from edgectl.config.slurm import Slurm
 from edgectl.model.times import Instant
-from edgectl.telemetry.messages import MAX_JOBS
+from edgectl.mqtt.telemetry.messages import MAX_JOBS
 
 log = structlog.get_logger()
 
@@ -29,7 +29,7 @@ class Bridge:
         cluster_kw: float,
         commands: Commands,
         holds: Holds,
-        orders: Orders,
+        orders: LatestSetpoint,
         now: Callable[[], Instant],
     ) -> None:
         self._slurm = slurm
@@ -38,11 +38,11 @@ class Bridge:
         self._holds = holds
         self._orders = orders
         self._now = now
-        self._jobs: list[Job] = []
+        self._jobs: list[BatchJob] = []
         self._answer_by: dict[str, int] = {}  # the number of the order that must list a job
         self.problem: str | None = None
 
-    def round(self) -> list[Job] | None:
+    def round(self) -> list[BatchJob] | None:
         """The jobs to publish, or None if the queue could not be read."""
         try:
             queue = by_job(self._commands.queue())
@@ -74,13 +74,13 @@ class Bridge:
         soon = self._orders.heard + _ORDERS_TO_ANSWER
         self._answer_by = {job.id: self._answer_by.get(job.id, soon) for job in self._jobs}
 
-    def _wanted(self) -> dict[str, Job]:
+    def _wanted(self) -> dict[str, BatchJob]:
         now = self._now()
         order = self._orders.current(now)
         if order is None:
             return {}
 
-        def waits(job: Job) -> bool:
+        def waits(job: BatchJob) -> bool:
             if job.id not in order.starts:
                 return order.number < self._answer_by[job.id]
             self._answer_by[job.id] = 0

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Sequence
 
 from edgectl.bridges.slurm.records import Record, SlurmError, parse_records
-from edgectl.errors import InputError
+from edgectl.system.errors import InputError
 
 _UNKNOWN_JOB = "Invalid job id"
 _FINISHED = "already finished"

@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence, Set
 
 import structlog
 
-from edgectl.bridges.slurm.book import Book, Hold
 from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.jobs import Job, Queue, by_job
+from edgectl.bridges.slurm.hold_file import Hold, HoldFile
+from edgectl.bridges.slurm.jobs import BatchJob, Queue, by_job
 from edgectl.bridges.slurm.records import Record, SlurmError
 
 log = structlog.get_logger()
@@ -19,20 +19,20 @@ _BATCH = 50
 
 
 class Holds:
-    def __init__(self, book: Book, commands: Commands) -> None:
-        self._book = book
+    def __init__(self, hold_file: HoldFile, commands: Commands) -> None:
+        self._file = hold_file
         self._commands = commands
         self._placed: set[str] = set()  # those that scontrol has confirmed
         self.overruled: set[str] = set()  # released by their owners, and not to be held again
 
     @property
     def jobs(self) -> Set[str]:
-        return self._book.holds.keys()
+        return self._file.holds.keys()
 
     def review(self, queue: Queue) -> None:
         """Strikes out the holds that have gone, or that an administrator has taken over."""
         lost = {
-            job for job, hold in self._book.holds.items() if not _held(queue.get(job, ()), hold)
+            job for job, hold in self._file.holds.items() if not _held(queue.get(job, ()), hold)
         }
         overruled = lost & self._placed & queue.keys()
         if overruled:
@@ -68,13 +68,13 @@ class Holds:
             self.review(queue)
             self.release(self.jobs, queue)
 
-    def place(self, jobs: Sequence[Job]) -> None:
+    def place(self, jobs: Sequence[BatchJob]) -> None:
         """Holds these jobs, and renews the release times of those already held."""
-        before = self._book.holds
+        before = self._file.holds
         entries = {job.id: Hold(job.submitted, job.release_at) for job in jobs}
         new = [job for job in entries if job not in before]
-        if not self._book.write({**before, **entries}):
-            self._book.write(before)
+        if not self._file.write({**before, **entries}):
+            self._file.write(before)
             raise SlurmError("holds cannot be recorded")
         for batch in _batches(new):
             self._commands.hold(batch)
@@ -82,11 +82,11 @@ class Holds:
             log.info("held", jobs=batch)
 
     def _by_urgency(self, jobs: Collection[str]) -> list[str]:
-        return sorted(jobs, key=lambda job: self._book.holds[job].release_at)
+        return sorted(jobs, key=lambda job: self._file.holds[job].release_at)
 
     def _strike(self, jobs: Collection[str]) -> None:
         self._placed -= set(jobs)
-        self._book.write({job: hold for job, hold in self._book.holds.items() if job not in jobs})
+        self._file.write({job: hold for job, hold in self._file.holds.items() if job not in jobs})
 
 
 def _held(parts: Sequence[Record], hold: Hold) -> bool:

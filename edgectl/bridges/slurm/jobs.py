@@ -18,7 +18,7 @@ Queue: TypeAlias = Mapping[str, Sequence[Record]]
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class BatchJob:
     id: str
     submitted: int
     deadline: float  # the one that edgectl is to plan for
@@ -48,7 +48,7 @@ def by_job(records: Iterable[Record]) -> Queue:
 
 def flexible_jobs(
     queue: Queue, own: Container[str], slurm: Slurm, cluster_kw: float, now: float
-) -> list[Job]:
+) -> list[BatchJob]:
     """The jobs that opted in and either run or are free to start. `own` are the bridge's holds."""
     needed = {
         job
@@ -86,7 +86,7 @@ def _with_forerunners(jobs: set[str], queue: Queue) -> set[str]:
     return found
 
 
-def _job(parts: Sequence[Record], slurm: Slurm, cluster_kw: float, now: float) -> Job:
+def _job(parts: Sequence[Record], slurm: Slurm, cluster_kw: float, now: float) -> BatchJob:
     task_kw = max(
         part.cpus * slurm.cpu_kw + part.gpus * slurm.gpu_kw + part.nodes * slurm.node_kw
         for part in parts
@@ -105,7 +105,7 @@ def _job(parts: Sequence[Record], slurm: Slurm, cluster_kw: float, now: float) -
         # edgectl must plan for the margin too. The slack of one poll keeps it from calling the
         # job late just before the bridge releases it.
         deadline = release_at + seconds + slurm.poll_seconds + slurm.timeout_seconds
-    return Job(
+    return BatchJob(
         id=parts[0].job,
         submitted=min(part.submitted for part in parts),
         deadline=deadline,

@@ -9,19 +9,19 @@ from queue import Empty, SimpleQueue
 
 import structlog
 
-from edgectl.bridges.slurm.book import open_book
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.hold_file import open_hold_file
 from edgectl.bridges.slurm.holds import Holds
-from edgectl.bridges.slurm.orders import Orders
 from edgectl.bridges.slurm.records import SlurmError
-from edgectl.clock import Clock
+from edgectl.bridges.slurm.setpoints import LatestSetpoint
+from edgectl.config.root import Config
 from edgectl.config.slurm import Slurm
-from edgectl.config.whole import Config
-from edgectl.errors import InputError
-from edgectl.link.link import Link
 from edgectl.model.message import Message
-from edgectl.systemd import notify
+from edgectl.mqtt.link import Link
+from edgectl.system.clock import Clock
+from edgectl.system.errors import InputError
+from edgectl.system.systemd import notify
 
 log = structlog.get_logger()
 
@@ -34,7 +34,11 @@ def run_bridge(config: Config) -> bool:
     """Runs until a signal ends it, and says whether every hold was lifted."""
     slurm = _slurm_table(config)
     cluster_kw = _cluster_kw(config, slurm)
-    commands, orders, clock = Commands(slurm.timeout_seconds), Orders(config.topic_prefix), Clock()
+    commands, orders, clock = (
+        Commands(slurm.timeout_seconds),
+        LatestSetpoint(config.topic_prefix),
+        Clock(),
+    )
     link = Link(
         config.mqtt,
         client_id=f"edgectl-slurm-{secrets.token_hex(4)}",
@@ -44,8 +48,8 @@ def run_bridge(config: Config) -> bool:
     stop: SimpleQueue[int] = SimpleQueue()  # unlike an Event, safe in a signal handler
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda received, _: stop.put(received))
-    with open_book(slurm.directory) as book, link:
-        holds = Holds(book, commands)
+    with open_hold_file(slurm.directory) as hold_file, link:
+        holds = Holds(hold_file, commands)
         bridge = Bridge(slurm, cluster_kw, commands, holds, orders, clock.now)
         log.info("bridge started", shadow=config.control.shadow, holds=len(holds.jobs))
         notify("READY=1")
@@ -61,8 +65,8 @@ def run_bridge(config: Config) -> bool:
 def release_holds(config: Config) -> bool:
     """Lifts what a bridge that died has left, and says whether it could. Needs no broker."""
     slurm = _slurm_table(config)
-    with open_book(slurm.directory) as book:
-        return _release_all(Holds(book, Commands(slurm.timeout_seconds)))
+    with open_hold_file(slurm.directory) as hold_file:
+        return _release_all(Holds(hold_file, Commands(slurm.timeout_seconds)))
 
 
 def _slurm_table(config: Config) -> Slurm:

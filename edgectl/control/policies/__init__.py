@@ -1,1 +1,1 @@
-"""Policies choose by price. Each returns a wish, and none is trusted to keep a limit."""
+"""Policies choose by price. Each returns a dispatch, and none is trusted to keep a limit."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgectl.control.p3 import drift_plus_penalty
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.none import baseline_wish
+from edgectl.control.policies.none import baseline_dispatch
 from edgectl.control.projection import between, demand_kw, within_ranges
 
 
@@ -15,12 +15,12 @@ def choose(situation: Situation) -> Choice:
         queue.v,
         situation.price_per_mwh / 1000,
         demand * fleet.hours,
-        fleet.solar_kw * fleet.hours,
+        fleet.solar.available_kw * fleet.hours,
         situation.battery.charge_limit_kwh,
         situation.battery.discharge_limit_kwh,
     )
     target_kw = demand + flows.net_charge / fleet.hours
-    rest = within_ranges(fleet, baseline_wish(fleet, situation.baseline))
+    rest = within_ranges(fleet, baseline_dispatch(fleet, situation.baseline))
     end = situation.highest if target_kw > demand_kw(fleet, rest) else situation.lowest
     cheap = situation.price_per_mwh < queue.threshold_per_mwh
     reason = (
@@ -35,5 +35,5 @@ def choose(situation: Situation) -> Choice:
         urgency_cutoff=0.0 if cheap else 1.0,
         room_thresholds=np.full(len(fleet.rooms.zones), threshold),
         jobs_threshold=threshold,
-        cell_thresholds=np.full(len(fleet.cells.names), threshold),
+        battery_thresholds=np.full(len(fleet.batteries.names), threshold),
     )

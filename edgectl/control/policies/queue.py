@@ -4,22 +4,20 @@ With a number for V the shift is the paper's. With "auto" both come from recent 
 threshold then falls from a dear price when the battery is empty to a cheap one when it is full.
 """
 
-from bisect import bisect_left, bisect_right
-from typing import Final, NamedTuple
+from typing import Final
 
 import numpy as np
 
 from edgectl.config.market import Market
-from edgectl.model.arrays import Floats, within
+from edgectl.model.arrays import Floats
 from edgectl.model.decision import Queue, VirtualBattery
+from edgectl.model.prices import PriceDistribution
 from edgectl.model.state import Extremes
 from edgectl.model.times import DAY
 
 _MEMORY_DAYS = 3
 _MOST_PRICES_A_DAY = 288
 _FEWEST_PRICES_A_DAY = 12
-_CHEAP, _DEAR = 0.2, 0.8
-_LEAST_SPREAD_PER_MWH = 1.0
 
 
 def prices_a_day(slot_seconds: float) -> int:
@@ -29,45 +27,6 @@ def prices_a_day(slot_seconds: float) -> int:
 def remember(prices: Floats, price_per_mwh: float, slot_seconds: float) -> Floats:
     kept = _MEMORY_DAYS * prices_a_day(slot_seconds) - 1
     return np.concatenate((prices[-kept:], (price_per_mwh,)))
-
-
-class Ladder(NamedTuple):
-    """Prices in rising order. Unlike a mean or a maximum, a rank is not moved by one spike."""
-
-    per_mwh: list[float]
-
-    @classmethod
-    def of(cls, prices: Floats) -> "Ladder":
-        return cls(sorted(prices.tolist()))
-
-    def rank(self, price_per_mwh: float) -> float:
-        steps = self.per_mwh
-        below, up_to = bisect_left(steps, price_per_mwh), bisect_right(steps, price_per_mwh)
-        return (below + up_to) / (2 * len(steps))
-
-    def quantile(self, rank: float) -> float:
-        steps, last = self.per_mwh, len(self.per_mwh) - 1
-        place = min(max(rank * len(steps) - 0.5, 0.0), last)
-        low, high = steps[int(place)], steps[min(int(place) + 1, last)]
-        return low + place % 1 * (high - low)
-
-    def quantiles(self, ranks: Floats) -> Floats:
-        count = len(self.per_mwh)
-        return np.interp(ranks * count - 0.5, np.arange(count), self.per_mwh)
-
-    def cheap_and_dear(self) -> tuple[float, float]:
-        cheap, dear = self.quantile(_CHEAP), self.quantile(_DEAR)
-        lacking = max(_LEAST_SPREAD_PER_MWH - (dear - cheap), 0.0) / 2
-        return cheap - lacking, dear + lacking
-
-    def fill_at(self, price_per_mwh: Floats) -> Floats:
-        """How full a battery is when its threshold equals this price."""
-        cheap, dear = self.cheap_and_dear()
-        return within((dear - price_per_mwh) / (dear - cheap), 0.0, 1.0)
-
-    def threshold_at(self, fill: Floats) -> Floats:
-        cheap, dear = self.cheap_and_dear()
-        return dear - fill * (dear - cheap)
 
 
 def widen(
@@ -110,9 +69,9 @@ def paper_queue(stored_kwh: float, v: float, known: Extremes, correction_kwh: fl
 
 
 def tuned_queue(
-    battery: VirtualBattery, ladder: Ladder, known: Extremes, correction_kwh: float
+    battery: VirtualBattery, prices: PriceDistribution, known: Extremes, correction_kwh: float
 ) -> Queue:
-    cheap, dear = ladder.cheap_and_dear()
+    cheap, dear = prices.cheap_and_dear()
     v = 1000 * max(battery.max_kwh - battery.min_kwh, 1.0) / (dear - cheap)
     queue_kwh = battery.stored_kwh - battery.min_kwh - v * dear / 1000
     return Queue(queue_kwh, v, v_max(known), -1000 * queue_kwh / v, "projection", correction_kwh)

@@ -1,29 +1,27 @@
-"""Plans the horizon and wishes for its first slot. If that fails, the Lyapunov step decides."""
+"""Plans the horizon and asks for its first slot. If that fails, the Lyapunov step decides."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from edgectl.control.assets.solar import plan_solar
+from edgectl.control.fleet import event_limit_kw
 from edgectl.control.history import mean_ambient_c
-from edgectl.control.policies import lyapunov, tuned
-from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.lookahead import workload
-from edgectl.control.policies.lookahead.demand import WAITING_COST, add_demand_charge
-from edgectl.control.policies.lookahead.forecast import Forecast, forecast
-from edgectl.control.policies.lookahead.formulation import (
+from edgectl.control.lp.program import Unsolved
+from edgectl.control.lp.site import (
     EVENT_PENALTY,
     SITE_PENALTY,
-    Formulation,
-    Steps,
+    Horizon,
+    SiteProgram,
 )
-from edgectl.control.policies.lookahead.horizon import edges_from
-from edgectl.control.policies.lookahead.program import Unsolved
-from edgectl.control.policies.queue import Ladder
-from edgectl.control.projection import Wish
-from edgectl.control.tariff import adders_per_mwh, event_limit_kw
-from edgectl.model.arrays import Floats, some, total
+from edgectl.control.policies import lyapunov
+from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.lookahead.demand import WAITING_COST, add_demand_charge
+from edgectl.control.policies.lookahead.forecast import Forecast, edges_from, forecast
+from edgectl.control.projection import Dispatch
+from edgectl.model.arrays import Floats
 from edgectl.model.decision import Plan
+from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import DAY, HOUR
 
 _HOURS, _PEAK_HOURS = 36, 48  # spreading work under a peak takes a longer view than a price does
@@ -33,10 +31,15 @@ _SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
 def choose(situation: Situation) -> Choice:
     site, snapshot, fleet = situation.site, situation.snapshot, situation.fleet
     slot = site.control.slot_seconds
-    hours = _PEAK_HOURS if site.market.demand_charge_per_kw_month else _HOURS
+    hours = _PEAK_HOURS if situation.tariff.demand_per_kw else _HOURS
     began = snapshot.slot_start + slot - fleet.hours * HOUR
     edges = edges_from(began, snapshot.slot_start, slot, hours)
-    readings = snapshot.price_per_mwh, fleet.load_kw, fleet.solar_kw, mean_ambient_c(snapshot)
+    readings = (
+        snapshot.price_per_mwh,
+        fleet.load_kw,
+        fleet.solar.available_kw,
+        mean_ambient_c(snapshot),
+    )
     now = np.array([value or 0.0 for value in readings])
     expected = forecast(situation.state.history, edges, snapshot.prices, now)
     seconds = min(site.control.solve_seconds, slot / 4)
@@ -56,94 +59,57 @@ def choose(situation: Situation) -> Choice:
 def _plan(
     situation: Situation, edges: Floats, expected: Forecast, seconds: float, elastic: bool
 ) -> Choice:
-    site, fleet, price = situation.site, situation.fleet, situation.price_per_mwh
-    steps = _steps(situation, edges, expected)
-    model = Formulation(steps, site.jobs.max_power_kw if site.jobs else 0.0, elastic)
+    fleet, price = situation.fleet, situation.price_per_mwh
+    horizon = _horizon(situation, edges, expected)
+    program = SiteProgram(horizon, elastic)
+    plan_solar(program)
+    program.add_cluster(situation.site.cluster_kw)
+    # The jobs come last, since their cost includes what the others draw in answer to them.
+    readers = [asset.plan(program) for asset in fleet.assets[1:]]
+    readers.insert(0, fleet.jobs.plan(program))
+    _add_limits(program, situation, edges)
+    charged = situation.tariff.demand_per_kw > 0
+    peak = add_demand_charge(program, situation, edges, expected) if charged else None
 
-    # What is left at the horizon's end is worth its queue's threshold, by the last day's prices.
-    ladder = Ladder.of(steps.price_per_mwh[edges[1:] > edges[-1] - DAY])
-    band_c = fleet.band.coldest_c, fleet.band.warmest_c
-    cooling = model.add_rooms(fleet.rooms, band_c, tuned.room_thresholds(fleet.rooms, ladder))
-    charge, discharge = model.add_cells(fleet.cells, ladder.quantile(0.5))
-    read_jobs = _add_jobs(model, situation, edges, expected, ladder)
-    _add_limits(model, situation, edges)
-    charged = site.market.demand_charge_per_kw_month > 0
-    peak = add_demand_charge(model, situation, edges, expected) if charged else None
-
-    x = model.program.solve(seconds, presolve=False)
-
-    jobs_kw, start_at = read_jobs(x)
-    wish = Wish(
-        x[cooling[0]] - fleet.rooms.per_job_kw * x[model.jobs[0]],
-        jobs_kw,
-        x[charge[0]] - x[discharge[0]],
-        math.inf if peak is None else float(x[peak]),
-    )
-    rank = Ladder.of(steps.price_per_mwh[edges[:-1] < edges[0] + DAY]).rank(price)
+    x = program.solve(seconds, presolve=False)
+    schedules = [read(x) for read in readers]
+    cap_kw = math.inf if peak is None else float(x[peak])
+    dispatch = Dispatch.of([schedule.power_kw[0] for schedule in schedules], cap_kw)
+    rank = PriceDistribution.of(horizon.price_per_mwh[edges[:-1] < edges[0] + DAY]).rank(price)
     reason = (
         f"The price of {price:.2f} per MWh is above {rank:.0%} of the coming day's; this slot "
         f"follows the cheapest plan for the next {(edges[-1] - edges[0]) / HOUR:.0f} hours."
     )
-    purchase_kw = x[model.grid]
+    purchase_kw = x[program.grid]
     plan = Plan(
         edges[:-1], edges[1:], expected.price_per_mwh, purchase_kw, expected.published_until
     )
-    return Choice("lookahead", wish, reason, rank, start_at=start_at, plan=plan)
+    return Choice("lookahead", dispatch, reason, rank, start_at=schedules[0].start_at, plan=plan)
 
 
-def _steps(situation: Situation, edges: Floats, expected: Forecast) -> Steps:
-    fleet, rooms = situation.fleet, situation.fleet.rooms
-    more_heat_c = (expected.load_kw - fleet.load_kw)[:, None] * rooms.job_gain
-    price = expected.price_per_mwh + adders_per_mwh(situation.site, edges)
+def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon:
+    price = situation.tariff.paid_per_mwh(expected.price_per_mwh, edges)
     price[0] = situation.price_per_mwh
-    return Steps(
+    return Horizon(
+        edges,
         (edges[1:] - edges[:-1]) / HOUR,
         price,
         expected.load_kw,
         expected.solar_kw,
-        rooms.uncooled_c + expected.ambient_change_c[:, None] + more_heat_c,
+        expected.load_kw - situation.fleet.load_kw,
+        expected.ambient_change_c,
+        PriceDistribution.of(price[edges[1:] > edges[-1] - DAY]),
+        _SOONER + WAITING_COST * situation.tariff.demand_per_kw,
+        expected.arrivals_kw if situation.site.jobs else 0.0,
+        expected.arrival_window_hours,
     )
 
 
-def _add_jobs(
-    model: Formulation, situation: Situation, edges: Floats, expected: Forecast, ladder: Ladder
-) -> Callable[[Floats], tuple[Floats, Floats]]:
-    """Returns what reads each job's power and start time from the solution."""
-    site, work, hours = situation.site, situation.fleet.work, (edges - edges[0]) / HOUR
-    with_cooling = 1 + total(situation.fleet.rooms.per_job_kw)
-    pressed = (work.laxity_hours <= 0) | (work.jobs.max_power_kw <= 0)
-    free, waiting = ~(pressed | work.waiting), ~pressed & work.waiting
-    terms = workload.Terms(
-        model,
-        model.add_job_sums(workload.fixed_kw(work, pressed, hours)),
-        hours,
-        _SOONER + WAITING_COST * site.market.demand_charge_per_kw_month,
-        with_cooling * ladder.quantile(0.5),
-    )
-    later_per_mwh = with_cooling * ladder.quantiles(work.urgency)
-    divisible = workload.add_divisible(terms, work, free, later_per_mwh) if some(free) else None
-    whole = workload.add_whole(terms, work, waiting) if some(waiting) else None
-    if site.jobs and expected.arrivals_kw:
-        workload.add_arrivals(terms, expected.arrivals_kw, expected.arrival_window_hours)
-
-    def read(solution: Floats) -> tuple[Floats, Floats]:
-        jobs_kw, start_at = work.ceiling_kw * pressed, np.full(len(pressed), np.nan)
-        if divisible:
-            jobs_kw[free] = divisible.powers(solution)
-        if whole:
-            starts = whole.start_steps(work, solution)
-            jobs_kw[waiting] = work.ceiling_kw[waiting] * (starts == 0)
-            start_at[waiting] = edges[starts]
-        return jobs_kw, start_at
-
-    return read
-
-
-def _add_limits(model: Formulation, situation: Situation, edges: Floats) -> None:
+def _add_limits(program: SiteProgram, situation: Situation, edges: Floats) -> None:
     limit_kw, events = situation.fleet.site_limit_kw, situation.snapshot.events
     if limit_kw < math.inf:
-        model.add_import_limit(np.full(len(edges) - 1, limit_kw), SITE_PENALTY)
+        program.add_import_limit(np.full(len(edges) - 1, limit_kw), SITE_PENALTY)
     if events:
         spans = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
         limits_kw = np.array([event_limit_kw(events, *span) for span in spans])
-        model.add_import_limit(limits_kw, EVENT_PENALTY)
+        program.add_import_limit(limits_kw, EVENT_PENALTY)

@@ -1,0 +1,74 @@
+"""Runs the policies over a recording, while another thread solves for the optimum."""
+
+import threading
+from concurrent.futures import Future, wait
+
+from edgectl.backtest.backlog import align_jobs
+from edgectl.backtest.optimum import run_optimum
+from edgectl.backtest.report.comparison import NONE, OPTIMUM, Comparison
+from edgectl.backtest.report.progress import progress
+from edgectl.backtest.run import run_policy
+from edgectl.backtest.uncontrolled import run_uncontrolled
+from edgectl.config.site import Site
+from edgectl.control.lp.program import Unsolved
+from edgectl.importers.traces import Recording
+from edgectl.model.decision import Policy
+from edgectl.model.trace import JobList, Outcome, Trace
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted
+
+
+def compare(
+    site: Site,
+    recording: Recording,
+    submitted: JobList,
+    job_notes: list[str],
+    policy: str | None,
+    *,
+    optimum: bool,
+) -> Comparison:
+    """With no `policy`, all of them are run."""
+    trace = recording.trace
+    jobs, aligned = align_jobs(site, trace, submitted)
+    notes = [*trace.notes, *job_notes, *aligned]
+    solving = _start_optimum(site, trace, jobs) if optimum else None
+    outcomes = {NONE: run_uncontrolled(site, trace, jobs)}
+    for name in [policy] if policy else [each.value for each in Policy if each != NONE]:
+        with progress(f"Running {name}", len(trace.starts)) as done:
+            outcomes[name] = run_policy(site, trace, jobs, name, done)
+        if fallbacks := outcomes[name].operation.solver_fallbacks:
+            notes.append(f"{name} left {counted(fallbacks, 'slot')} to the Lyapunov step.")
+    if solving:
+        with progress("Solving for the optimum (--no-optimum skips this)") as done:
+            while wait([solving], timeout=0.2).not_done:
+                done(0)
+        try:
+            outcomes[OPTIMUM] = solving.result()
+        except InputError as error:
+            notes.append(f"The optimum is left out, since {error}.")
+        except Unsolved as error:
+            notes.append(f"The optimum is left out, since the solver found none: {error}.")
+    lacks = recording.lacks + _lacks(site, jobs)
+    return Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
+
+
+def _start_optimum(site: Site, trace: Trace, jobs: JobList) -> Future[Outcome]:
+    """Not in an executor, which would hold up Ctrl-C until the solver is through."""
+    solving: Future[Outcome] = Future()
+
+    def solve() -> None:
+        try:
+            solving.set_result(run_optimum(site, trace, jobs))
+        except Exception as error:
+            solving.set_exception(error)
+
+    threading.Thread(target=solve, name="optimum", daemon=True).start()
+    return solving
+
+
+def _lacks(site: Site, jobs: JobList) -> tuple[str, ...]:
+    if not (site.zones or site.batteries or site.jobs):
+        return ("Nothing to move: the site has no [[zone]], [jobs] or [[battery]].",)
+    if site.jobs and not jobs.ids:
+        return ("No jobs: deferring work is left out, though it is often most of the saving.",)
+    return ()

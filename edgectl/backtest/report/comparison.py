@@ -1,0 +1,142 @@
+"""Several ways of running one site over one trace, side by side.
+
+The policy to configure is the safest: rooms count first, then deadlines, then the import limit,
+and the bill only after those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.config.site import Site
+from edgectl.model.times import DAY
+from edgectl.model.trace import JobList, Outcome, Trace
+from edgectl.system.text import counted
+
+NONE, OPTIMUM = "none", "optimum"
+_CENT = 0.005
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    site: Site
+    trace: Trace
+    jobs: JobList
+    outcomes: dict[str, Outcome]  # by policy, with NONE always and OPTIMUM if it was solved
+    asked: str | None = None  # the policy that the user named
+    notes: tuple[str, ...] = ()
+    lacks: tuple[str, ...] = ()
+
+    @property
+    def uncontrolled(self) -> Outcome:
+        return self.outcomes[NONE]
+
+    @property
+    def optimum(self) -> Outcome | None:
+        return self.outcomes.get(OPTIMUM)
+
+    @property
+    def chosen(self) -> Outcome:
+        """The policy that the files and the report are about."""
+        return self.outcomes[self.asked] if self.asked else min(self.policies, key=_merit)
+
+    @property
+    def policies(self) -> list[Outcome]:
+        return [outcome for name, outcome in self.outcomes.items() if name != OPTIMUM]
+
+    @property
+    def end(self) -> float:
+        return float(self.trace.starts[-1]) + self.site.control.slot_seconds
+
+    @property
+    def days(self) -> float:
+        return (self.end - float(self.trace.starts[0])) / DAY
+
+    @property
+    def period(self) -> str:
+        first, last = self.site.local(self.trace.starts[0]), self.site.local(self.end - 1)
+        return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
+
+    @property
+    def decimals(self) -> int:
+        """Cents are shown only where the sums are small."""
+        return 0 if max(abs(self.saving(each)) for each in self.outcomes.values()) >= 1000 else 2
+
+    def money(self, amount: float) -> str:
+        return f"{amount:z,.{self.decimals}f}"
+
+    def saving(self, outcome: Outcome) -> float:
+        return self.uncontrolled.cost - outcome.cost
+
+    def shown_saving(self, outcome: Outcome) -> float:
+        """The difference of the two bills as they are printed."""
+        return round(self.uncontrolled.cost, self.decimals) - round(outcome.cost, self.decimals)
+
+    def share_of_bill(self, outcome: Outcome) -> str:
+        bill = self.uncontrolled.cost
+        return f"{self.saving(outcome) / bill:z.1%}" if bill > _CENT else "–"
+
+    def share_of_possible(self, outcome: Outcome) -> str:
+        possible = self.saving(self.optimum) if self.optimum else 0.0
+        return f"{self.saving(outcome) / possible:z.1%}" if possible > _CENT else "–"
+
+    def table(self) -> list[list[str]]:
+        """A row for each figure and a column for each outcome, with their names first."""
+        columns = [self._figures(outcome) for outcome in self.outcomes.values()]
+        rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+        return [["", *self.outcomes], *rows]
+
+    def _figures(self, outcome: Outcome) -> dict[str, str]:
+        site, currency = self.site, self.site.site.currency
+        figures = {
+            f"Bill, {currency}": self.money(outcome.cost),
+            f"Saving, {currency}": self.money(self.shown_saving(outcome)),
+            "Saving, of the bill": self.share_of_bill(outcome),
+        }
+        if self.optimum:
+            figures["Share of the possible saving"] = self.share_of_possible(outcome)
+        figures["Peak import, kW"] = f"{outcome.grid_kw.max():z,.0f}"
+        if sun := self.trace.solar_kw.sum():
+            figures["Solar used"] = f"{outcome.operation.solar_used_kw.sum() / sun:.1%}"
+        if site.zones:
+            offset_c = outcome.temperature_c - np.array([zone.setpoint_c for zone in site.zones])
+            beyond_c = offset_c - np.array([zone.tolerance_c for zone in site.zones])
+            figures["Worst temperature, °C"] = (
+                f"{outcome.temperature_c.flat[beyond_c.round(3).argmax()]:.1f}"
+            )
+            figures["Slots out of band"] = f"{outcome.slots_out_of_band:,}"
+        if self.jobs.ids:
+            figures["Late jobs"] = f"{outcome.late_jobs:,}"
+        if site.site.import_limit_kw:
+            figures["Slots over the import limit"] = f"{outcome.slots_over_import_limit:,}"
+        return figures
+
+    def advice(self) -> str:
+        chosen, currency = self.chosen, self.site.site.currency
+        saving = self.shown_saving(chosen)
+        verb = "saves" if saving >= 0 else "costs an extra"
+        effect = f"{verb} {self.money(abs(saving))} {currency} and {limits_broken(chosen)}"
+        if self.asked:
+            return f"The policy {chosen.policy} {effect}."
+        cheapest = min(self.policies, key=lambda outcome: round(outcome.cost, 2))
+        caveat = ""
+        if _merit(cheapest) > _merit(chosen) and cheapest.cost < chosen.cost - _CENT:
+            caveat = f" The policy {cheapest.policy} is cheaper, but it {limits_broken(cheapest)}."
+        if chosen.policy == NONE:
+            return f'Configure policy = "none": on this data no policy saves safely.{caveat}'
+        return f'Configure policy = "{chosen.policy}" under [control]: it {effect}.{caveat}'
+
+
+def _merit(outcome: Outcome) -> tuple[float, ...]:
+    limits = (outcome.slots_out_of_band, outcome.late_jobs, outcome.slots_over_import_limit)
+    return (*limits, round(outcome.cost, 2))
+
+
+def limits_broken(outcome: Outcome) -> str:
+    counts = (
+        (outcome.slots_out_of_band, "a room out of its band in {}", "slot"),
+        (outcome.late_jobs, "{} late", "job"),
+        (outcome.slots_over_import_limit, "import over its limit in {}", "slot"),
+    )
+    broken = [words.format(counted(count, noun)) for count, words, noun in counts if count]
+    return f"leaves {' and '.join(broken)}" if broken else "breaks no limit"

@@ -1,0 +1,75 @@
+"""The four files of a backtest. Programs read the first three, so their names are for ever."""
+
+import json
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from edgectl.backtest.report.comparison import Comparison
+from edgectl.backtest.report.folder import replacing
+from edgectl.backtest.report.page import render_page
+from edgectl.importers.writing import write_table
+from edgectl.model.times import rfc3339
+
+OPENINGS = {
+    "slots.csv": "time,price_per_mwh,grid_kw,solar_used_kw",
+    "jobs.csv": "time,job_id,power_kw",
+    "summary.json": '"uncontrolled_cost"',
+    "report.html": '<meta name="generator" content="edgectl">',
+}
+
+
+def write_results(folder: Path, comparison: Comparison) -> None:
+    times = [rfc3339(start) for start in comparison.trace.starts.tolist()]
+    with replacing(folder / "slots.csv") as file:
+        _write_slots(file, comparison, times)
+    with replacing(folder / "jobs.csv") as file:
+        _write_jobs(file, comparison, times)
+    with replacing(folder / "summary.json") as file:
+        file.write(json.dumps(_summary(comparison), indent=2) + "\n")
+    with replacing(folder / "report.html") as file:
+        file.write(render_page(comparison))
+
+
+def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None:
+    site, run = comparison.site, comparison.chosen
+    headers = [
+        *OPENINGS["slots.csv"].split(","),
+        *(f"cooling_kw:{zone.name}" for zone in site.zones),
+        *(f"battery_kw:{battery.name}" for battery in site.batteries),
+    ]
+    did = run.operation
+    table = np.column_stack(
+        (
+            comparison.trace.price_per_mwh,
+            run.grid_kw,
+            did.solar_used_kw,
+            did.cooling_kw,
+            did.battery_kw,
+        )
+    )
+    rows = ([time, *row.tolist()] for time, row in zip(times, table, strict=True))
+    write_table(file, headers, rows)
+
+
+def _write_jobs(file: TextIO, comparison: Comparison, times: list[str]) -> None:
+    did, ids = comparison.chosen.operation, comparison.jobs.ids
+    runs = zip(did.run_slot.tolist(), did.run_job.tolist(), did.run_kw.tolist(), strict=True)
+    rows = ((times[slot], ids[job], power_kw) for slot, job, power_kw in runs)
+    write_table(file, OPENINGS["jobs.csv"].split(","), rows)
+
+
+def _summary(comparison: Comparison) -> dict[str, Any]:
+    run, optimum = comparison.chosen, comparison.optimum
+    return {
+        "cost": round(run.cost, 6),
+        "uncontrolled_cost": round(comparison.uncontrolled.cost, 6),
+        "optimal_cost": round(optimum.cost, 6) if optimum else None,
+        "policy": run.policy,
+        "currency": comparison.site.site.currency,
+        "slots_out_of_band": run.slots_out_of_band,
+        "late_jobs": run.late_jobs,
+        "slots_over_import_limit": run.slots_over_import_limit,
+        "notes": [*comparison.lacks, *comparison.notes],
+    }

@@ -1,0 +1,84 @@
+"""The saving, split by month and by asset. Each split adds up to the whole.
+
+An asset's part is the price of the energy that it took with no control, less that of the energy
+it took under the policy. The cooling that moves with the jobs is counted with the jobs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.backtest.plant import plant_of
+from edgectl.backtest.report.comparison import Comparison
+from edgectl.control.tariff import Tariff
+from edgectl.model.arrays import Floats
+from edgectl.model.times import HOUR
+from edgectl.model.trace import Outcome
+
+_MOST_OF_A_KIND = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Month:
+    name: str  # such as "2022-01"
+    uncontrolled_cost: float
+    cost: float
+
+
+def by_month(comparison: Comparison) -> list[Month]:
+    names, index = Tariff(comparison.site).periods(comparison.trace.starts)
+
+    def bills(outcome: Outcome) -> list[float]:
+        usage = np.bincount(index, outcome.energy_cost + outcome.wear_cost)
+        demand = [outcome.demand_cost.get(name, 0.0) for name in names]
+        return adding_up((usage + demand).tolist(), outcome.cost, comparison.decimals)
+
+    both = zip(names, bills(comparison.uncontrolled), bills(comparison.chosen), strict=True)
+    return [Month(*month) for month in both]
+
+
+def by_asset(comparison: Comparison) -> dict[str, float]:
+    site, idle, run = comparison.site, comparison.uncontrolled, comparison.chosen
+    hours = site.control.slot_seconds / HOUR
+    plant, tariff = plant_of(site, comparison.trace), Tariff(site)
+    cost_per_kw = tariff.energy_cost(np.ones(1), run.price_per_mwh, hours)
+    following_kw = plant.cooling_at_setpoint_kw(run.jobs_kw)
+    moved_kw = plant.cooling_at_setpoint_kw(idle.jobs_kw) - following_kw
+    parts = {}
+    if comparison.jobs.ids:
+        jobs_kw = idle.jobs_kw - run.jobs_kw + moved_kw.sum(axis=1)
+        parts["Jobs, with their cooling" if site.zones else "Jobs"] = float(cost_per_kw @ jobs_kw)
+    rooms = cost_per_kw @ (idle.operation.cooling_kw - run.operation.cooling_kw - moved_kw)
+    parts |= _named("Room", [zone.name for zone in site.zones], rooms, "Other rooms")
+    battery_kw = run.operation.battery_kw
+    batteries = -cost_per_kw @ battery_kw - plant.batteries.wear_costs(battery_kw, hours).sum(0)
+    parts |= _named(
+        "Battery", [battery.name for battery in site.batteries], batteries, "Other batteries"
+    )
+    if comparison.trace.solar_kw.any():
+        solar_kw = run.operation.solar_used_kw - idle.operation.solar_used_kw
+        parts["Solar, used or curtailed"] = float(cost_per_kw @ solar_kw)
+    if tariff.demand_per_kw:
+        parts["Demand charge"] = sum(idle.demand_cost.values()) - sum(run.demand_cost.values())
+    return parts
+
+
+def _named(kind: str, names: list[str], savings: Floats, rest: str) -> dict[str, float]:
+    parts = [(f"{kind} {name}", float(part)) for name, part in zip(names, savings, strict=True)]
+    if len(parts) <= _MOST_OF_A_KIND:
+        return dict(parts)
+    parts.sort(key=lambda part: -abs(part[1]))
+    shown = _MOST_OF_A_KIND - 1
+    return dict(parts[:shown]) | {rest: sum(part for _, part in parts[shown:])}
+
+
+def adding_up(parts: Sequence[float], whole: float, decimals: int) -> list[float]:
+    """The parts, rounded so that they still add up to the rounded whole."""
+    scale = 10**decimals
+    exact = np.array(parts, float) * scale
+    rounded = exact.round()
+    lacking = round(round(whole, decimals) * scale - rounded.sum())
+    direction = np.sign(lacking)
+    rounded[np.argsort(direction * (rounded - exact))[: abs(lacking)]] += direction
+    return [float(part) / scale for part in rounded]

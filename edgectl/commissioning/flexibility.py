@@ -1,0 +1,108 @@
+"""How much a site can move, and what keeps it safe, as far as its configuration can tell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.config.site import Site
+from edgectl.control.assets.room import thermal
+from edgectl.control.assets.room.rooms import Rooms, rooms_at_rest
+from edgectl.control.policies.queue import v_max
+from edgectl.model.state import Extremes
+from edgectl.model.times import HOUR
+from edgectl.system.text import printable
+
+
+@dataclass(frozen=True, slots=True)
+class Flexibility:
+    asset: str
+    kwh: float | None  # from one bound to the other; None where only live readings can tell
+    kw: float
+    swing_kwh: float  # B_char + B_dis
+    remark: str
+
+
+def _rooms(site: Site) -> Rooms:
+    """The rooms at their setpoints, under the constants of [site]."""
+    return rooms_at_rest(site, site.site.ambient_c, site.site.load_kw or 0.0)
+
+
+def flexibilities(site: Site) -> list[Flexibility]:
+    hours = site.control.slot_seconds / HOUR
+    rooms = _rooms(site)
+    sizes = 2 * rooms.reach_c * rooms.slot_kwh_per_c
+    found = [
+        Flexibility(
+            f"zone {zone.name}",
+            kwh,
+            zone.max_power_kw,
+            min(zone.max_power_kw * hours, 2 * kwh),
+            f"{zone.setpoint_c:g} ± {zone.tolerance_c:g} °C, loses {1 - kept:.0%} a slot",
+        )
+        for zone, kwh, kept in zip(
+            site.zones, sizes.tolist(), thermal.retention(rooms, hours), strict=True
+        )
+    ]
+    if site.jobs:
+        kw = site.jobs.max_power_kw
+        found.append(Flexibility("jobs", None, kw, kw * hours, "as much work as is waiting"))
+    for battery in site.batteries:
+        kwh, kw = battery.capacity_kwh - battery.reserve_kwh, battery.max_power_kw
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
+        remark = f"above a reserve of {battery.reserve_kwh:,g} kWh, {round_trip:.0%} round trip"
+        found.append(
+            Flexibility(f"battery {battery.name}", kwh, kw, 2 * min(kw * hours, kwh), remark)
+        )
+    return found
+
+
+def safety(site: Site) -> str:
+    """Which of Theorem 1 and the projection keeps the virtual battery within its bounds."""
+    if site.control.policy == "none":
+        return 'With policy = "none" everything stays at its baseline.'
+    parts = flexibilities(site)
+    size, swing = sum(part.kwh or 0 for part in parts), sum(part.swing_kwh for part in parts)
+    projection = "The projection carries safety: each decision is cut back to what is feasible."
+    if size <= swing:
+        return (
+            f"{projection} Theorem 1 promises nothing here, since the site is sure to store only "
+            f"{size:,.0f} kWh and can swing by {swing:,.0f} kWh in a slot, so V_max is not above 0."
+        )
+    low, high, v = site.market.min_price_per_mwh, site.market.max_price_per_mwh, site.control.v
+    limit = v_max(Extremes(0, size, swing, 0, (low or 0) / 1000, (high or 0) / 1000))
+    limit = None if high is None else limit
+    known = f" V_max is about {limit:,.0f}." if limit else ""
+    if v == "auto" or site.control.policy != "lyapunov":
+        return f'{projection} Theorem 1 applies only to "lyapunov" with a number for v.{known}'
+    if limit is None:
+        return (
+            f"Theorem 1 holds for V = {v:,g} while prices, with zero, span at most "
+            f"{1000 * (size - swing) / v:,.0f} per MWh; beyond that the projection carries safety. "
+            "Set market.min_price_per_mwh and market.max_price_per_mwh to settle it."
+        )
+    if v > limit:
+        return f"{projection} V = {v:,g} is too large for Theorem 1.{known}"
+    return f"Theorem 1 carries safety for V = {v:,g}, and the projection stands behind it.{known}"
+
+
+def config_warnings(site: Site) -> list[str]:
+    """What is valid, yet unlikely to be meant."""
+    found = []
+    load_kw, limit_kw = site.site.load_kw, site.site.import_limit_kw
+    if not (site.zones or site.jobs or site.batteries):
+        found.append("There is no [[zone]], [jobs] or [[battery]], so no load can be moved.")
+    if site.zones and not any(zone.it_share for zone in site.zones):
+        found.append("No zone has an it_share, so a backtest gives the rooms no heat from IT.")
+    if load_kw is None:
+        return found
+    need_kw = _rooms(site).idle_kw
+    found += [
+        f"zone[{printable(zone.name)}] needs {need:,.0f} kW to hold its setpoint at site.load_kw, "
+        f"more than its max_power_kw of {zone.max_power_kw:,g}."
+        for zone, need in zip(site.zones, need_kw, strict=True)
+        if need > zone.max_power_kw
+    ]
+    total_kw = load_kw + float(np.maximum(need_kw, 0).sum())
+    if limit_kw and total_kw > limit_kw:
+        found.append(f"site.load_kw with its cooling, {total_kw:,.0f} kW, is over import_limit_kw.")
+    return found

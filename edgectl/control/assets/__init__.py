@@ -1,0 +1,1 @@
+"""One model for each kind of asset, rebuilt from each snapshot, and the contract that they meet."""

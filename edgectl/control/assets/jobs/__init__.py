@@ -1,0 +1,1 @@
+"""Deferrable jobs are a battery: work done ahead of the baseline is its charge."""

@@ -1,0 +1,141 @@
+"""The deferrable jobs as a battery, and the rule that shares power among them.
+
+Take each job as run as late as it may: a block as high as its power limit, from its laxity to its
+deadline. Running it now removes the front of its block. Taking the earliest fronts first, which is
+least laxity first, lowers the work due by every later time as far as any split can.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgectl.control.assets.jobs.ledger import in_turn, rows_of
+from edgectl.model.arrays import Flags, Floats, some, total
+from edgectl.model.snapshot import Jobs
+from edgectl.model.state import Feedback
+from edgectl.model.times import HOUR
+
+_TINY = 1e-9
+
+
+def _area(starts: Floats, ends: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """The area of the blocks that lies before each of their corners."""
+    corners = np.concatenate((starts, ends))
+    order = corners.argsort()
+    corners = corners[order]
+    height = np.concatenate((heights, -heights))[order].cumsum()
+    strips = np.maximum(height[:-1], 0.0) * (corners[1:] - corners[:-1])
+    return corners, np.concatenate(([0.0], strips.cumsum()))
+
+
+class Work(NamedTuple):
+    """The jobs over the next `hours`. Each power is the rate while the job runs."""
+
+    jobs: Jobs
+    hours: float
+    due_hours: Floats  # to the deadline, less the margins
+    run_hours: Floats  # what is left of the job at full power
+    laxity_hours: Floats
+    floor_kw: Floats  # less would make the job late
+    ceiling_kw: Floats
+    finishing_kw: Floats  # a job's mean power over `hours` is at most this
+    started_kw: Floats  # the power of those that cannot be interrupted, and run
+    waiting: Flags  # cannot be interrupted, and has yet to start
+    shortfall_kwh: Floats
+
+    @property
+    def urgency(self) -> Floats:
+        """The share of the time to its deadline that a job needs."""
+        return self.run_hours / self.due_hours
+
+    def urgent_kw(self, cutoff: float) -> Floats:
+        """Full power for those whose urgency is above the cutoff."""
+        return self.ceiling_kw * (self.urgency > cutoff + 1e-9)
+
+    def mean_kw(self, power_kw: Floats) -> float:
+        return total(np.minimum(power_kw, self.finishing_kw))
+
+    def share(self, total_kw: float, low_kw: Floats, high_kw: Floats) -> Floats:
+        """Give each job `low_kw`, and the rest of `total_kw` by least laxity, up to `high_kw`."""
+        if total(high_kw) <= total_kw + _TINY:
+            return high_kw
+        spare = total_kw - total(low_kw)
+        if spare <= _TINY:
+            return low_kw
+        whole = self.waiting & (high_kw > low_kw)
+        levelled = self._level(spare, low_kw, high_kw)
+        if not some(whole):
+            return levelled
+        # Whole jobs that were reached go first, and those that were not may use what is left.
+        order = np.flatnonzero(whole)
+        order = order[self.laxity_hours[order].argsort(kind="stable")]
+        for turn in (order[levelled[order] > 0], order[levelled[order] <= 0]):
+            low_kw = low_kw.copy()
+            low_kw[turn] = in_turn(high_kw[turn], whole[turn], total_kw - total(low_kw))
+            low_kw = self._level(total_kw - total(low_kw), low_kw, np.where(whole, low_kw, high_kw))
+        return low_kw
+
+    def _level(self, spare_kw: float, low_kw: Floats, high_kw: Floats) -> Floats:
+        if spare_kw <= _TINY:
+            return low_kw
+        rate = np.maximum(self.jobs.max_power_kw, _TINY) / self.hours
+        starts = self.laxity_hours + low_kw / rate
+        corners, area = _area(starts, self.laxity_hours + high_kw / rate, rate)
+        level = np.interp(spare_kw, area, corners)
+        return np.minimum(low_kw + np.maximum(level - starts, 0.0) * rate, high_kw)
+
+    def must_run_kw(self, later_kw: float, among: Flags | None = None) -> Floats:
+        """The least to run now so that `later_kw` afterwards meets these jobs' deadlines."""
+        floor, ceiling, limit = self.floor_kw, self.ceiling_kw, self.jobs.max_power_kw
+        if among is not None:
+            floor, ceiling, limit = floor * among, ceiling * among, limit * among
+        if total(limit) <= later_kw:
+            return floor
+        floor_kw = total(floor)
+        corners, due = _area(self.laxity_hours, self.due_hours, limit)
+        lacking = due - later_kw * np.maximum(corners - self.hours, 0.0)
+        if not some(lacking > floor_kw * self.hours + 1e-6):
+            return floor
+        fronts = self.laxity_hours + np.minimum(self.run_hours, self.hours)
+        removable = np.interp(corners, *_area(self.laxity_hours, fronts, limit))
+        needed_kw = float(np.minimum(lacking, removable).max()) / self.hours
+        levelled = self._level(needed_kw - self.mean_kw(floor), floor, ceiling)
+        return np.where(self.waiting & (levelled > _TINY), ceiling, levelled)
+
+
+def job_sizes_kwh(feedback: Feedback, jobs: Jobs) -> Floats:
+    """The most that each job was ever seen to have left."""
+    if not len(feedback.sizes_kwh):
+        return jobs.remaining_kwh
+    row = rows_of(feedback.jobs.ids, jobs.ids)
+    return np.maximum(feedback.sizes_kwh[row] * (row >= 0), jobs.remaining_kwh)
+
+
+def read_work(jobs: Jobs, feedback: Feedback, now: float, hours: float) -> Work:
+    limit, left = jobs.max_power_kw, jobs.remaining_kwh
+    pace = np.maximum(limit, _TINY)
+    run = left / pace
+    slack = (jobs.deadline - now) / HOUR - run
+    overdue = slack < -1e-7
+    shortfall = np.minimum(-slack * pace, left) * overdue if some(overdue) else np.zeros(len(run))
+    if feedback.lead_seconds or feedback.overrun:
+        overrun_hours = feedback.overrun * job_sizes_kwh(feedback, jobs) / pace
+        slack -= feedback.lead_seconds / HOUR + overrun_hours
+    laxity = np.maximum(slack, 0.0)
+    waiting, started_kw = ~jobs.interruptible, np.zeros(len(run))
+    # A job that is listed with nothing left needs more than it declared, so it runs on.
+    at_full = waiting | (left <= _TINY)
+    if special := some(at_full):
+        started_kw = limit * (waiting & (jobs.power_kw > 0))
+        waiting = waiting & (jobs.power_kw <= 0)
+        laxity[(started_kw > 0) | (left <= _TINY)] = 0.0
+    due = np.maximum(laxity + run, _TINY)
+    span = np.minimum(due, hours)
+    ceiling = np.minimum(limit, left / span)
+    floor = np.minimum(limit * np.maximum(span - laxity, 0.0) / span, ceiling)
+    if special:
+        ceiling = np.where(at_full, limit, ceiling)
+        floor = np.where(at_full, limit * (laxity < hours - 1e-7), floor)
+    return Work(
+        jobs, hours, due, run, laxity, floor, ceiling, left / hours, started_kw, waiting, shortfall
+    )

@@ -1,0 +1,92 @@
+"""The jobs as an asset: the range that deadlines, the cluster and the rooms leave them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from edgectl.control.assets.contract import Schedule, StoredEnergy
+from edgectl.control.assets.jobs.plan import plan_work
+from edgectl.control.assets.jobs.work import Work
+from edgectl.control.assets.room.band import Band
+from edgectl.control.lp.site import SiteProgram
+from edgectl.model.arrays import Floats, some, total, within
+from edgectl.model.decision import Limit
+from edgectl.model.state import Ledger
+
+# The share of the cluster's future power that is kept for jobs yet to arrive lies between these.
+_LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
+
+
+class Workload(NamedTuple):
+    """Three floors for each job, each at least the one before, and the most for all together."""
+
+    work: Work
+    ledger: Ledger
+    must_kw: Floats  # what the known deadlines need
+    wary_kw: Floats  # the same, with some room kept for arrivals
+    low_kw: Floats  # the same, with room for the busiest arrivals seen
+    most_kw: float
+    bound: Limit  # what sets `most_kw`
+    warming_kw: float  # what keeps uncooled rooms from falling out of their band
+
+    def stored(self) -> StoredEnergy:
+        jobs, ledger = self.work.jobs, self.ledger
+        baseline_kwh = total(ledger.baseline_left_kwh)
+        most_left = np.minimum(ledger.size_kwh, jobs.max_power_kw * self.work.due_hours)
+        least_left = np.minimum(ledger.baseline_left_kwh, jobs.remaining_kwh)
+        return StoredEnergy(
+            baseline_kwh - total(jobs.remaining_kwh),
+            baseline_kwh - total(most_left),
+            baseline_kwh - total(least_left),
+        )
+
+    @property
+    def high_kw(self) -> Floats:
+        return self.work.share(self.most_kw, self.low_kw, self.work.ceiling_kw)
+
+    def within_range(self, power_kw: Floats) -> Floats:
+        work = self.work
+        wanted = within(power_kw, self.low_kw, work.ceiling_kw)
+        if some(work.waiting):
+            whole = work.ceiling_kw * (wanted > work.ceiling_kw / 2)
+            wanted = np.where(work.waiting, whole, wanted)
+        power_kw = work.share(self.most_kw, self.low_kw, wanted)
+        if self.warming_kw > 0:
+            return work.share(min(self.warming_kw, self.most_kw), power_kw, work.ceiling_kw)
+        return power_kw
+
+    def draw_kw(self, power_kw: Floats, jobs_kw: float) -> float:
+        return jobs_kw
+
+    def after(self, power_kw: Floats, jobs_kw: float, hours: float) -> Floats:
+        return self.work.jobs.remaining_kwh - power_kw * hours
+
+    def plan(self, program: SiteProgram) -> Callable[[Floats], Schedule]:
+        return plan_work(program, self.work)
+
+
+def workload_of(
+    work: Work, ledger: Ledger, band: Band, cluster_kw: float, later_kw: float
+) -> Workload:
+    """`later_kw` is what the jobs can count on in later slots."""
+    hard_kw = min(cluster_kw, band.hard_jobs_kw)
+
+    def raised(floor_kw: Floats, needed_kw: Floats) -> Floats:
+        return work.share(hard_kw, floor_kw, np.maximum(floor_kw, needed_kw))
+
+    kept_kw = min(max(ledger.busiest_kw, _LEAST_KEPT * later_kw), _MOST_KEPT * later_kw)
+    needed = work.must_run_kw(later_kw - kept_kw)
+    must = work.started_kw
+    if some(work.shortfall_kwh):  # Jobs that can still be on time come before those that cannot.
+        must = raised(must, work.must_run_kw(later_kw, work.shortfall_kwh == 0))
+        must = raised(must, work.floor_kw)
+    else:
+        must = raised(must, needed if needed is work.floor_kw else work.must_run_kw(later_kw))
+    wary = prudent = must
+    if needed is not work.floor_kw:
+        wary = raised(must, work.must_run_kw((1 - _LEAST_KEPT) * later_kw))
+        prudent = raised(wary, needed)
+    most_kw = max(min(hard_kw, band.easy_jobs_kw), total(prudent))
+    bound = Limit.CLUSTER if most_kw >= cluster_kw - 1e-6 else Limit.COOLING
+    return Workload(work, ledger, must, wary, prudent, most_kw, bound, band.warming_jobs_kw)

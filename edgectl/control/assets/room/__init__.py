@@ -1,0 +1,1 @@
+"""A cooling zone is a leaking battery: a room colder than its setpoint holds a charge."""

@@ -1,0 +1,93 @@
+"""Keeps each room on the course that the decision set, without making its compressor hunt."""
+
+import numpy as np
+
+from edgectl.config.assets import Zone
+from edgectl.config.site import Site
+from edgectl.control.assets.room import thermal
+from edgectl.control.assets.room.rooms import Rooms
+from edgectl.control.assets.room.unit import dead_band_kw, eased, ramp_share
+from edgectl.model.arrays import Floats, within
+from edgectl.model.decision import Decision, Limit
+from edgectl.model.setpoints import ZoneSetpoint
+from edgectl.model.state import Feedback
+from edgectl.model.times import HOUR
+
+# An error is worked off over at least this share of the room's time constant. A slow room
+# answered faster than that turns its sensor's noise into large swings of power.
+_GENTLEST = 1 / 30
+
+
+def on_course_kw(rooms: Rooms, decision: Decision, now: float, least_hours: float) -> Floats:
+    """The power that the course needs, plus what works off the room's distance from it."""
+    band = rooms.band
+    planned = {zone.name: (zone.temperature_c, zone.target_c) for zone in decision.zones}
+    ends = [planned.get(zone.name, (zone.setpoint_c, zone.setpoint_c)) for zone in rooms.zones]
+    first_c, last_c = np.array(ends, float).reshape(-1, 2).T
+    last_c = within(last_c, band.coldest_c, band.warmest_c)
+    hours = max(decision.slot_end - decision.time, 1e-3) / HOUR
+    passed = min(max(now - decision.time, 0.0) / HOUR, hours)
+    settles_c = first_c + (last_c - first_c) / thermal.leakage(rooms, hours)
+    course_c = thermal.moved_c(rooms, first_c, settles_c, passed)
+    if passed == hours:
+        settles_c = last_c
+    catch_up = np.maximum(_GENTLEST * rooms.time_constant_hours, max(hours - passed, least_hours))
+    more_c = (rooms.temperature_c - course_c) * (1 / thermal.leakage(rooms, catch_up) - 1)
+    return thermal.holding_kw(rooms, rooms.uncooled_c + more_c, settles_c)
+
+
+def aims_c(rooms: Rooms, decision: Decision, least_c: Floats | None) -> Floats:
+    """What a thermostat is told. A unit that is to run flat out, or rest, gets an edge."""
+    band = rooms.band
+    planned = {zone.name: zone for zone in decision.zones}
+    aims = rooms.setpoint_c.copy()
+    for n, zone in enumerate(rooms.zones):
+        if action := planned.get(zone.name):
+            edges = {Limit.FULL_POWER: band.coldest_c[n], Limit.ZERO_POWER: band.warmest_c[n]}
+            aims[n] = edges.get(action.limit, action.target_c)
+    if least_c is not None:
+        aims = np.maximum(aims, least_c)
+    return within(aims, band.coldest_c, band.warmest_c)
+
+
+def room_setpoints(
+    rooms: Rooms,
+    aims_c: Floats,
+    wanted_kw: Floats,
+    range_kw: tuple[Floats, Floats],
+    site: Site,
+    feedback: Feedback,
+    seconds: float,
+) -> dict[str, ZoneSetpoint]:
+    """The ramp and the dead band smooth the policy's moves. They never hold back a safe one."""
+    band, (least_kw, most_kw) = rooms.band, range_kw
+    setpoints = {}
+    for n in np.flatnonzero(rooms.free).tolist():
+        zone = rooms.zones[n]
+        learned, share = feedback.zones[zone.name], ramp_share(zone, site, seconds)
+        sent_c = zone.setpoint_c if learned.sent_c is None else learned.sent_c
+        temperature_c = eased(sent_c, aims_c[n], zone.dead_band_c, share * 2 * zone.tolerance_c)
+        ramp_kw = share * zone.max_power_kw
+        power_kw = eased(learned.sent_kw, wanted_kw[n], dead_band_kw(zone), ramp_kw)
+        setpoints[zone.name] = ZoneSetpoint(
+            zone.name,
+            float(min(max(temperature_c, band.coldest_c[n]), band.warmest_c[n])),
+            float(min(max(power_kw, least_kw[n]), most_kw[n])),
+            controlled=True,
+        )
+    return setpoints
+
+
+def zone_baseline(zone: Zone, feedback: Feedback, site: Site, now: float | None) -> ZoneSetpoint:
+    """The power is the last that was known to hold the setpoint, or else the unit's full power.
+
+    For a room that was read at `now`, it also brings the room back to its setpoint.
+    """
+    learned = feedback.zones.get(zone.name)
+    power_kw = min(learned.nominal_kw, zone.max_power_kw) if learned else zone.max_power_kw
+    if learned and learned.time == now:
+        hours = max(site.control.slot_seconds / 4, site.control.reaction_seconds) / HOUR
+        steady_kw = thermal.holding_kw(zone, learned.estimate_c, zone.setpoint_c)
+        power_kw += steady_kw * zone.time_constant_hours / hours
+    power_kw = min(max(power_kw, 0.0), zone.max_power_kw)
+    return ZoneSetpoint(zone.name, zone.setpoint_c, power_kw, controlled=False)

@@ -1,1 +1,0 @@
-"""The virtual batteries, rebuilt from each snapshot: rooms, jobs, real cells, and their merger."""

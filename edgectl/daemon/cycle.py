@@ -1,0 +1,199 @@
+"""The one control cycle: `step` decides a slot, and `tick` guards it and sends setpoints.
+
+The daemon, the in-process simulation and the backtest all drive it, each with its own clock,
+transport and store. A slot that never allows a decision gets a `fallback` one after its last tick.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import structlog
+
+from edgectl.config.site import Site
+from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.feedback import watch
+from edgectl.control.guard import guard
+from edgectl.control.step import decide
+from edgectl.daemon.readiness import Readiness
+from edgectl.daemon.slots import SlotLog
+from edgectl.model.decision import Decision
+from edgectl.model.setpoints import Alarm, Setpoints
+from edgectl.model.snapshot import SITE, Snapshot
+from edgectl.model.state import Feedback, State
+from edgectl.model.times import Instant
+from edgectl.store.archive import Slot
+from edgectl.system.clock import TimeSource
+
+HANG_SECONDS = 5.0  # real ones, on top of control.solve_seconds
+
+log = structlog.get_logger()
+
+
+class Transport(Protocol):
+    @property
+    def connected(self) -> bool:
+        """Whether setpoints can reach the devices."""
+
+    def price_is_due(self, now: Instant) -> bool:
+        """Whether the snapshot's price is the last slot's, and the new one is about to come."""
+
+    def snapshot(self, now: Instant) -> Snapshot: ...
+
+    def announce(self, slot: Slot) -> None:
+        """The slot's decision has been made and stored."""
+
+    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None: ...
+
+
+class TickResult(NamedTuple):
+    snapshot: Snapshot
+    decision: Decision | None  # the one that was followed
+    setpoints: Setpoints
+
+
+class Cycle:
+    """`step` takes `lock` itself, and lets go of it while it solves. All else is called under it.
+
+    With `exact`, the readings and the model are taken to be true, so nothing is learned of them.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        clock: TimeSource,
+        transport: Transport,
+        slots: SlotLog,
+        state: State,
+        *,
+        exact: bool = False,
+    ) -> None:
+        self.lock = threading.Lock()
+        self.slots = slots
+        self.readiness = Readiness(site, clock)
+        self.feedback = state.feedback
+        self.failure: str | None = None
+        self.stopped = False
+        self._site, self._clock, self._transport = site, clock, transport
+        self._state, self._exact = state, exact
+        self._began: float | None = None
+        self._may_retry = True
+        self._last_call = False
+        self._carried: Slot | None = None
+
+    @property
+    def state(self) -> State:
+        return replace(self._state, feedback=self.feedback)
+
+    @property
+    def busy(self) -> bool:
+        return self._began is not None
+
+    @property
+    def hung(self) -> bool:
+        limit = self._site.control.solve_seconds + HANG_SECONDS
+        return self._began is not None and time.monotonic() - self._began > limit
+
+    def step(self, remembered: Callable[[], tuple[object, ...]] = tuple) -> bool:
+        """Says whether a decision was due. What `remembered` gives is stored with it."""
+        with self.lock:
+            if self.stopped:
+                return False
+            self.turn((now := self._clock.now()).wall)
+            snapshot = self.look(now)
+            if not self.due(now.wall):
+                return False
+            self._began, self._may_retry = time.monotonic(), False
+            slot, feedback = self.slots.slot, self.feedback
+        outcome = self._attempt(snapshot, feedback)
+        with self.lock:
+            if not self.stopped and self._finish(slot, outcome, now.wall, *remembered()):
+                self._transport.announce(self.slots.slot)
+        return True
+
+    def tick(self, now: Instant) -> TickResult:
+        self.turn(now.wall)
+        snapshot = self.look(now)
+        slot, decision = self.to_follow(now.wall)
+        if not self._transport.connected:
+            decision = None  # the devices are on their own, and must not be judged as ours
+        setpoints, self.feedback = guard(snapshot, decision, self.feedback, self._site)
+        self._transport.send(setpoints, slot, now)
+        last = now.wall + self._site.control.tick_seconds >= self.slots.slot.end
+        self._last_call, self._may_retry = last and not self.readiness.starting, True
+        self.slots.meter(self.feedback.last_tally)
+        return TickResult(snapshot, decision, setpoints)
+
+    def hand_back(self, now: Instant) -> Setpoints:
+        setpoints = baseline_setpoints(self._site, self.feedback)
+        self._transport.send(setpoints, self.slots.slot, now)
+        return setpoints
+
+    def look(self, now: Instant) -> Snapshot:
+        price_is_due = self._transport.price_is_due(now)
+        snapshot = self._transport.snapshot(now)
+        self.readiness.observe(snapshot, now, price_is_due=price_is_due)
+        return snapshot
+
+    def turn(self, now: float) -> None:
+        """Moves on to the present slot, unless the last one's decision is about to come."""
+        if (not self.busy or self.hung) and (before := self.slots.turn(now)):
+            # Where numbers were skipped, higher ones than the last on record may have been sent.
+            slot = self.slots.slot
+            follows = (before.end, before.sequence + 1) == (slot.start, slot.sequence)
+            self._carried = before if follows else None
+            self._last_call, self._may_retry = False, True
+
+    def due(self, now: float) -> bool:
+        slots = self.slots
+        if self.busy or slots.slot.decision or not slots.current(now):
+            return False
+        return self._last_call or (self.readiness.settled and self._may_retry)
+
+    def to_follow(self, now: float) -> tuple[Slot, Decision | None]:
+        """The slot to stamp the setpoints with, and its decision; None asks for the baseline."""
+        slot = self.slots.slot
+        if self.failure or self.hung or self.slots.behind(now) or not self.readiness.ready:
+            self._carried = None
+            return slot, None
+        if slot.decision is None and self._carried and now < slot.end:
+            return self._carried, self._carried.decision
+        self._carried = None  # so that the numbers on the wire never go back
+        return slot, slot.decision
+
+    def alarms(self) -> list[Alarm]:
+        if self.hung:
+            return [Alarm("decision_hung", SITE, "The decision does not finish.")]
+        return [Alarm("decision_failed", SITE, self.failure)] if self.failure else []
+
+    def _attempt(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Decision, State] | str:
+        """The decision and the new state, or why there is none."""
+        try:
+            if self._exact:
+                return decide(snapshot, self._state, self._site)
+            feedback = watch(feedback, snapshot, self._site)  # no tick may have seen these readings
+            return decide(snapshot, replace(self._state, feedback=feedback), self._site)
+        except Exception as error:
+            if not self.failure:
+                log.exception("the decision failed")
+            return f"The decision failed: {error!r:.200}"
+
+    def _finish(
+        self, slot: Slot, outcome: tuple[Decision, State] | str, now: float, *remembered: object
+    ) -> bool:
+        """Says whether the slot now has its decision."""
+        self._began = None
+        if slot is not self.slots.slot:
+            return False  # it hung for so long that its slot was given up
+        if not isinstance(outcome, str):
+            decision, state = outcome
+            self.failure = "The decision could not be recorded."  # stands if the commit raises
+            self.slots.commit(decision, state, *remembered)
+            self._state, self.failure = state, None
+            return True
+        self.failure = outcome
+        if self._last_call:
+            self.slots.commit(self.slots.fallback(now, outcome))
+        return self._last_call

@@ -1,0 +1,55 @@
+"""The one way out for setpoints, native and mapped. In shadow mode nothing passes it."""
+
+import math
+import threading
+
+from edgectl.config.root import Config
+from edgectl.model.setpoints import Setpoints, Stamp
+from edgectl.model.times import Instant
+from edgectl.mqtt.link import Link
+from edgectl.mqtt.outputs.mapped import MappedOutputs
+from edgectl.mqtt.outputs.native import setpoint_messages
+from edgectl.mqtt.telemetry.readings import Readings
+from edgectl.store.archive import Slot
+
+LIFE_TICKS = 3
+
+
+class SetpointWriter:
+    def __init__(self, config: Config, link: Link, readings: Readings | None, speed: float) -> None:
+        self._config = config
+        self._link = link
+        self._mapped = MappedOutputs(config, readings)
+        self._life_seconds = LIFE_TICKS * config.control.tick_seconds
+        self._speed = speed
+        self._lock = threading.Lock()
+        self._shut = config.control.shadow
+
+    @property
+    def blocked(self) -> bool:
+        """Whether setpoints are known not to reach the devices."""
+        link = self._link
+        return not link.connected or link.refuses(f"{self._config.topic_prefix}setpoint/grid")
+
+    def send(self, setpoints: Setpoints, slot: Slot, now: Instant, *, last: bool = False) -> None:
+        """Nothing follows the `last` setpoints, not even from a tick that is under way."""
+        _check_finite(setpoints)
+        stamp = Stamp(slot.start, slot.sequence, now.wall + self._life_seconds)
+        prefix, real_life = self._config.topic_prefix, self._life_seconds / self._speed
+        with self._lock:
+            if self._shut:
+                return
+            self._shut = last
+            for message in setpoint_messages(prefix, setpoints, stamp, real_life):
+                self._link.publish(message)
+            for message in self._mapped.messages(setpoints, stamp, now):
+                self._link.publish(message)
+
+
+def _check_finite(setpoints: Setpoints) -> None:
+    total = sum(zone.temperature_c + zone.power_kw for zone in setpoints.zones)
+    total += sum(battery.power_kw for battery in setpoints.batteries)
+    total += setpoints.jobs.power_kw.sum() if setpoints.jobs else 0.0
+    total += setpoints.solar.limit_kw if setpoints.solar else 0.0
+    if not math.isfinite(total):
+        raise ValueError("a setpoint is not a finite number")

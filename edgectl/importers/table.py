@@ -1,0 +1,183 @@
+"""A CSV file as people save it.
+
+The header is the line near the top that holds the most known column names, and its separator is
+the file's. Titles, empty rows, comments, repeated headers and a closing total are passed over.
+Every cell remembers its row, so that a message can point at it.
+"""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+
+from edgectl.importers.spelling import Spelling
+from edgectl.importers.writing import from_inert
+from edgectl.system.errors import InputError
+from edgectl.system.text import folded, printable, quoted, read_text
+
+MAX_MB = 100
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 4_000
+_HEADER_WITHIN_LINES = 100
+_SEPARATORS = ",;\t|"
+_TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average"})
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    path: Path
+    separator: str
+    headers: tuple[str, ...]
+    rows: Sequence[list[str]]
+    lines: Sequence[int]  # where each row starts in the file
+    spelling: Spelling
+    notes: list[str] = field(default_factory=list)  # readers add what they did to the file
+
+    def find(self, *names: str) -> "Column | None":
+        """The column with the first of these names, whatever its case and punctuation."""
+        keys = [folded(header) for header in self.headers]
+        for key in map(folded, names):
+            if keys.count(key) > 1:
+                twice = quoted(self.headers[keys.index(key)])
+                raise InputError(f"{self.path}: two columns are named {twice}. Remove one")
+            if key in keys:
+                return self.column(keys.index(key))
+        return None
+
+    def require(self, *names: str) -> "Column":
+        column = self.find(*names)
+        if column is None:
+            raise self.lacks(names[0])
+        return column
+
+    def lacks(self, name: str, cure: str = "Add or rename one") -> InputError:
+        found = ", ".join(quoted(header) for header in self.headers[:20] if header)
+        return InputError(f"{self.path}: has no column {name}, only {found}. {cure}")
+
+    def column(self, index: int) -> "Column":
+        return Column(self, self.headers[index], [row[index].strip() for row in self.rows])
+
+    def only(self, indices: Sequence[int]) -> "Table":
+        rows, lines = [self.rows[i] for i in indices], [self.lines[i] for i in indices]
+        return replace(self, rows=rows, lines=lines)
+
+    def fault(self, index: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, row {self.lines[index]}: {problem}")
+
+    def note(self, text: str) -> None:
+        line = f"{printable(self.path.name)}: {text}"
+        if line not in self.notes:
+            self.notes.append(line)
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    table: Table
+    name: str
+    cells: list[str]
+
+    def texts(self) -> list[str]:
+        return [from_inert(cell) for cell in self.cells]
+
+    def fault(self, index: int, problem: str) -> InputError:
+        """`problem` follows the column's name and the cell: "is not a number"."""
+        cell = self.cells[index]
+        return self.table.fault(index, f"{printable(self.name)} {quoted(cell)} {problem}")
+
+    def fault_at(self, cell: str, problem: str) -> InputError:
+        return self.fault(self.cells.index(cell), problem)
+
+
+def read_table(path: Path, known: Iterable[str], spelling: Spelling | None = None) -> Table:
+    """`known` has column names, of which the header holds at least one. There may be no rows."""
+    content, legacy = read_text(path, MAX_MB)
+    if content.count("\n") > MAX_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
+    stream = io.StringIO(content)
+    skipped, separator = _find_header(path, list(islice(stream, _HEADER_WITHIN_LINES)), list(known))
+    stream.seek(0)
+    records = _records(path, islice(stream, skipped, None), separator, skipped + 1)
+    header = next(records)[1]
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{path}: has more than the limit of {MAX_COLUMNS:,} columns")
+    while not header[-1].strip():
+        header.pop()
+    rows, lines = _body(path, records, header, len(content))
+    headers = tuple(from_inert(name.strip()) for name in header)
+    table = Table(path, separator, headers, rows, lines, spelling or Spelling())
+    if legacy:
+        table.note("is not all Unicode; some letters were read as Windows-1252.")
+    while rows and _is_footer(rows[-1], lines):
+        rows.pop()
+        table.note(f"row {lines.pop()} was left out as a footer.")
+    return table
+
+
+def _find_header(path: Path, lines: list[str], known: list[str]) -> tuple[int, str]:
+    keys = set(map(folded, known))
+    best, found = (0, 0), None
+    for number, line in enumerate(lines):
+        for separator in _SEPARATORS:
+            cells = line[:20_000].split(separator)
+            names = [name for name in map(folded, cells) if name and not name.isdigit()]
+            score = (len(keys.intersection(names)), len(names))
+            if score[0] and score > best:
+                best, found = score, (number, separator)
+    if found:
+        return found
+    first = next((line.strip() for line in lines if line.strip()), None)
+    if first is None:
+        raise InputError(f"{path}: is empty")
+    raise InputError(
+        f"{path}: has no header that names a column {known[0]}; it starts with {quoted(first)}. "
+        "Name the columns in a row above the data, with commas, semicolons or tabs between them"
+    )
+
+
+def _records(
+    path: Path, lines: Iterator[str], separator: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = first_line
+    try:
+        for row in reader:
+            yield line, row
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"{path}, row {line}: a cell is longer than the limit of "
+            f"{csv.field_size_limit():,} characters. Is a quotation mark left open?"
+        ) from None
+
+
+def _body(
+    path: Path, records: Iterator[tuple[int, list[str]]], header: list[str], characters: int
+) -> tuple[list[list[str]], list[int]]:
+    rows, lines, width = [], [], len(header)
+    padding_left = characters + 1_000_000  # or a small file could ask for a vast table
+    for line, row in records:
+        if not "".join(row).strip() or row[:width] == header:
+            continue
+        if len(row) != width:
+            if row[0].startswith(("#", "```")) and len(row) < width:
+                continue
+            padding_left -= max(width - len(row), 0)
+            if padding_left < 0 or "".join(row[width:]).strip():
+                raise InputError(
+                    f"{path}, row {line}: has {len(row)} cells under {width} headers. If a cell "
+                    "holds the separator, as with a decimal comma, put it in quotation marks"
+                )
+            row = row[:width] + [""] * (width - len(row))
+        rows.append(row)
+        lines.append(line)
+    return rows, lines
+
+
+def _is_footer(row: list[str], lines: list[int]) -> bool:
+    """A total, or a remark set apart from the data by an empty row."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    apart = len(lines) > 1 and lines[-1] > lines[-2] + 1
+    remark = len(filled) == 1 < len(row) and apart and not filled[0][0].isdigit()
+    return remark or (folded(filled[0]) in _TOTALS and not any(":" in cell for cell in filled[1:]))

@@ -1,0 +1,151 @@
+"""Rows of a time series, put in order and given their lengths.
+
+A row holds until the next one. Where the next comes later than the file's rhythm allows, or a
+cell has no value, there is a gap, and only the user may bridge it.
+"""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+
+import numpy as np
+
+from edgectl.importers.table import Column, Table
+from edgectl.model.arrays import Floats, Indices
+from edgectl.model.prices import PriceCurve
+from edgectl.model.times import HOUR
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted, printable, quoted, span
+
+_LATE = 1.5  # times the rhythm: a logger's jitter stays below it, a missing row does not
+_ROWS_OF_A_RHYTHM = 12
+_HOURS_OF_A_SLOWER_RHYTHM = 22  # a market changes its interval for whole days
+
+
+@dataclass(frozen=True, slots=True)
+class TimeSeries:
+    """Named quantities over intervals that follow each other without a gap."""
+
+    edges: Floats
+    values: dict[str, Floats]
+    steps: tuple[float, ...]  # the intervals that the file uses, in seconds
+
+    def means(self, name: str, edges: Floats) -> Floats:
+        return PriceCurve(self.edges[:-1], self.edges[1:], self.values[name]).means(edges)
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    column: Column
+    values: Floats
+
+
+def make_series(
+    times: Column,
+    moments: Floats,
+    quantities: dict[str, Quantity],
+    zone: tzinfo,
+    *,
+    stamped_at_end: bool = False,
+) -> TimeSeries:
+    """`zone` is only for messages. A row whose moment is NaN is left out."""
+    table = times.table
+    values = np.column_stack([quantity.values for quantity in quantities.values()])
+    for quantity in quantities.values():
+        if len(moments) and np.isnan(quantity.values).all():
+            raise InputError(f"{table.path}: {quoted(quantity.column.name)} has no values")
+    rows = _rows_in_order(times, moments, values)
+    moments = moments[rows]
+    rhythm = _rhythm(np.diff(moments))
+    if stamped_at_end:
+        steps = np.concatenate((rhythm[:1], rhythm))
+        moments = moments - steps
+    else:
+        steps = np.concatenate((rhythm, rhythm[-1:]))
+    edges = np.append(moments, moments[-1] + steps[-1])
+    ends = np.where(np.diff(edges) >= _LATE * steps, moments + steps, edges[1:])
+    filled = {}
+    for name, quantity in quantities.items():
+        filled[name] = _bridged(_Rows(table, rows, moments, ends, zone), quantity)
+    return TimeSeries(edges, filled, tuple(np.unique(steps).tolist()))
+
+
+def _rows_in_order(times: Column, moments: Floats, values: Floats) -> Indices:
+    """By time, without copies, and without the rows at either end that have no values."""
+    table = times.table
+    rows = np.flatnonzero(~np.isnan(moments))
+    rows = rows[np.argsort(moments[rows], kind="stable")]
+    again = np.flatnonzero(np.diff(moments[rows]) == 0)
+    for earlier, later in zip(rows[again], rows[again + 1], strict=True):
+        if not np.array_equal(values[earlier], values[later], equal_nan=True):
+            raise times.fault(
+                later,
+                f"is also in row {table.lines[earlier]}, with other values. Remove one, or, if "
+                "the clocks went back then, name the file's zone with --timezone",
+            )
+    if len(again):
+        table.note(f"left out {counted(len(again), 'row')} that repeated another.")
+        rows = np.delete(rows, again + 1)
+    filled = np.flatnonzero(~np.isnan(values[rows]).all(axis=1))
+    if len(filled) < 2:
+        raise InputError(f"{table.path}: needs at least two rows with a time and values")
+    if empty := len(rows) - (filled[-1] + 1 - filled[0]):
+        table.note(f"left out {counted(int(empty), 'row')} with no values at the start or end.")
+    return rows[filled[0] : filled[-1] + 1]
+
+
+def _rhythm(distances: Floats) -> Floats:
+    """The step that was due between each pair of rows. A file may change it on the way."""
+    usual = float(np.quantile(distances, 0.5, method="lower"))
+    firsts = np.flatnonzero(np.diff(distances, prepend=0))
+    counts = np.diff(firsts, append=len(distances))
+    steps = distances[firsts]
+    slower_for_days = (steps <= HOUR) & (steps * counts >= _HOURS_OF_A_SLOWER_RHYTHM * HOUR)
+    kept = (counts >= _ROWS_OF_A_RHYTHM) & ((steps <= usual) | slower_for_days)
+    if not kept.any():
+        return np.full(len(distances), usual)
+    in_force = np.searchsorted(firsts[kept], np.arange(len(distances)), side="right") - 1
+    return steps[kept][np.maximum(in_force, 0)]
+
+
+@dataclass(frozen=True, slots=True)
+class _Rows:
+    table: Table
+    indices: Indices
+    starts: Floats
+    ends: Floats
+    zone: tzinfo
+
+
+def _bridged(rows: _Rows, quantity: Quantity) -> Floats:
+    """The values, with the last known one held over each gap that the user allows."""
+    values = quantity.values[rows.indices]
+    known = np.flatnonzero(~np.isnan(values))
+    opens = np.concatenate((rows.starts[:1], rows.ends[known]))
+    closes = np.concatenate((rows.starts[known], rows.ends[-1:]))
+    hours = (closes - opens) / HOUR
+    too_long = np.flatnonzero(hours > rows.table.spelling.fill_gaps_hours + 1e-9)
+    if len(too_long):
+        first = too_long[0]
+        position = known[first - 1] + 1 if first else 0
+        index = int(rows.indices[position])
+        cure = (
+            f"a gap of {span(hours[first] * HOUR)} from {_local(opens[first], rows.zone)}. Fill "
+            f"it in, or hold the last value with --fill-gaps {math.ceil(hours.max() * 100) / 100:g}"
+        )
+        if len(too_long) > 1:
+            cure += f", which bridges all {len(too_long):,} gaps"
+        if np.isnan(values[position]):
+            raise quantity.column.fault(index, f"has no value, which leaves {cure}")
+        raise rows.table.fault(index, f"rows are missing before this one: {cure}")
+    if gaps := np.count_nonzero(hours > 1e-9):
+        rows.table.note(
+            f"{printable(quantity.column.name)} was held over {counted(int(gaps), 'gap')}, "
+            f"{span(hours.sum() * HOUR)} in all."
+        )
+    latest = np.searchsorted(known, np.arange(len(values)), side="right") - 1
+    return values[known[np.maximum(latest, 0)]]
+
+
+def _local(moment: float, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(moment, zone):%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,154 @@
+"""How the site stands now. Without a living daemon it shows the history, and claims no mode."""
+
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from edgectl.config.root import Config
+from edgectl.model.health import Totals
+from edgectl.model.times import rfc3339
+from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
+from edgectl.monitoring.moments import shown
+from edgectl.mqtt.outputs.models import AlarmPayload, HealthPayload, SignalPayload, TotalsPayload
+from edgectl.store.archive import Archive
+from edgectl.system.errors import InputError
+from edgectl.system.text import printable, span
+
+_MOST_FRESH_SHOWN = 40
+
+
+class Status(BaseModel):
+    """What `--json` prints. What only a running daemon can tell is None without one."""
+
+    site: str
+    currency: str
+    daemon: Daemon
+    problem: str | None
+    source: Literal["daemon", "history"]
+    time: str
+    mode: str | None = None
+    shadow: bool
+    paused: list[str] | None = None
+    alarms: list[AlarmPayload] | None = None
+    signals: list[SignalPayload] | None = None
+    price_per_mwh: float | None = None
+    slot_start: str | None
+    sequence: int | None
+    queue_kwh: float | None
+    today: TotalsPayload
+    overall: TotalsPayload
+
+
+def read_status(config: Config) -> Status:
+    liveness = check_liveness(config)
+    facts = _live(liveness.health, config) if liveness.health else _recorded(liveness, config)
+    place = config.site
+    return Status(
+        site=place.name,
+        currency=place.currency,
+        daemon=liveness.daemon,
+        problem=liveness.problem,
+        **facts,
+    )
+
+
+def _live(health: HealthPayload, config: Config) -> dict[str, Any]:
+    return health.model_dump(mode="json") | {
+        "source": "daemon",
+        "time": rfc3339(health.time.timestamp()),
+        "shadow": config.control.shadow if health.shadow is None else health.shadow,
+    }
+
+
+def _recorded(liveness: Liveness, config: Config) -> dict[str, Any]:
+    now = time.time()
+    midnight = config.local(now).replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    try:
+        with Archive(config.state.directory) as archive:
+            record = archive.latest()
+            shadow = record.decision.shadow if record else config.control.shadow
+            today = archive.totals(midnight.timestamp(), shadow=shadow)
+            overall = archive.totals(shadow=shadow)
+    except InputError as error:
+        raise InputError(f"{printable(str(liveness.problem))}, and {error}") from error
+    queue = record.decision.queue if record else None
+    return {
+        "source": "history",
+        "time": rfc3339(now),
+        "shadow": shadow,
+        "slot_start": record and rfc3339(record.decision.slot_start),
+        "sequence": record and record.sequence,
+        "queue_kwh": queue and round(queue.queue_kwh, 6),
+        "today": _sums(today),
+        "overall": _sums(overall),
+    }
+
+
+def _sums(totals: Totals) -> TotalsPayload:
+    cost, baseline = round(totals.cost, 6), round(totals.baseline_cost, 6)
+    return TotalsPayload(
+        cost=cost, baseline_cost=baseline, estimated_saving=round(baseline - cost, 6)
+    )
+
+
+def status_lines(status: Status, config: Config) -> list[str]:
+    rows = [*_standing(status, config), *_figures(status, config), *_freshness(status.signals)]
+    return [printable(f"{label:<10}{text}".rstrip()) for label, text in rows]
+
+
+def _local(stamp: str, config: Config) -> str:
+    return shown(datetime.fromisoformat(stamp).timestamp(), config.timezone)
+
+
+def _money(amount: float | None) -> str:
+    return "unknown" if amount is None else f"{amount:z,.2f}"
+
+
+def _standing(status: Status, config: Config) -> Iterator[tuple[str, str]]:
+    yield "Site", status.site
+    if status.source == "history":
+        yield "Daemon", f"{status.daemon.upper()}: {status.problem}"
+        yield "", "Mode, alarms and readings are unknown. What follows is from the history."
+        return
+    yield "Daemon", f"running, as of {_local(status.time, config)}"
+    yield "Mode", f"{status.mode}{', in shadow: no setpoint is sent' if status.shadow else ''}"
+    if status.paused:
+        yield "Paused", ", ".join(status.paused)
+    alarms = [f"{alarm.kind} ({alarm.subject}): {alarm.message}" for alarm in status.alarms or ()]
+    for place, alarm in enumerate(alarms or ["none"]):
+        yield "" if place else "Alarms", alarm
+
+
+def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
+    currency, today, overall = status.currency, status.today, status.overall
+    if status.slot_start:
+        yield "Decision", f"{status.sequence}, for {_local(status.slot_start, config)}"
+    if status.price_per_mwh is not None:
+        yield "Price", f"{status.price_per_mwh:,.2f} {currency} per MWh"
+    yield "Q(t)", "unknown" if status.queue_kwh is None else f"{status.queue_kwh:z,.1f} kWh"
+    cost = today.baseline_cost if status.shadow else today.cost
+    yield "Today", f"{_money(cost)} {currency} for energy, to the end of the last decided slot"
+    yield (
+        "Saving",
+        f"{'would have been ' if status.shadow else ''}{_money(today.estimated_saving)} {currency} "
+        f"today, {_money(overall.estimated_saving)} in all (an estimate against no control)",
+    )
+
+
+def _freshness(signals: list[SignalPayload] | None) -> Iterator[tuple[str, str]]:
+    if not signals:
+        return
+    faulty = [signal for signal in signals if not signal.fresh and signal.required]
+    fresh = [signal for signal in signals if signal.fresh]
+    yield "Readings", f"{len(fresh)} fresh, {len(faulty)} missing or stale"
+    listed = faulty + (fresh if len(fresh) <= _MOST_FRESH_SHOWN else [])
+    width = max((len(signal.name) for signal in listed), default=0)
+    for signal in listed:
+        value = "-" if signal.value is None else f"{round(signal.value, 2):z,.10g} {signal.unit}"
+        age = "" if signal.age_seconds is None else f"{span(round(signal.age_seconds))} old"
+        verdict = "" if signal.fresh else "MISSING" if signal.value is None else "STALE"
+        remark = ": ".join(filter(None, (verdict, signal.problem)))
+        yield "", f"{signal.name:<{width}}  {value:<16}  {age:<12}  {remark}"

@@ -1,0 +1,146 @@
+"""The Prometheus metrics, read from the daemon's health at each scrape.
+
+What is not known has no sample, since a zero would be taken for a reading. Jobs are only summed.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.process_collector import ProcessCollector
+from prometheus_client.registry import Collector
+
+from edgectl.config.site import Site
+from edgectl.model.decision import Decision, Mode
+from edgectl.model.health import Health
+from edgectl.model.snapshot import Snapshot
+from edgectl.monitoring.web.slack import slack_seconds
+
+_WATTS_PER_KW = 1e3
+_JOULES_PER_KWH = 3.6e6
+_PROCESS = ProcessCollector(namespace="edgectl", registry=None)
+
+
+def exposition(site: Site, health: Health) -> bytes:
+    return generate_latest(_Scrape(site, health))
+
+
+@dataclass(frozen=True)
+class _Scrape(Collector):
+    site: Site
+    health: Health
+
+    def collect(self) -> Iterator[Metric]:
+        site, health = self.site, self.health
+        snapshot = health.snapshot or Snapshot(health.time, health.time)
+        yield from _daemon(site, health)
+        yield from _inputs(health)
+        yield from _plant(site, snapshot)
+        yield from _rooms(site, snapshot)
+        yield from _jobs(snapshot)
+        if health.record:
+            yield from _decision(health.record.sequence, health.record.decision)
+        yield from _PROCESS.collect()
+
+
+def _gauge(name: str, meaning: str, value: float | None, scale: float = 1.0) -> Metric:
+    return GaugeMetricFamily(
+        f"edgectl_{name}", meaning, value=None if value is None else value * scale
+    )
+
+
+def _gauges(
+    name: str, meaning: str, label: str, values: Mapping[str, float | None], scale: float = 1.0
+) -> Metric:
+    family = GaugeMetricFamily(f"edgectl_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric([key], value * scale)
+    return family
+
+
+def _daemon(site: Site, health: Health) -> Iterator[Metric]:
+    about = {"site": site.site.name, "policy": site.control.policy, "currency": site.site.currency}
+    info = GaugeMetricFamily("edgectl_site_info", "The site.", labels=list(about))
+    info.add_metric(list(about.values()), 1)
+    yield info
+    modes = {mode.value: mode is health.mode for mode in Mode}
+    yield _gauges("mode", "1 for the mode in force.", "mode", modes)
+    yield _gauge("shadow", "1 in shadow mode.", site.control.shadow)
+    yield _gauge("ticking", "1 while ticks complete.", health.ticking)
+    yield _gauge("broker_connected", "1 while connected to the broker.", health.connected)
+    yield CounterMetricFamily("edgectl_ticks", "Ticks completed.", value=health.ticks)
+    yield _gauge("last_tick_timestamp_seconds", "When a tick last completed.", health.last_tick)
+    yield _gauge("tick_duration_seconds", "What the last tick took.", health.tick_duration_seconds)
+    paused = health.snapshot.paused if health.snapshot else ()
+    yield _gauges("paused", "1 for each paused asset, or site.", "asset", dict.fromkeys(paused, 1))
+    alarms = GaugeMetricFamily("edgectl_alarm", "1 for each alarm.", labels=["kind", "subject"])
+    for labels in dict.fromkeys((alarm.kind, alarm.subject) for alarm in health.alarms):
+        alarms.add_metric(labels, 1)
+    yield alarms
+    overall = health.overall
+    yield _gauge("estimated_cost", "The modelled cost of all decisions.", overall.cost)
+    saving = overall.baseline_cost - overall.cost
+    yield _gauge("estimated_saving", "The saving against the modelled baseline.", saving)
+
+
+def _inputs(health: Health) -> Iterator[Metric]:
+    messages = CounterMetricFamily(
+        "edgectl_messages", "Readings accepted, or refused by reason.", labels=["result"]
+    )
+    for result, count in health.messages.items():
+        messages.add_metric([result], count)
+    yield messages
+    fresh = {signal.name: signal.fresh for signal in health.signals if signal.required}
+    yield _gauges("signal_fresh", "1 while a required signal is fresh.", "signal", fresh)
+    ages = {signal.name: signal.age_seconds for signal in health.signals}
+    yield _gauges("signal_age_seconds", "The age of a signal's last reading.", "signal", ages)
+
+
+def _plant(site: Site, snapshot: Snapshot) -> Iterator[Metric]:
+    solar_kw = snapshot.solar.power_kw if snapshot.solar else None
+    yield _gauge("price_per_mwh", "The market's price now.", snapshot.price_per_mwh)
+    yield _gauge("grid_watts", "Import at the meter.", snapshot.grid_kw, _WATTS_PER_KW)
+    yield _gauge(
+        "import_limit_watts", "The site's limit.", site.site.import_limit_kw, _WATTS_PER_KW
+    )
+    yield _gauge("solar_watts", "Solar output.", solar_kw, _WATTS_PER_KW)
+    stored = {name: cell.stored_kwh for name, cell in snapshot.batteries.items()}
+    yield _gauges("battery_stored_joules", "Stored energy.", "battery", stored, _JOULES_PER_KWH)
+    power = {name: cell.power_kw for name, cell in snapshot.batteries.items()}
+    yield _gauges("battery_watts", "Charging power.", "battery", power, _WATTS_PER_KW)
+
+
+def _rooms(site: Site, snapshot: Snapshot) -> Iterator[Metric]:
+    read = {name: zone.temperature_c for name, zone in snapshot.zones.items()}
+    yield _gauges("zone_temperature_celsius", "A room's temperature.", "zone", read)
+    for name, sign, edge in (("min", -1, "cold"), ("max", 1, "warm")):
+        edges = {zone.name: zone.setpoint_c + sign * zone.tolerance_c for zone in site.zones}
+        yield _gauges(f"zone_{name}_celsius", f"The {edge} edge of a room's band.", "zone", edges)
+    power = {name: zone.power_kw for name, zone in snapshot.zones.items()}
+    yield _gauges("zone_cooling_watts", "A room's cooling power.", "zone", power, _WATTS_PER_KW)
+
+
+def _jobs(snapshot: Snapshot) -> Iterator[Metric]:
+    if (jobs := snapshot.jobs) is None:
+        return
+    slack = slack_seconds(jobs, snapshot.time)
+    yield _gauge("jobs_unfinished", "Unfinished jobs.", len(jobs))
+    yield _gauge("jobs_overdue", "Jobs past their deadline.", (jobs.deadline < snapshot.time).sum())
+    yield _gauge("jobs_watts", "What the jobs draw.", jobs.power_kw.sum(), _WATTS_PER_KW)
+    least = slack.min() if len(jobs) else None
+    yield _gauge("jobs_least_slack_seconds", "How long the tightest job could wait.", least)
+
+
+def _decision(sequence: int, decision: Decision) -> Iterator[Metric]:
+    yield _gauge("decision_sequence", "The latest decision's number.", sequence)
+    yield _gauge("decision_timestamp_seconds", "When it was made.", decision.time)
+    if balance := decision.balance:
+        yield _gauge("purchase_watts", "The decided import.", balance.purchase_kw, _WATTS_PER_KW)
+    if queue := decision.queue:
+        yield _gauge("queue_joules", "The virtual queue, Q(t).", queue.queue_kwh, _JOULES_PER_KWH)
+    if cell := decision.battery:
+        levels = {"stored": cell.stored_kwh, "min": cell.min_kwh, "max": cell.max_kwh}
+        meaning = "The virtual battery and its bounds."
+        yield _gauges("virtual_battery_joules", meaning, "level", levels, _JOULES_PER_KWH)

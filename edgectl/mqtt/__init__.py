@@ -1,0 +1,1 @@
+"""MQTT: the link to the broker, telemetry coming in, and setpoints and reports going out."""

@@ -1,0 +1,68 @@
+"""The password and the certificates. They are read for each connection, so they can be renewed.
+
+Under systemd a credential stands in for the configured file of the same name. The file itself can
+then be for root's eyes only, and one configuration serves the service and the command line.
+"""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from edgectl.config.service import Mqtt
+from edgectl.system.errors import InputError
+
+_LONGEST_PASSWORD = 65535  # MQTT's own limit, in bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Credentials:
+    password: bytes | None = field(repr=False)
+    tls: ssl.SSLContext | None
+
+
+def read_credentials(mqtt: Mqtt) -> Credentials:
+    password = _password(_locate(mqtt.password_file)) if mqtt.password_file else None
+    return Credentials(password, _tls_context(mqtt) if mqtt.tls else None)
+
+
+def _locate(path: Path) -> Path:
+    directory = os.environ.get("CREDENTIALS_DIRECTORY")
+    if directory and (credential := Path(directory, path.name)).exists():
+        return credential
+    return path
+
+
+def _password(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LONGEST_PASSWORD + 1)
+    except OSError as error:
+        raise InputError(f"mqtt.password_file: cannot read {path}: {error.strerror}") from None
+    password = content.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+    if not password or len(content) > _LONGEST_PASSWORD:
+        raise InputError(f"mqtt.password_file: {path} should hold the password and nothing else")
+    return password
+
+
+def _tls_context(mqtt: Mqtt) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=mqtt.ca_file and _locate(mqtt.ca_file))
+    except OSError as error:
+        raise InputError(
+            f"mqtt.ca_file: {mqtt.ca_file} should be a readable PEM file: {error.strerror}"
+        ) from None
+    if not mqtt.verify:
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+    if mqtt.cert_file:
+        key = mqtt.key_file and _locate(mqtt.key_file)
+        try:
+            # The empty passphrase keeps OpenSSL from prompting for one.
+            context.load_cert_chain(_locate(mqtt.cert_file), key, password="")
+        except OSError as error:
+            raise InputError(
+                "mqtt.cert_file and mqtt.key_file should be a readable PEM certificate and its "
+                f"key, with no passphrase: {error.strerror}"
+            ) from None
+    return context

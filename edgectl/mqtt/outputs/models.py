@@ -1,0 +1,245 @@
+"""What edgectl's outgoing messages hold, for their JSON Schemas.
+
+The daemon writes them by hand and never loads this module; a test holds the two together.
+"""
+
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from edgectl.model.decision import Mode
+
+
+class _Outgoing(BaseModel):
+    model_config = ConfigDict(
+        model_title_generator=lambda model: model.__name__.removesuffix("Payload")
+    )
+
+
+class SetpointPayload(_Outgoing):
+    slot_start: AwareDatetime
+    sequence: int = Field(description="The decision's. It rises across restarts.")
+    mode: Mode
+    valid_until: AwareDatetime = Field(description="After this, return to your own control.")
+    controlled: bool = Field(description="false: this is the baseline; regulate by yourself.")
+
+
+class GridSetpointPayload(SetpointPayload):
+    """What the site is expected to buy."""
+
+    purchase_kw: float | None = Field(description="null without a meter reading.")
+
+
+class CracSetpointPayload(SetpointPayload):
+    """A room's cooling. Follow whichever of the two values the controller accepts."""
+
+    temperature_c: float
+    power_kw: float
+
+
+class JobOrderPayload(_Outgoing):
+    id: str
+    power_kw: float
+    start_at: AwareDatetime | None = Field(None, description="For a waiting job that runs whole.")
+
+
+class JobsSetpointPayload(SetpointPayload):
+    """A power for each job. One that is not listed runs under its own control."""
+
+    jobs: list[JobOrderPayload]
+
+
+class SolarSetpointPayload(SetpointPayload):
+    """The most that the panels should make."""
+
+    limit_kw: float
+
+
+class BatterySetpointPayload(SetpointPayload):
+    """One real battery."""
+
+    power_kw: float = Field(description="Charging is positive.")
+
+
+class StatusPayload(_Outgoing):
+    """Whether the daemon is connected. `offline` is also its will."""
+
+    state: Literal["online", "offline"]
+
+
+class DecisionPayload(_Outgoing):
+    """What was decided for a slot. In `fallback`, what was not worked out is null."""
+
+    slot_start: AwareDatetime
+    slot_end: AwareDatetime
+    sequence: int
+    mode: Mode
+    policy: str = Field(description="The one that did decide.")
+    shadow: bool
+    price_per_mwh: float | None
+    adder_per_mwh: float | None
+    queue_kwh: float | None = Field(description="Q(t)")
+    queue_correction_kwh: float | None = Field(description="The measured state less the expected.")
+    v: float | None
+    v_max: float | None
+    threshold_per_mwh: float | None = Field(description="Below it, the virtual battery charges.")
+    guarantee: Literal["theorem", "projection"] | None
+    grid_to_load_kwh: float | None
+    grid_to_battery_kwh: float | None
+    renewable_to_load_kwh: float | None
+    renewable_to_battery_kwh: float | None
+    battery_to_load_kwh: float | None
+    battery_stored_kwh: float | None = Field(description="Of the virtual battery.")
+    battery_min_kwh: float | None
+    battery_max_kwh: float | None
+    battery_charge_limit_kwh: float | None
+    battery_discharge_limit_kwh: float | None
+    demand_kw: float | None = Field(description="With every flexible load at its baseline.")
+    purchase_kw: float | None
+    baseline_purchase_kw: float | None
+    import_limit_kw: float | None
+    excess_kw: float | None = Field(description="What could not be shed to meet the limit.")
+    cost: float | None
+    baseline_cost: float | None
+    job_shortfall_kwh: float | None = Field(description="Work that cannot meet its deadline.")
+    reasons: list[str]
+
+
+class StepPayload(_Outgoing):
+    start: AwareDatetime
+    end: AwareDatetime
+    price_per_mwh: float | None
+    price_is_forecast: bool
+    purchase_kw: float | None
+
+
+class PlanPayload(_Outgoing):
+    """The purchase that `lookahead` expects. Under another policy there are no steps."""
+
+    slot_start: AwareDatetime
+    sequence: int
+    steps: list[StepPayload]
+
+
+class AlarmPayload(_Outgoing):
+    kind: str
+    subject: str = Field(description="An asset, a signal, or `site`.")
+    message: str
+
+
+class StandingAlarmPayload(AlarmPayload):
+    since: AwareDatetime
+
+
+class AlarmsPayload(_Outgoing):
+    """The alarms that stand. One that has cleared is no longer listed."""
+
+    count: int
+    alarms: list[StandingAlarmPayload]
+
+
+class TotalsPayload(_Outgoing):
+    cost: float | None
+    baseline_cost: float | None
+    estimated_saving: float | None
+
+
+class SignalPayload(_Outgoing):
+    name: str
+    value: float | None
+    unit: str
+    age_seconds: float | None
+    fresh: bool
+    required: bool
+    problem: str | None
+
+
+class HealthPayload(_Outgoing):
+    """The daemon's account of itself, at each tick."""
+
+    time: AwareDatetime
+    ticking: bool
+    connected: bool
+    mode: Mode
+    shadow: bool | None
+    paused: list[str]
+    last_tick: AwareDatetime | None
+    ticks: int
+    tick_duration_seconds: float
+    slot_start: AwareDatetime | None
+    sequence: int | None
+    price_per_mwh: float | None
+    queue_kwh: float | None
+    today: TotalsPayload
+    overall: TotalsPayload
+    alarms: list[AlarmPayload]
+    signals: list[SignalPayload]
+    messages: dict[str, int] = Field(description="`accepted`, and the refusals by reason.")
+
+
+class PausePayload(_Outgoing):
+    asset: str
+    until: AwareDatetime | None
+
+
+class EventPayload(_Outgoing):
+    id: str
+    start: AwareDatetime
+    end: AwareDatetime
+    limit_kw: float
+
+
+class OrdersPayload(_Outgoing):
+    """The pauses and the demand-response events that stand."""
+
+    pauses: list[PausePayload]
+    events: list[EventPayload]
+
+
+class ReplyPayload(OrdersPayload):
+    """The answer to a command, with the orders that stand after it."""
+
+    command: str
+    request: str | None
+    ok: bool
+    error: str | None
+    saved: bool = Field(description="Whether the orders will survive a restart.")
+
+
+class SharePayload(_Outgoing):
+    asset: str
+    shed_kwh: float | None
+    bound_by: str
+
+
+class EventReportPayload(EventPayload):
+    """What an event came to. With no metered time, the energies are null."""
+
+    cancelled: bool
+    metered_seconds: float
+    over_limit_seconds: float
+    mean_import_kw: float | None
+    peak_import_kw: float | None
+    import_kwh: float | None
+    baseline_import_kwh: float | None
+    asked_kwh: float | None = Field(description="The baseline's energy above the limit.")
+    shed_kwh: float | None
+    not_shed_kwh: float | None = Field(description="The metered energy above the limit.")
+    assets: list[SharePayload]
+
+
+MODELS: dict[str, type[BaseModel]] = {
+    "setpoint/grid": GridSetpointPayload,
+    "setpoint/crac": CracSetpointPayload,
+    "setpoint/jobs": JobsSetpointPayload,
+    "setpoint/solar": SolarSetpointPayload,
+    "setpoint/battery": BatterySetpointPayload,
+    "status": StatusPayload,
+    "decision": DecisionPayload,
+    "plan": PlanPayload,
+    "alarms": AlarmsPayload,
+    "health": HealthPayload,
+    "orders": OrdersPayload,
+    "reply": ReplyPayload,
+    "event_report": EventReportPayload,
+}

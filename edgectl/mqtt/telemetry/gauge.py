@@ -1,0 +1,87 @@
+"""One numeric signal, from one channel or several.
+
+Powers and energies are summed; of temperatures the warmest counts. Every part must be fresh,
+since a sum with a part missing would count that part as zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from edgectl.config.signals import GRID_KW, Signal
+from edgectl.model.health import SignalStatus
+from edgectl.model.times import Instant
+from edgectl.mqtt.telemetry.channel import Channel
+from edgectl.mqtt.telemetry.refusals import Reason, Refusal
+
+
+class Part(NamedTuple):
+    channel: Channel[float]
+    share: float = 1.0  # under 1 where one reading is divided among several assets
+
+
+@dataclass(frozen=True, slots=True)
+class Gauge:
+    signal: Signal
+    parts: tuple[Part, ...]
+    mapped: bool = False
+
+    def read(self, now: Instant) -> float | None:
+        value, signal = self._combine(lambda channel: channel.read(now)), self.signal
+        if value is None or not signal.low <= value <= signal.high:
+            return None
+        return max(value, signal.floor)
+
+    @property
+    def in_use(self) -> bool:
+        """Whether the site is expected to send this signal, or ever has."""
+        channel = self.parts[0].channel
+        return (
+            self.signal.required or self.mapped or bool(channel.value is not None or channel.fault)
+        )
+
+    def status(self, now: Instant) -> SignalStatus:
+        signal, value = self.signal, self._combine(lambda channel: channel.value)
+        problem, age = None, 0.0 if value is not None else None
+        for channel, _ in self.parts:
+            problem = problem or channel.problem(now)
+            age = None if age is None or (own := channel.age(now)) is None else max(age, own)
+        if not problem and value is not None and not signal.low <= value <= signal.high:
+            problem = f"refused: {implausible(signal, value)}"
+        fresh = not problem or self.read(now) is not None
+        return SignalStatus(signal.name, value, signal.unit, age, fresh, signal.required, problem)
+
+    def _combine(self, value_of: Callable[[Channel[float]], float | None]) -> float | None:
+        whole = None
+        for channel, share in self.parts:
+            if (value := value_of(channel)) is None:
+                return None
+            if self.signal.unit == "°C":
+                whole = value if whole is None else max(whole, value)
+            else:
+                whole = (whole or 0.0) + value * share
+        return whole
+
+
+def implausible(signal: Signal, value: float) -> Refusal:
+    """Says why a value outside the signal's range is not believed, and what may be wrong."""
+    if signal.name == GRID_KW and -signal.high <= value < 0:
+        return impossible_export(value)
+    if signal.unit != "°C" and signal.low <= -value <= signal.high:
+        cure = "if the sign is reversed, read it through a [[source]] with invert = true"
+    elif signal.name == GRID_KW:
+        cure = "check its unit, or raise [site] plausible_kw"
+    else:
+        cure = "check its unit" + (", and the asset's size" if signal.rating else "")
+    limits = f"{signal.low:g} to {signal.high:g} {signal.unit}"
+    cause = f"{signal.field} of {value:g} is implausible, being outside {limits}; {cure}"
+    return Refusal(Reason.IMPLAUSIBLE, cause)
+
+
+def impossible_export(grid_kw: float) -> Refusal:
+    return Refusal(
+        Reason.IMPLAUSIBLE,
+        f"an export of {-grid_kw:g} kW is impossible, being more than the site's solar and "
+        "batteries could make; if the meter's sign is inverted, read it through a [[source]] "
+        "with invert = true",
+    )

@@ -1,0 +1,76 @@
+"""The list of unfinished jobs. A bad job is left out, and the others stand."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from edgectl.config.signals import Signal
+from edgectl.model.health import SignalStatus
+from edgectl.model.snapshot import Jobs
+from edgectl.model.times import Instant
+from edgectl.mqtt.telemetry.channel import Channel
+from edgectl.mqtt.telemetry.messages import MAX_JOBS, Job, refusal_for
+from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal, shown
+
+
+class JobListReader:
+    def __init__(self, signal: Signal, channel: Channel[Jobs], counter: MessageCounter) -> None:
+        self.channel = channel
+        self._signal = signal
+        self._counter = counter
+
+    def put(self, entries: Any, stamp: float | None, retained: bool, now: Instant) -> None:
+        """Raises `Refusal` if no job can be read, since that is not the same as having none."""
+        jobs, fault = _read_jobs(entries, self._signal.high)
+        if fault and not jobs:
+            raise fault
+        self.channel.put(jobs, stamp, retained, now)
+        if fault:
+            left_out = len(entries) - len(jobs)
+            self._counter.refuse(self.channel.topic, fault, left_out)
+            self.channel.fault = f"{left_out} of {len(entries)} jobs left out; {fault}"
+
+    def status(self, now: Instant) -> SignalStatus:
+        channel = self.channel
+        count = None if channel.value is None else float(len(channel.value))
+        fresh = channel.read(now) is not None
+        return SignalStatus(
+            self._signal.name, count, "jobs", channel.age(now), fresh, True, channel.problem(now)
+        )
+
+
+def _read_jobs(entries: Any, most_kw: float) -> tuple[Jobs, Refusal | None]:
+    """The good jobs in their order, and what was wrong with the first bad one."""
+    if not isinstance(entries, list):
+        raise Refusal(Reason.MISTYPED, f"jobs is {shown(entries)}; it should be a list")
+    if len(entries) > MAX_JOBS:
+        raise Refusal(Reason.TOO_LARGE, f"{len(entries):,} jobs; the limit is {MAX_JOBS:,}")
+    Job.model_rebuild()
+    validate = Job.__pydantic_validator__.validate_python
+    rows: dict[str, tuple[float, ...]] = {}
+    fault = None
+    for place, entry in enumerate(entries, 1):
+        try:
+            job = validate(entry)
+        except ValidationError as error:
+            fault = fault or refusal_for(error, _name(entry, place))
+            continue
+        if job.max_power_kw > most_kw or job.power_kw > most_kw:
+            cause = "has a power above [site] plausible_kw"
+            fault = fault or Refusal(Reason.IMPLAUSIBLE, f"{_name(entry, place)} {cause}")
+        elif (name := str(job.id)) in rows:
+            fault = fault or Refusal(Reason.DUPLICATE, f"{_name(entry, place)} is listed twice")
+        else:
+            due = job.deadline.timestamp()
+            rows[name] = (due, job.max_power_kw, job.remaining_kwh, job.power_kw, job.interruptible)
+    table = np.array(list(rows.values()), float).reshape(-1, 5).clip(min=0)
+    deadline, max_power_kw, remaining_kwh, power_kw, interruptible = table.T.copy()
+    return Jobs(
+        tuple(rows), deadline, max_power_kw, remaining_kwh, power_kw, interruptible > 0
+    ), fault
+
+
+def _name(entry: Any, place: int) -> str:
+    known = isinstance(entry, dict) and isinstance(entry.get("id"), str | int)
+    return f"job {shown(entry['id'])}" if known else f"job number {place}"

@@ -1,0 +1,1 @@
+"""What every part needs of the machine and the process: time, logs, systemd, errors and text."""
