@@ -6,8 +6,8 @@ python -m benchmarks.wrong_model [DAYS]
 import sys
 from dataclasses import replace
 
-from edgectl.simulator.loop import run_loop
 from edgectl.simulator.mismatch import EXACT, WRONG
+from tests.support.closed_loop import run_loop
 from tests.support.sites import MISMATCHES, quick_rooms
 
 

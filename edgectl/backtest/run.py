@@ -1,4 +1,4 @@
-"""Feeds a trace to the daemon's own cycle, showing it only what was known by then."""
+"""Runs a policy over a trace on the daemon's own cycle, showing it only what was known by then."""
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
@@ -9,14 +9,14 @@ from edgectl.backtest.backlog import Backlog
 from edgectl.backtest.outcome import settle
 from edgectl.backtest.plant import plant_of
 from edgectl.config.site import Site
-from edgectl.daemon.cycle import Cycle
+from edgectl.control.assets.jobs.ledger import first_come_first_served
+from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import total
 from edgectl.model.prices import PriceCurve
-from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State
-from edgectl.model.times import Instant
+from edgectl.model.times import HOUR, Instant
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
 from edgectl.store.archive import Slot
 from edgectl.system.clock import ManualClock
@@ -31,10 +31,8 @@ def published_until(site: Site, now: float) -> float:
     return datetime.combine(local.date() + timedelta(days), time(), site.timezone).timestamp()
 
 
-class Replay:
+class Replay(Transport):
     """The modelled plant as the cycle's transport. It follows each decision for a whole slot."""
-
-    connected = True
 
     def __init__(self, site: Site, trace: Trace, jobs: JobList, events: tuple[Event, ...]) -> None:
         self._site, self._trace, self._events = site, trace, events
@@ -45,12 +43,6 @@ class Replay:
         self._ends = trace.starts + site.control.slot_seconds
         self._rows: list[list[float]] = []
         self._fallbacks = 0
-
-    def price_is_due(self, now: Instant) -> bool:
-        return False
-
-    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None:
-        raise NotImplementedError("a backtest has no ticks")
 
     def snapshot(self, moment: Instant) -> Snapshot:
         """The readings at the slot's start, before any new setpoint has been carried out."""
@@ -122,3 +114,18 @@ def run_policy(
         if progress:
             progress(done)
     return settle(site, trace, jobs, policy, replay.operation())
+
+
+def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:
+    """What the policy `none` comes to, worked out directly, since every backtest needs it."""
+    count, hours = len(trace.starts), site.control.slot_seconds / HOUR
+    cluster_kw = site.cluster_kw
+    backlog, jobs_kw = Backlog(site, trace, jobs), np.zeros(count)
+    for slot in range(count):
+        queued = backlog.admit(slot)
+        wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
+        jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
+    cooling_kw = plant_of(site, trace).cooling_at_setpoint_kw(jobs_kw)
+    solar_kw = np.minimum(trace.solar_kw, trace.load_kw + jobs_kw + cooling_kw.sum(1))
+    idle = np.zeros((count, len(site.batteries)))
+    return settle(site, trace, jobs, "none", Operation(solar_kw, cooling_kw, idle, *backlog.runs()))

@@ -4,19 +4,7 @@ import sys
 
 import typer
 
-from edgectl.cli import (
-    backtest,
-    bridge,
-    check,
-    demo,
-    doctor,
-    fit,
-    history,
-    orders,
-    paper,
-    run,
-    schemas,
-)
+from edgectl.cli import backtest, commissioning, demo, history, orders, run, schemas
 from edgectl.system.errors import InputError
 
 
@@ -27,20 +15,17 @@ def application() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for commands in (
-        demo,
-        check,
-        backtest,
-        doctor,
-        fit,
-        run,
-        history,
-        orders,
-        bridge,
-        paper,
-        schemas,
+    for command in (
+        *(demo.demo, demo.simulate, commissioning.check, backtest.backtest),
+        *(commissioning.doctor, commissioning.fit, run.run, run.fallback, run.backup, run.rewind),
+        *(history.status, history.explain, history.export),
+        *(orders.pause, orders.resume, orders.event, orders.cancel),
+        *(backtest.paper, schemas.schemas),
     ):
-        commands.register(app)
+        app.command()(command)
+    bridges = typer.Typer(help="Connect a batch scheduler.", no_args_is_help=True)
+    bridges.command()(run.slurm)
+    app.add_typer(bridges, name="bridge")
     return app
 
 

@@ -12,11 +12,6 @@ from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-    app.command()(simulate)
-
-
 def demo(
     slots: Annotated[int, typer.Option(min=1, metavar="N", help="Stop after N hours.")] = 168,
     policy: Annotated[

@@ -14,11 +14,6 @@ import typer
 from edgectl.cli.options import ConfigOption, JsonOption
 
 
-def register(app: typer.Typer) -> None:
-    for command in (status, explain, export):
-        app.command()(command)
-
-
 def status(config: ConfigOption, as_json: JsonOption = False) -> None:
     """Show the mode, alarms, freshness, Q(t), today's cost and the saving."""
     from edgectl.config.loader import load_config

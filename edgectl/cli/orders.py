@@ -25,11 +25,6 @@ Wait = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    for command in (pause, resume, event, cancel):
-        app.command()(command)
-
-
 def pause(
     config: ConfigOption,
     asset: Asset = SITE,
@@ -68,7 +63,7 @@ def cancel(
 
 def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
     from edgectl.config.loader import load_config
-    from edgectl.daemon.remote import send_command
+    from edgectl.daemon.operator import send_command
 
     config = load_config(path)
     for name in _TIME_FIELDS:

@@ -1,4 +1,4 @@
-"""`edgectl run`, and the commands that look after its state and its devices when it is down."""
+"""`edgectl run` and `bridge`, and what looks after state and devices while the daemon is down."""
 
 import os
 import signal
@@ -10,11 +10,6 @@ import typer
 from edgectl.cli.options import ConfigOption, OriginOption, SpeedOption
 from edgectl.system.clock import Clock
 from edgectl.system.text import counted
-
-
-def register(app: typer.Typer) -> None:
-    for command in (run, fallback, backup, rewind):
-        app.command()(command)
 
 
 def run(config: ConfigOption, speed: SpeedOption = 1.0, origin: OriginOption = None) -> None:
@@ -37,7 +32,7 @@ def run(config: ConfigOption, speed: SpeedOption = 1.0, origin: OriginOption = N
 def fallback(config: ConfigOption) -> None:
     """Send every asset's baseline once, as systemd does after the daemon has ended."""
     from edgectl.config.loader import load_config
-    from edgectl.daemon.maintenance import write_baseline
+    from edgectl.daemon.operator import write_baseline
 
     settings = load_config(config)
     if settings.control.shadow:
@@ -61,7 +56,23 @@ def backup(
 def rewind(config: ConfigOption) -> None:
     """Forget the slots that a wrong clock dated in the future. Stop the daemon first."""
     from edgectl.config.loader import load_config
-    from edgectl.daemon import maintenance
+    from edgectl.daemon import operator
 
-    count = maintenance.rewind(load_config(config), Clock().now().wall)
+    count = operator.rewind(load_config(config), Clock().now().wall)
     print(f"Forgot {counted(count, 'slot')} dated in the future.")
+
+
+def slurm(
+    config: ConfigOption,
+    release: Annotated[
+        bool, typer.Option("--release", help="Only lift the holds that a bridge has left.")
+    ] = False,
+) -> None:
+    """Publish the Slurm jobs that opted in, and hold them until their time comes."""
+    from edgectl.bridges.slurm.service import release_holds, run_bridge
+    from edgectl.config.loader import load_config
+    from edgectl.system.logs import configure_logging
+
+    configure_logging()
+    if not (release_holds if release else run_bridge)(load_config(config)):
+        raise typer.Exit(1)

@@ -14,10 +14,6 @@ OutOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(schemas)
-
-
 def schemas(out: OutOption = None) -> None:
     """Print the JSON Schemas of edgectl's own messages, by topic."""
     by_topic = message_schemas()
@@ -38,7 +34,7 @@ def message_schemas() -> dict[str, dict[str, Any]]:
     from pydantic import BaseModel
     from pydantic.json_schema import GenerateJsonSchema
 
-    from edgectl.daemon.commands import COMMANDS
+    from edgectl.daemon.orders import COMMANDS
     from edgectl.mqtt.outputs.models import MODELS as OUTGOING
     from edgectl.mqtt.telemetry.native import MODELS as READINGS
 

@@ -13,10 +13,14 @@ from edgectl.control.alarms import import_alarms, plant_alarms
 from edgectl.control.assets.jobs.ledger import rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import aims_c, on_course_kw, room_setpoints, zone_baseline
-from edgectl.control.baseline import baseline_setpoints, jobs_baseline
+from edgectl.control.baseline import (
+    baseline_setpoints,
+    fallback_cause,
+    jobs_baseline,
+    left_at_baseline,
+)
 from edgectl.control.feedback import watch
 from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
-from edgectl.control.modes import fallback_cause, left_at_baseline
 from edgectl.control.projection import Allocation, Dispatch, project
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Decision, JobActions, Mode

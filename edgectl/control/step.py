@@ -10,10 +10,9 @@ from dataclasses import replace
 from edgectl.config.site import Site
 from edgectl.control import actions
 from edgectl.control.assets.jobs.ledger import close_ledger
+from edgectl.control.baseline import fallback_cause, left_at_baseline
 from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
-from edgectl.control.history import mean_ambient_c
-from edgectl.control.learning import billed_peak, learn
-from edgectl.control.modes import fallback_cause, left_at_baseline
+from edgectl.control.learning import billed_peak, learn, mean_ambient_c
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation

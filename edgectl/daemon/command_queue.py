@@ -13,8 +13,7 @@ import structlog
 from pydantic import ValidationError
 
 from edgectl.config.site import Site
-from edgectl.daemon.commands import COMMANDS
-from edgectl.daemon.orders import Orders, orders_payload
+from edgectl.daemon.orders import COMMANDS, Orders, orders_payload
 from edgectl.daemon.publisher import StatusPublisher
 from edgectl.daemon.shedding import binding_limits, report_payload
 from edgectl.model.decision import Decision

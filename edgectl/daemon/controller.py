@@ -14,8 +14,7 @@ from edgectl.control.baseline import baseline_setpoints
 from edgectl.daemon.alarms import ActiveAlarms, gateway_alarms, pause_alarms, signal_alarms
 from edgectl.daemon.cycle import Cycle
 from edgectl.daemon.setpoint_writer import LIFE_TICKS
-from edgectl.daemon.slots import SlotLog
-from edgectl.daemon.totals import RunningTotals
+from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.transport import MqttTransport
 from edgectl.daemon.watchdog import Watchdog
 from edgectl.model.decision import Mode

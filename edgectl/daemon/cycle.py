@@ -6,9 +6,10 @@ transport and store. A slot that never allows a decision gets a `fallback` one a
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import structlog
 
@@ -32,20 +33,25 @@ HANG_SECONDS = 5.0  # real ones, on top of control.solve_seconds
 log = structlog.get_logger()
 
 
-class Transport(Protocol):
+class Transport(ABC):
     @property
     def connected(self) -> bool:
         """Whether setpoints can reach the devices."""
+        return True
 
     def price_is_due(self, now: Instant) -> bool:
         """Whether the snapshot's price is the last slot's, and the new one is about to come."""
+        return False
 
+    @abstractmethod
     def snapshot(self, now: Instant) -> Snapshot: ...
 
+    @abstractmethod
     def announce(self, slot: Slot) -> None:
         """The slot's decision has been made and stored."""
 
-    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None: ...
+    def send(self, setpoints: Setpoints, slot: Slot, now: Instant) -> None:
+        raise NotImplementedError("this transport follows whole decisions, and has no ticks")
 
 
 class TickResult(NamedTuple):

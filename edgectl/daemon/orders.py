@@ -1,13 +1,29 @@
-"""What operators have ordered: pauses and demand-response events. Both outlive a restart."""
+"""The standing orders, which outlive a restart, and the operator's commands that change them.
+
+Unlike a reading, a command may have no unknown field: a misspelt `asset` would pause everything.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Annotated, ClassVar
 
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from edgectl.config.site import Site
 from edgectl.daemon.shedding import Shedding
-from edgectl.model.snapshot import Event
+from edgectl.model.snapshot import SITE, Event
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.outputs.native import Payload
+from edgectl.system.errors import InputError
+from edgectl.system.text import quoted
+
+MOST_EVENTS = 100
+_NAMED_ASSETS = 12
+Label = Annotated[str, Field(strict=True, min_length=1, max_length=256)]
+Moment = Annotated[
+    AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,3 +56,98 @@ def orders_payload(orders: Orders, now: float) -> Payload:
             for event in orders.events(now)
         ],
     }
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    request: Label | None = None  # comes back in the reply
+    time: Moment | None = None  # when it was given
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        raise NotImplementedError
+
+
+class Pause(Command):
+    asset: Label = SITE
+    until: Moment | None = None
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        _check_asset(self.asset, site)
+        until = None if self.until is None else _ahead("until", self.until, now)
+        return replace(orders, pauses=orders.paused(now) | {self.asset: until})
+
+
+class Resume(Command):
+    """Lifts one pause. Resuming the site leaves the pauses of single assets in place."""
+
+    asset: Label = SITE
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        pauses = orders.paused(now)
+        if self.asset not in pauses:
+            _check_asset(self.asset, site)
+        return replace(orders, pauses={a: end for a, end in pauses.items() if a != self.asset})
+
+
+class Announce(Command):
+    """A demand-response event. One with the id of another amends it."""
+
+    id: Label | None = None  # None: the start
+    start: Moment | None = None  # None: now
+    end: Moment
+    limit_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)]
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        start = now if self.start is None else self.start.timestamp()
+        event = Event(self.id or rfc3339(start), start, _ahead("end", self.end, now), self.limit_kw)
+        if event.end <= start:
+            raise InputError("end should be after start")
+        earlier = _find(orders, event.id, now)
+        others = tuple(each for each in orders.sheddings if each is not earlier)
+        if len(others) >= MOST_EVENTS:
+            raise InputError(f"there are {MOST_EVENTS} events already; cancel one first")
+        shedding = replace(earlier, event=event) if earlier else Shedding(event)
+        in_order = sorted((*others, shedding), key=lambda each: each.event.start)
+        return replace(orders, sheddings=tuple(in_order))
+
+
+class Cancel(Command):
+    """An event that has begun ends now, and is reported."""
+
+    id: Label
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        if (found := _find(orders, self.id, now)) is None:
+            known = ", ".join(quoted(event.id) for event in orders.events(now)) or "none"
+            raise InputError(f"there is no event {quoted(self.id)}; the events are: {known}")
+        others = tuple(each for each in orders.sheddings if each is not found)
+        if now <= found.event.start:
+            return replace(orders, sheddings=others)
+        ended = replace(found, event=replace(found.event, end=now), cancelled=True)
+        return replace(orders, sheddings=(ended, *others))
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "pause": Pause,
+    "resume": Resume,
+    "event": Announce,
+    "cancel": Cancel,
+}
+
+
+def _find(orders: Orders, name: str, now: float) -> Shedding | None:
+    return next((s for s in orders.sheddings if s.event.id == name and not s.over(now)), None)
+
+
+def _check_asset(asset: str, site: Site) -> None:
+    known = (SITE, *site.assets)
+    if asset not in known:
+        some = ", ".join(known[:_NAMED_ASSETS]) + (", …" if len(known) > _NAMED_ASSETS else "")
+        raise InputError(f"there is no asset {quoted(asset)}; it should be one of: {some}")
+
+
+def _ahead(name: str, moment: datetime, now: float) -> float:
+    if moment.timestamp() <= now:
+        raise InputError(f"{name} should be in the future; it is now {rfc3339(now)}")
+    return moment.timestamp()

@@ -6,7 +6,7 @@ has restarted may have forgotten it.
 
 import structlog
 
-from edgectl.model.message import Message
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.native import Payload, decision_payload, plan_payload, to_json
 from edgectl.store.archive import Slot

@@ -5,12 +5,14 @@ clock is behind the last one in the log, none is opened at all.
 """
 
 import math
+from datetime import datetime, time
 from typing import Protocol
 
 from edgectl.config.site import Site
 from edgectl.model.decision import Decision, Mode
+from edgectl.model.health import SlotRecord, Totals
 from edgectl.model.state import Tally
-from edgectl.store.archive import Slot
+from edgectl.store.archive import Archive, Slot
 
 NO_SLOT = Slot(0, 0.0, 0.0)
 
@@ -95,3 +97,36 @@ class SlotLog:
             and {each.name for each in decision.batteries} <= {each.name for each in site.batteries}
             and (decision.jobs is None or site.jobs is not None)
         )
+
+
+class RunningTotals:
+    """Stands between the log of slots and the store."""
+
+    def __init__(self, site: Site, store: SlotStore, archive: Archive, now: float) -> None:
+        self._site, self._store = site, store
+        self.meter = store.meter
+        self.record = archive.latest()
+        self.overall = archive.totals(shadow=site.control.shadow)
+        self._midnight = self._last_midnight(now)
+        self._today = archive.totals(self._midnight, shadow=site.control.shadow)
+
+    @property
+    def has_gap(self) -> bool:
+        return self._store.has_gap
+
+    def save(self, slot: Slot, *values: object) -> None:
+        self._store.save(slot, *values)
+        if decision := slot.decision:
+            self.record = SlotRecord(slot.sequence, decision, None)
+        if decision and (balance := decision.balance):
+            self._today, self.overall = (
+                Totals(sums.cost + balance.cost, sums.baseline_cost + balance.baseline_cost)
+                for sums in (self.today(slot.start), self.overall)
+            )
+            self._midnight = self._last_midnight(slot.start)
+
+    def today(self, now: float) -> Totals:
+        return self._today if self._last_midnight(now) == self._midnight else Totals()
+
+    def _last_midnight(self, now: float) -> float:
+        return datetime.combine(self._site.local(now), time(), self._site.timezone).timestamp()

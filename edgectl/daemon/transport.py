@@ -13,6 +13,7 @@ import structlog
 
 from edgectl.config.root import Config
 from edgectl.daemon.command_queue import CommandQueue
+from edgectl.daemon.cycle import Transport
 from edgectl.daemon.publisher import StatusPublisher
 from edgectl.daemon.setpoint_writer import SetpointWriter
 from edgectl.model.setpoints import Setpoints
@@ -27,7 +28,7 @@ from edgectl.system.clock import Clock
 log = structlog.get_logger()
 
 
-class MqttTransport:
+class MqttTransport(Transport):
     def __init__(self, config: Config, clock: Clock, commands: CommandQueue) -> None:
         self.readings, self.commands = Readings(config), commands
         self._now = clock.now

@@ -1,17 +1,19 @@
-"""The layouts in which markets export their prices, each known by its header.
-
-A layout says which column holds the price of which area, and what its times mean.
-"""
+"""Markets' price exports, each known by its header, and one area's prices from such a file."""
 
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edgectl.importers.spelling import DateOrder
-from edgectl.importers.stamps import TIME_NAMES, time_column
-from edgectl.importers.table import Column, Table
-from edgectl.importers.units import currency_of, is_price
+import numpy as np
+
+from edgectl.config.site import Site
+from edgectl.importers.spelling import DateOrder, Spelling
+from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
+from edgectl.importers.table import Column, Table, read_table
+from edgectl.importers.timeline import TimeSeries, make_series
+from edgectl.importers.units import currency_of, is_price, read_prices
 from edgectl.system.errors import InputError
 from edgectl.system.text import folded, printable, quoted
 
@@ -28,6 +30,7 @@ HEADERS = (
     *TIME_NAMES, *_SMARD_TIMES, *_ENTSOE_ZONES,
     "Datum bis", "End date", "PTID", "Delivery Date", "Hour Ending", "SETTLEMENTDATE", "RRP",
 )  # fmt: skip
+PRICE = "price_per_mwh"
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,3 +181,30 @@ def _chosen(table: Table, areas: list[str], area: str | None) -> str:
     if not fitting:
         problem = f"has no area {quoted(area or '')}"
     raise InputError(f"{table.path}: {problem}. Choose one with --area: {names}{more}")
+
+
+def read_export(
+    path: Path, site: Site, area: str | None, spelling: Spelling
+) -> tuple[TimeSeries, list[str]]:
+    """The prices, and notes on how they were read."""
+    table = read_table(path, HEADERS, spelling)
+    export = recognise(table, area)
+    if export.market or export.area:
+        place = f" for {quoted(export.area)}" if export.area else ""
+        table.note(f"{export.market} prices{place}.".lstrip())
+    if export.currency and export.currency != site.site.currency.upper():
+        table.note(
+            f"its prices are in {export.currency}, but site.currency is "
+            f"{printable(site.site.currency)}. Nothing was converted."
+        )
+    zone = export.zone or site.timezone
+    times = export.times
+    if export.zone:  # --timezone is then meant for the user's other files
+        own = replace(times.table.spelling, timezone=None)
+        times = replace(times, table=replace(times.table, spelling=own))
+    prices = read_prices(export.prices)
+    moments = read_times(times, zone, vacant=np.isnan(prices.values))
+    series = make_series(
+        export.times, moments, {PRICE: prices}, zone, stamped_at_end=export.stamped_at_end
+    )
+    return series, table.notes

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.importers.markets import PRICE, read_export
 from edgectl.importers.numbers import refuse
-from edgectl.importers.prices import PRICE, read_export
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import Table, read_table

@@ -5,6 +5,7 @@ receiver should regulate by itself.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Mode
@@ -64,3 +65,13 @@ class Stamp:
     slot_start: float
     sequence: int
     valid_until: float
+
+
+class Message(NamedTuple):
+    """An MQTT message on its way out."""
+
+    topic: str
+    payload: bytes
+    qos: int = 1
+    retain: bool = False
+    expiry_seconds: float | None = None

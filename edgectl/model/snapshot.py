@@ -8,6 +8,7 @@ import numpy as np
 
 from edgectl.model.arrays import Flags, Floats, no_floats
 from edgectl.model.prices import PriceCurve
+from edgectl.model.times import HOUR
 
 # Assets are named as in their topics: "jobs", "solar", "crac/<zone>", "battery/<name>".
 SITE = "site"
@@ -71,6 +72,10 @@ class Jobs:
             self.power_kw[keep],
             self.interruptible[keep],
         )
+
+    def slack_seconds(self, moment: float) -> Floats:
+        """The time to the deadline, less the time that the rest of the job takes at full power."""
+        return self.deadline - moment - np.maximum(self.remaining_kwh, 0) / self.max_power_kw * HOUR
 
     def unfinished_after(self, power_kw: Floats, hours: float) -> Flags:
         return self.remaining_kwh - power_kw * hours > _DONE_KWH

@@ -19,8 +19,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edgectl.config.service import Mqtt
-from edgectl.model.message import Message
+from edgectl.config.root import Mqtt
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.batching import BatchingSocket, Receiver
 from edgectl.mqtt.credentials import read_credentials
 

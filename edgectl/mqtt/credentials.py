@@ -9,7 +9,7 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edgectl.config.service import Mqtt
+from edgectl.config.root import Mqtt
 from edgectl.system.errors import InputError
 
 _LONGEST_PASSWORD = 65535  # MQTT's own limit, in bytes

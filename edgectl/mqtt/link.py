@@ -13,8 +13,8 @@ from typing import Self
 import structlog
 from paho.mqtt.enums import MQTTProtocolVersion
 
-from edgectl.config.service import Mqtt
-from edgectl.model.message import Message
+from edgectl.config.root import Mqtt
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.batching import Receiver
 from edgectl.mqtt.connection import HANDSHAKE_SECONDS, SILENCE, Connection
 from edgectl.mqtt.credentials import read_credentials

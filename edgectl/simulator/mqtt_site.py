@@ -14,12 +14,13 @@ from threading import Event
 from typing import Self
 
 from edgectl.config.root import Config
-from edgectl.model.message import Message
+from edgectl.config.signals import METER, PRICE
+from edgectl.model.setpoints import Message
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings
-from edgectl.simulator.messages import METER, PRICE, readings, setpoint_from
+from edgectl.simulator.messages import readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT, Mismatch
 from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.simulation import RealPart, Simulation

@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import DAY, HOUR
-from edgectl.simulator.noise import draw, drift
+from edgectl.simulator.world import draw, drift
 
 _SHORTEST_INTERVAL_SECONDS = 300
 

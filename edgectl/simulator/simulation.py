@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from edgectl.config.site import Site
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
-from edgectl.simulator.mismatch import EXACT, Mismatch
+from edgectl.simulator.mismatch import EXACT, Mismatch, Sensors
 from edgectl.simulator.plant import Plant
 from edgectl.simulator.prices import Exchange
 from edgectl.simulator.score import TwinComparison, score
-from edgectl.simulator.sensors import Sensors
 from edgectl.simulator.world import Conditions, World
 
 _LONGEST_STEP_SECONDS = 60.0

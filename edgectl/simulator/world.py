@@ -1,22 +1,40 @@
 """What happens to the site whatever it does: load, sun, weather and new jobs.
 
-Sizes follow the configuration, so that any site gets a load that its cooling can carry.
+Sizes follow the configuration, so that any site gets a load that its cooling can carry. Chance
+depends only on a seed and a moment, so that any two runs see the same world.
 """
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.mismatch import Mismatch
-from edgectl.simulator.noise import draw, drift, generator
 
 _JOBS_PER_HOUR = 4
 _MEAN_JOB_HOURS = 1.75
 _WHOLE_SHARE = 0.15
 _QUEUE_TICKS = 6  # how long the scheduler takes to start a job that runs whole
+
+
+def generator(seed: int, name: str, index: int) -> Random:
+    return Random(f"{seed}/{name}/{index}")
+
+
+@lru_cache(maxsize=4096)
+def draw(seed: int, name: str, index: int) -> float:
+    """A number between -1 and 1."""
+    return generator(seed, name, index).uniform(-1, 1)
+
+
+def drift(seed: int, name: str, position: float) -> float:
+    """A smooth path between -1 and 1 that takes a new turn at each whole `position`."""
+    index = math.floor(position)
+    weight = (1 - math.cos(math.pi * (position - index))) / 2
+    return draw(seed, name, index) * (1 - weight) + draw(seed, name, index + 1) * weight
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,8 @@ If the disk fails, control must go on. So no write raises: `problem` says what i
 changes wait in memory to go out with the next write that succeeds.
 """
 
+import fcntl
+import os
 import sqlite3
 import threading
 import time
@@ -14,12 +16,11 @@ from pathlib import Path
 
 import structlog
 
-from edgectl.config.service import Storage
+from edgectl.config.root import Storage
 from edgectl.model.times import DAY
 from edgectl.store.archive import Slot
 from edgectl.store.codec import encode, key_of
 from edgectl.store.copies import copy_state
-from edgectl.store.lock import locked
 from edgectl.store.recovery import GAP_MARK, GOOD_COPY, recover
 from edgectl.store.schema import FORMAT, STATE_FILE
 from edgectl.system.errors import InputError
@@ -158,3 +159,24 @@ def _prove_writable(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA journal_size_limit = 4194304")
     connection.execute(f"PRAGMA user_version = {FORMAT}")
     connection.execute(f"PRAGMA busy_timeout = {_BUSY_SECONDS * 1000:.0f}")
+
+
+class InUseError(InputError):
+    """A daemon is running on this directory."""
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """One daemon to a directory. The kernel lifts the lock however the daemon ends."""
+    descriptor = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InUseError(
+                f"another edgectl is already running on {directory}; stop it first, or set "
+                "another state.directory"
+            ) from None
+        yield
+    finally:
+        os.close(descriptor)

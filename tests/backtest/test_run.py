@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.optimum import run_optimum
-from edgectl.backtest.run import run_policy
-from edgectl.backtest.uncontrolled import run_uncontrolled
+from edgectl.backtest.run import run_policy, run_uncontrolled
 from edgectl.model.snapshot import Event
 from edgectl.model.trace import JobList
 from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, generated, site_of, submitted, trace_of

@@ -9,8 +9,7 @@ import pytest
 
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.hold_file import open_hold_file
-from edgectl.bridges.slurm.holds import Holds
+from edgectl.bridges.slurm.holds import Holds, open_hold_file
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
 from edgectl.config.slurm import Slurm
 from edgectl.model.times import HOUR, Instant

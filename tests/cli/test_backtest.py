@@ -10,10 +10,8 @@ from importlib.util import find_spec
 import pytest
 
 from edgectl.backtest.report import progress as progress_lines
-from edgectl.backtest.report.compare import POLICIES
 from edgectl.backtest.report.folder import prepare, replacing
 from edgectl.backtest.report.results import OPENINGS
-from edgectl.cli.backtest import Policy
 from edgectl.system.errors import InputError
 from tests.support.backtests import EXAMPLE, ROOT, SAMPLE, SHARED, saved
 from tests.support.processes import run_edgectl
@@ -70,7 +68,6 @@ def test_without_a_policy_all_are_compared_even_in_an_ascii_locale(two_days):
     result = backtest("--trace", two_days, env={"PYTHONIOENCODING": "ascii"})
     assert re.search(r"none\W+lyapunov\W+lookahead\W+optimum", result.stdout), result.stderr
     assert 'Configure policy = "lookahead"' in result.stdout
-    assert tuple(Policy) == POLICIES
 
 
 def test_an_export_alone_gives_a_first_estimate_that_says_what_it_lacks(tmp_path):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from edgectl.commissioning import doctor
-from edgectl.commissioning.plausibility import reading_warnings
+from edgectl.commissioning.doctor import reading_warnings
 from edgectl.system.clock import Clock
 from tests.support.brokers import free_port, wait_until
 from tests.support.telemetry import WHOLE_SITE, Bench, config_of, example_file

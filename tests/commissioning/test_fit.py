@@ -7,8 +7,7 @@ import pytest
 
 from edgectl.commissioning.fit import KEYS, fit_room
 from edgectl.commissioning.fit_regression import regressors
-from edgectl.commissioning.fit_sources import logged_steps
-from edgectl.commissioning.fit_steps import steps_from_rows
+from edgectl.commissioning.fit_steps import logged_steps, steps_from_rows
 from edgectl.config.loader import load_config
 from edgectl.importers.spelling import Spelling
 from edgectl.model.times import rfc3339

@@ -2,8 +2,8 @@
 
 import pytest
 
-from edgectl.simulator.loop import run_loop
 from edgectl.simulator.mismatch import EXACT, WRONG
+from tests.support.closed_loop import run_loop
 from tests.support.sites import MISMATCHES, quick_rooms
 
 LENGTHS = [1, pytest.param(30, marks=pytest.mark.soak)]

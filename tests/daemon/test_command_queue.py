@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgectl.config.service import Storage
+from edgectl.config.root import Storage
 from edgectl.config.site import Site
 from edgectl.control.baseline import baseline_setpoints
 from edgectl.daemon.command_queue import CommandQueue

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from paho.mqtt.client import MQTTv5
 
-from edgectl.config.service import Mqtt
-from edgectl.model.message import Message
+from edgectl.config.root import Mqtt
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
 from edgectl.system.errors import InputError
 from tests.support.brokers import MOSQUITTO, PATIENCE, Mosquitto, free_port, wait_until

@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from edgectl.daemon.cycle import Cycle
-from edgectl.daemon.slots import SlotLog
+from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.timer import next_slot, next_tick
-from edgectl.daemon.totals import RunningTotals
 from edgectl.model.decision import Mode
 from edgectl.model.health import Totals
 from edgectl.model.state import State

@@ -8,7 +8,7 @@ from paho.mqtt.client import MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from edgectl.config.service import Mqtt
+from edgectl.config.root import Mqtt
 from edgectl.mqtt.batching import LONGEST_PACKET, BatchingSocket
 from edgectl.mqtt.link import Link
 from tests.support.brokers import PATIENCE, wait_until

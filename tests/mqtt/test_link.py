@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
-from edgectl.config.service import Mqtt
-from edgectl.model.message import Message
+from edgectl.config.root import Mqtt
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
 from tests.support.brokers import PATIENCE, Listener, wait_until
 

@@ -1,5 +1,5 @@
 from edgectl.model.setpoints import ZoneSetpoint
-from edgectl.simulator.loop import Travel, run_loop
+from tests.support.closed_loop import Travel, run_loop
 from tests.support.sites import demo_site
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from edgectl.config.service import Storage
+from edgectl.config.root import Storage
 from edgectl.model.state import State
 from edgectl.store.archive import Archive, Slot
 from edgectl.store.copies import back_up

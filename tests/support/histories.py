@@ -1,10 +1,10 @@
 """A state directory filled by the real decision function on the simulated site."""
 
 from edgectl.config.loader import load_config
-from edgectl.simulator.loop import run_loop
 from edgectl.simulator.mismatch import EXACT
 from edgectl.store.archive import Slot
 from edgectl.store.store import open_store
+from tests.support.closed_loop import run_loop
 
 START = 1_774_656_000.0  # 2026-03-28 00:00 UTC, the day before Berlin's clocks go forward
 SITE = """

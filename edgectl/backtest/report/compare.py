@@ -7,8 +7,7 @@ from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import NONE, OPTIMUM, Comparison
 from edgectl.backtest.report.progress import progress
-from edgectl.backtest.run import run_policy
-from edgectl.backtest.uncontrolled import run_uncontrolled
+from edgectl.backtest.run import run_policy, run_uncontrolled
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
 from edgectl.importers.traces import Recording

@@ -11,13 +11,12 @@ import structlog
 
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.hold_file import open_hold_file
-from edgectl.bridges.slurm.holds import Holds
+from edgectl.bridges.slurm.holds import Holds, open_hold_file
 from edgectl.bridges.slurm.records import SlurmError
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
 from edgectl.config.root import Config
 from edgectl.config.slurm import Slurm
-from edgectl.model.message import Message
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
 from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError

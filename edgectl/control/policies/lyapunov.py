@@ -3,18 +3,21 @@
 import numpy as np
 
 from edgectl.control.fleet import jobs_under_kw, steady_kw
-from edgectl.control.policies import paper, tuned
+from edgectl.control.p3 import drift_plus_penalty
+from edgectl.control.policies import tuned
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.projection import Dispatch
+from edgectl.control.policies.none import baseline_dispatch
+from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.model.arrays import total
 from edgectl.model.snapshot import Event
 from edgectl.model.times import HOUR
 
 _READY_HOURS = 2.0  # rooms and batteries fill this long before an event, beyond what filling takes
+_SHARE_OF_LAST_MONTH = 0.85
 
 
 def choose(situation: Situation) -> Choice:
-    choice = (tuned.choose if situation.site.control.v == "auto" else paper.choose)(situation)
+    choice = (tuned.choose if situation.site.control.v == "auto" else _algorithm_1)(situation)
     dispatch = choice.dispatch
     if situation.tariff.demand_per_kw:
         dispatch = _sparing_the_peak(situation, dispatch)
@@ -59,12 +62,41 @@ def _ready_for(situation: Situation, dispatch: Dispatch, event: Event) -> Dispat
     )
 
 
-_SHARE_OF_LAST_MONTH = 0.85
-
-
 def peak_target_kw(situation: Situation) -> float:
     fleet, peak = situation.fleet, situation.state.peak
     steady = steady_kw(fleet.rooms, fleet.load_kw, total(fleet.jobs.ledger.pace_kw))
     return max(
         peak.kw, _SHARE_OF_LAST_MONTH * (peak.previous_kw or 0.0), steady - fleet.solar.available_kw
+    )
+
+
+def _algorithm_1(situation: Situation) -> Choice:
+    """The paper's: one queue for the merged battery, a fixed V, and P3."""
+    fleet, queue, demand = situation.fleet, situation.queue, situation.baseline.demand_kw
+    flows = drift_plus_penalty(
+        queue.queue_kwh,
+        queue.v,
+        situation.price_per_mwh / 1000,
+        demand * fleet.hours,
+        fleet.solar.available_kw * fleet.hours,
+        situation.battery.charge_limit_kwh,
+        situation.battery.discharge_limit_kwh,
+    )
+    target_kw = demand + flows.net_charge / fleet.hours
+    rest = within_ranges(fleet, baseline_dispatch(fleet, situation.baseline))
+    end = situation.highest if target_kw > demand_kw(fleet, rest) else situation.lowest
+    cheap = situation.price_per_mwh < queue.threshold_per_mwh
+    reason = (
+        f"The price of {situation.price_per_mwh:.2f} is {'below' if cheap else 'not below'} the "
+        f"queue's threshold of {queue.threshold_per_mwh:.2f} per MWh."
+    )
+    threshold = queue.threshold_per_mwh
+    return Choice(
+        "lyapunov",
+        between(fleet, rest, end, target_kw),
+        reason,
+        urgency_cutoff=0.0 if cheap else 1.0,
+        room_thresholds=np.full(len(fleet.rooms.zones), threshold),
+        jobs_threshold=threshold,
+        battery_thresholds=np.full(len(fleet.batteries.names), threshold),
     )

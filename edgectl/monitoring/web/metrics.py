@@ -15,7 +15,6 @@ from edgectl.config.site import Site
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.health import Health
 from edgectl.model.snapshot import Snapshot
-from edgectl.monitoring.web.slack import slack_seconds
 
 _WATTS_PER_KW = 1e3
 _JOULES_PER_KWH = 3.6e6
@@ -125,7 +124,7 @@ def _rooms(site: Site, snapshot: Snapshot) -> Iterator[Metric]:
 def _jobs(snapshot: Snapshot) -> Iterator[Metric]:
     if (jobs := snapshot.jobs) is None:
         return
-    slack = slack_seconds(jobs, snapshot.time)
+    slack = jobs.slack_seconds(snapshot.time)
     yield _gauge("jobs_unfinished", "Unfinished jobs.", len(jobs))
     yield _gauge("jobs_overdue", "Jobs past their deadline.", (jobs.deadline < snapshot.time).sum())
     yield _gauge("jobs_watts", "What the jobs draw.", jobs.power_kw.sum(), _WATTS_PER_KW)

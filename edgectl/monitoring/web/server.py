@@ -11,8 +11,7 @@ from typing import Any
 from waitress import wasyncore
 from waitress.server import create_server
 
-from edgectl.config.root import Config
-from edgectl.config.service import Http
+from edgectl.config.root import Config, Http
 from edgectl.model.health import Health
 from edgectl.monitoring.web.routes import Routes
 from edgectl.system.errors import InputError

@@ -16,7 +16,6 @@ from edgectl.model.decision import Decision
 from edgectl.model.health import Health, Totals
 from edgectl.model.snapshot import Snapshot
 from edgectl.monitoring.web.history import PastSlot, RecentSlots
-from edgectl.monitoring.web.slack import slack_seconds
 
 Json = dict[str, Any]
 
@@ -188,7 +187,7 @@ def _jobs(snapshot: Snapshot) -> Json:
     """Counts of all the jobs, and those with the least slack."""
     if (jobs := snapshot.jobs) is None:
         return {"count": None, "tightest": []}
-    slack = slack_seconds(jobs, snapshot.time)
+    slack = jobs.slack_seconds(snapshot.time)
     return {
         "count": len(jobs),
         "running": int((jobs.power_kw > 0).sum()),

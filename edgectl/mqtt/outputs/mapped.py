@@ -13,8 +13,7 @@ from pydantic import JsonValue
 from edgectl.config.mapping import Output, sparkplug_address
 from edgectl.config.root import Config
 from edgectl.config.wiring import GRID, HEARTBEAT, setpoints_of
-from edgectl.model.message import Message
-from edgectl.model.setpoints import Setpoints, Stamp
+from edgectl.model.setpoints import Message, Setpoints, Stamp
 from edgectl.model.snapshot import JOBS
 from edgectl.model.times import Instant, rfc3339
 from edgectl.mqtt.outputs.native import Payload, setpoint_values

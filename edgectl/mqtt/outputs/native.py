@@ -10,8 +10,7 @@ from typing import Any
 
 from edgectl.model.decision import Balance, Decision, Plan
 from edgectl.model.health import Health, SignalStatus, Totals
-from edgectl.model.message import Message
-from edgectl.model.setpoints import Alarm, JobSetpoints, Setpoints, Stamp
+from edgectl.model.setpoints import Alarm, JobSetpoints, Message, Setpoints, Stamp
 from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
 

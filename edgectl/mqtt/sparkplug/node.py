@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from edgectl.model.message import Message
+from edgectl.model.setpoints import Message
 from edgectl.model.times import Instant
 from edgectl.mqtt.sparkplug.payload import DATATYPES, Metric, Payload, command
 

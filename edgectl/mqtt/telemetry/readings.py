@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from edgectl.config.mapping import SparkplugAddress
 from edgectl.config.root import Config
 from edgectl.model.health import SignalStatus
-from edgectl.model.message import Message
+from edgectl.model.setpoints import Message
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal

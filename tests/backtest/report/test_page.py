@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from edgectl.backtest.report.canvas import round_ticks
 from edgectl.backtest.report.compare import compare
-from edgectl.backtest.report.page import render_page
+from edgectl.backtest.report.results import render_page
 from edgectl.backtest.report.savings import adding_up, by_asset, by_month
 from edgectl.backtest.report.weeks import weeks_of
 from edgectl.config.loader import load_config

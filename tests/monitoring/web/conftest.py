@@ -8,9 +8,9 @@ import pytest
 
 from edgectl.model.health import Health, SignalStatus, SlotRecord, Totals
 from edgectl.monitoring.web.server import serve
-from edgectl.simulator.loop import run_loop
 from edgectl.store.archive import Slot
 from edgectl.store.store import open_store
+from tests.support.closed_loop import run_loop
 from tests.support.sites import demo_site
 
 

@@ -5,10 +5,9 @@ from rich.console import Console
 from rich.text import Text
 
 from edgectl.mqtt.outputs.native import decision_payload
-from edgectl.simulator.demo.display import Display, Frame
-from edgectl.simulator.demo.glyphs import columns, gauge
+from edgectl.simulator.demo.display import Display, Frame, columns, gauge
 from edgectl.simulator.demo.subscriber import Announced
-from edgectl.simulator.loop import run_loop
+from tests.support.closed_loop import run_loop
 from tests.support.sites import demo_site
 
 

@@ -1,4 +1,4 @@
-"""Learns how far a room is from its model, and sets its margin to match."""
+"""Learns how far a room is from its model, and notices when its unit does not follow."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.unit import judged
 from edgectl.model.snapshot import Snapshot, ZoneReading
 from edgectl.model.state import ZoneFeedback, ZoneTally
 from edgectl.model.times import DAY, HOUR
@@ -16,6 +15,8 @@ _MARGIN_PER_ERROR = 2.5
 _MARGIN_HALF_LIFE_SECONDS = 2 * DAY
 _FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
 _LEAP_C = 1.0
+_FORGIVEN_AFTER_SECONDS = 1800.0
+_RETRY_AFTER_SECONDS = 4 * HOUR
 
 
 def watch_room(
@@ -92,3 +93,27 @@ def _tallied(
             tally.it_power_kw + weight * (it_kw - tally.it_power_kw),
         )
     return (tally, learned.last_tally) if tally.slot_start == slot_start else (fresh, tally)
+
+
+def judged(
+    learned: ZoneFeedback, zone: Zone, reading: ZoneReading, now: float, seconds: float
+) -> tuple[float, float]:
+    """A unit follows if it draws the power asked for, or holds the temperature asked for.
+
+    The power that it fails to draw is summed as the degrees it would have moved the room, so that
+    a slow room and a fast one are judged alike. Returns that sum, and until when it is left alone.
+    """
+    if learned.unresponsive_until > now:
+        if abs(reading.temperature_c - zone.setpoint_c) > max(zone.tolerance_c / 2, 0.5):
+            return learned.ignored_c, now + _RETRY_AFTER_SECONDS
+        return learned.ignored_c, learned.unresponsive_until
+    if learned.sent_c is None or learned.sent_kw is None:
+        return 0.0, learned.unresponsive_until
+    ignored_c = learned.ignored_c * math.exp(-seconds / _FORGIVEN_AFTER_SECONDS)
+    off_c, lacking_kw = reading.temperature_c - learned.sent_c, learned.sent_kw - reading.power_kw
+    if abs(off_c) > max(zone.tolerance_c / 4, 0.25) and off_c * lacking_kw > 0:
+        rate = zone.cooling_gain_c_per_kw / max(zone.time_constant_hours, 1.0)
+        ignored_c = learned.ignored_c + abs(lacking_kw) * rate * seconds / HOUR
+    if ignored_c > max(2 * zone.tolerance_c, 2.0):
+        return 0.0, now + _RETRY_AFTER_SECONDS
+    return ignored_c, learned.unresponsive_until

@@ -14,7 +14,7 @@ N = TypeVar("N", float, Floats)
 N_co = TypeVar("N_co", float, Floats, covariant=True)
 
 
-class Room(Protocol[N_co]):
+class Parameters(Protocol[N_co]):
     @property
     def time_constant_hours(self) -> N_co: ...
 
@@ -25,41 +25,41 @@ class Room(Protocol[N_co]):
     def cooling_gain_c_per_kw(self) -> N_co: ...  # b
 
 
-def uncooled_c(room: Room[N], ambient_c: N, it_kw: N) -> N:
+def uncooled_c(room: Parameters[N], ambient_c: N, it_kw: N) -> N:
     """Where the room would settle with no cooling."""
     return ambient_c + room.heat_gain_c_per_kw * it_kw
 
 
-def settling_c(room: Room[N], uncooled_c: N, cooling_kw: N) -> N:
+def settling_c(room: Parameters[N], uncooled_c: N, cooling_kw: N) -> N:
     return uncooled_c - room.cooling_gain_c_per_kw * cooling_kw
 
 
-def holding_kw(room: Room[N], uncooled_c: N, temperature_c: N) -> N:
+def holding_kw(room: Parameters[N], uncooled_c: N, temperature_c: N) -> N:
     """The cooling at which it settles at this temperature. It may lie outside the unit's range."""
     return (uncooled_c - temperature_c) / room.cooling_gain_c_per_kw
 
 
-def leakage(room: Room[N], hours: N | float) -> N:
+def leakage(room: Parameters[N], hours: N | float) -> N:
     """1 − α: the share of the way to where it settles that the room goes in this time."""
     ratio = -hours / room.time_constant_hours
     return -math.expm1(ratio) if isinstance(ratio, float) else -np.expm1(ratio)
 
 
-def kw_per_c(room: Room[N], hours: N | float) -> N:
+def kw_per_c(room: Parameters[N], hours: N | float) -> N:
     """The extra cooling that leaves the room a degree colder after this time."""
     return 1 / (leakage(room, hours) * room.cooling_gain_c_per_kw)
 
 
-def reaching_kw(room: Room[N], uncooled_c: N, from_c: N, to_c: N, per_c: N) -> N:
+def reaching_kw(room: Parameters[N], uncooled_c: N, from_c: N, to_c: N, per_c: N) -> N:
     """The cooling that takes it from one temperature to another in the time that `per_c` is for."""
     to_go_c = from_c - to_c
     return holding_kw(room, uncooled_c, to_c) + to_go_c * (per_c - 1 / room.cooling_gain_c_per_kw)
 
 
-def retention(room: Room[Floats], hours: float) -> Floats:
+def retention(room: Parameters[Floats], hours: float) -> Floats:
     """α"""
     return np.exp(-hours / room.time_constant_hours)
 
 
-def moved_c(room: Room[Floats], from_c: Floats, settling_c: Floats, hours: float) -> Floats:
+def moved_c(room: Parameters[Floats], from_c: Floats, settling_c: Floats, hours: float) -> Floats:
     return settling_c + retention(room, hours) * (from_c - settling_c)

@@ -6,16 +6,37 @@ from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.rooms import Rooms
-from edgectl.control.assets.room.unit import dead_band_kw, eased, ramp_share
 from edgectl.model.arrays import Floats, within
 from edgectl.model.decision import Decision, Limit
 from edgectl.model.setpoints import ZoneSetpoint
 from edgectl.model.state import Feedback
 from edgectl.model.times import HOUR
 
+_RAMPS_IN_A_SLOT = 12
+_DEAD_BAND = 0.02  # of the unit's full power
 # An error is worked off over at least this share of the room's time constant. A slow room
 # answered faster than that turns its sensor's noise into large swings of power.
 _GENTLEST = 1 / 30
+
+
+def ramp_share(zone: Zone, site: Site, seconds: float) -> float:
+    """The share of its whole range that a setpoint may cross in `seconds`."""
+    ramp = zone.ramp_seconds
+    if ramp is None:
+        ramp = site.control.slot_seconds / _RAMPS_IN_A_SLOT
+    return min(seconds / ramp, 1.0) if ramp else 1.0
+
+
+def dead_band_kw(zone: Zone) -> float:
+    return _DEAD_BAND * zone.max_power_kw if zone.dead_band_kw is None else zone.dead_band_kw
+
+
+def eased(sent: float | None, wanted: float, dead_band: float, most_change: float) -> float:
+    if sent is None:
+        return wanted
+    if abs(wanted - sent) < dead_band:
+        return sent
+    return min(max(wanted, sent - most_change), sent + most_change)
 
 
 def on_course_kw(rooms: Rooms, decision: Decision, now: float, least_hours: float) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.control.history import DAYS, Series
+from edgectl.control.learning import DAYS, Series
 from edgectl.model.arrays import Floats
 from edgectl.model.prices import PriceCurve
 from edgectl.model.state import History
@@ -20,6 +20,8 @@ _WEIGHTS = 0.5 ** (np.arange(DAYS + 2)[::-1] / _HALF_LIFE_DAYS)
 _PRICE_FADE_HOURS = 30.0
 _NEIGHBOURS = np.arange(-2, 3)
 _FADE_HOURS = np.array([[12.0], [3.0], [24.0]])  # load, solar, ambient
+_SINGLE_SLOTS = 12
+MOST_STEPS = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,10 +108,6 @@ def _prices(
     fading = np.exp(-np.abs(ahead_hours - ahead_hours[last]) / _PRICE_FADE_HOURS)
     guess = scale * np.sinh(usual + (latest - usual[last]) * fading)
     return np.where(unknown, guess, price), last + 1
-
-
-_SINGLE_SLOTS = 12
-MOST_STEPS = 64
 
 
 def edges_from(now: float, slot_start: float, slot_seconds: int, hours: float) -> Floats:

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from edgectl.control.assets.solar import plan_solar
-from edgectl.control.fleet import event_limit_kw
-from edgectl.control.history import mean_ambient_c
+from edgectl.control.fleet import event_limit_kw, steady_kw
+from edgectl.control.learning import mean_ambient_c
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import (
     EVENT_PENALTY,
     SITE_PENALTY,
     Horizon,
+    Peaks,
     SiteProgram,
 )
 from edgectl.control.policies import lyapunov
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.lookahead.demand import WAITING_COST, add_demand_charge
 from edgectl.control.policies.lookahead.forecast import Forecast, edges_from, forecast
 from edgectl.control.projection import Dispatch
 from edgectl.model.arrays import Floats
@@ -26,6 +26,12 @@ from edgectl.model.times import DAY, HOUR
 
 _HOURS, _PEAK_HOURS = 36, 48  # spreading work under a peak takes a longer view than a price does
 _SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
+_SHARE_OF_LAST_PEAK = 0.97  # is taken as paid already; below 1, so that peaks can come down
+_BURST_WEIGHT = 0.25
+_BURST_SIZE = 0.3  # of the gap between the busiest pace of arrivals and the usual one
+_BURST_BUILDS_HOURS = 14.0
+_CAUTION = 8.0  # how many times its share of the charge the horizon bears
+WAITING_COST = 0.06  # per MWh and hour, for each unit of the charge per kW
 
 
 def choose(situation: Situation) -> Choice:
@@ -113,3 +119,30 @@ def _add_limits(program: SiteProgram, situation: Situation, edges: Floats) -> No
         spans = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
         limits_kw = np.array([event_limit_kw(events, *span) for span in spans])
         program.add_import_limit(limits_kw, EVENT_PENALTY)
+
+
+def add_demand_charge(
+    program: SiteProgram, situation: Situation, edges: Floats, expected: Forecast
+) -> int:
+    """The column of this month's peak.
+
+    That is usually set by a burst of jobs that no forecast saw. So the plan also pays, at a lower
+    weight, for the peak that such a burst would make of it, and a little for work that waits.
+    """
+    fleet, peak = situation.fleet, situation.state.peak
+    end = situation.tariff.period_end(situation.snapshot.slot_start)
+    period = (edges[:-1] >= end).astype(np.intp)
+    # A higher peak serves the whole rest of its month, and the horizon is only a part of that.
+    share = _CAUTION * (edges[-1] - edges[0]) / np.array([end - edges[0], 30 * DAY])
+    per_kw = situation.tariff.demand_per_kw * np.minimum(share, 1.0)
+
+    # A peak that this load and these jobs could not have caused is not expected again.
+    busiest_kw = fleet.jobs.ledger.busiest_kw
+    likely_kw = steady_kw(fleet.rooms, float(expected.load_kw.max()), busiest_kw)
+    paid_kw = max(peak.kw, min(_SHARE_OF_LAST_PEAK * (peak.previous_kw or 0.0), likely_kw))
+    paid = np.array([paid_kw, min(_SHARE_OF_LAST_PEAK * paid_kw, likely_kw)])
+
+    built = np.minimum((edges[:-1] - edges[0]) / HOUR / _BURST_BUILDS_HOURS, 1.0)
+    burst_kw = _BURST_SIZE * max(busiest_kw - expected.arrivals_kw, 0.0) * built
+    program.add_peaks(Peaks(period, per_kw * _BURST_WEIGHT, paid, burst_kw))
+    return int(program.add_peaks(Peaks(period, per_kw * (1 - _BURST_WEIGHT), paid))[0])

@@ -3,24 +3,48 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from edgectl.config.mapping import sparkplug_address
+from edgectl.config.mapping import Source, sparkplug_address
 from edgectl.config.root import Config
-from edgectl.model.message import Message
+from edgectl.model.setpoints import Message
 from edgectl.model.times import Instant
-from edgectl.mqtt.telemetry.refusals import MessageCounter
+from edgectl.mqtt.telemetry.channel import Channel, Presence
+from edgectl.mqtt.telemetry.refusals import MessageCounter, Refusal
 from edgectl.mqtt.telemetry.routes import Router
-from edgectl.mqtt.telemetry.sources.availability import AvailabilityTopic
-from edgectl.mqtt.telemetry.sources.documents import DocumentTopic
+from edgectl.mqtt.telemetry.sources.documents import DocumentTopic, parse_value
 from edgectl.mqtt.telemetry.sources.feed import Feed
 from edgectl.mqtt.telemetry.sources.influx import line_points, telegraf_points
+from edgectl.mqtt.telemetry.sources.paths import JsonPath
 from edgectl.mqtt.telemetry.sources.points import PointTopic
+
+_USUAL_WORDS = ("online", "true", "1")
+_POINT_PARSERS = {"influx": line_points, "telegraf": telegraf_points}
+
+
+class AvailabilityTopic:
+    """A topic on which a device says whether it is there. Any word but a yes is a no."""
+
+    def __init__(self, topic: str, source: Source, channel: Channel[Any]) -> None:
+        self._presence = channel.presence = Presence(topic)
+        self._channel = channel
+        self._path = JsonPath(source.availability_path)
+        self._words = _USUAL_WORDS if source.available is None else (source.available.lower(),)
+
+    def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
+        try:
+            word = self._path.find(parse_value(payload))
+        except Refusal:
+            word = None
+        online = isinstance(word, str | int | float) and str(word).lower() in self._words
+        self._presence.online = online
+        if not online:
+            self._channel.release()  # it may change unseen, so a new value must follow
+        return True
+
 
 if TYPE_CHECKING:
     from edgectl.mqtt.telemetry.sources.edge_nodes import EdgeNodeTopics
-
-_POINT_PARSERS = {"influx": line_points, "telegraf": telegraf_points}
 
 
 class Devices:

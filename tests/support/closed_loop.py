@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.observer import cautious_feedback
-from edgectl.daemon.cycle import Cycle
+from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Decision
 from edgectl.model.setpoints import Setpoints, ZoneSetpoint
@@ -63,17 +63,12 @@ class Run(TwinComparison):
     state: State
 
 
-class DirectTransport:
+class DirectTransport(Transport):
     """Hands readings and setpoints across with no messages in between."""
-
-    connected = True
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         self._read = simulation.read()
-
-    def price_is_due(self, now: Instant) -> bool:
-        return False
 
     def snapshot(self, now: Instant) -> Snapshot:
         if self._read.time != now.wall:

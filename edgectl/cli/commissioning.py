@@ -1,0 +1,169 @@
+"""`edgectl check`, `doctor` and `fit`: the commands for a site's first days."""
+
+import json
+import logging
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgectl.cli.options import (
+    ConfigOption,
+    DateOrderOption,
+    DecimalOption,
+    JsonOption,
+    TimezoneOption,
+    zone_named,
+)
+from edgectl.importers.spelling import Spelling
+from edgectl.model.health import SignalStatus
+from edgectl.system.clock import Clock
+from edgectl.system.errors import InputError
+from edgectl.system.text import counted, quoted, span
+
+SecondsOption = Annotated[
+    float, typer.Option(min=0.1, max=86400, help="How long to wait for a missing signal.")
+]
+
+
+def check(config: ConfigOption) -> None:
+    """Validate the configuration, and say what flexibility the site has."""
+    from edgectl.cli.terminal import say, show_table
+    from edgectl.commissioning.flexibility import config_warnings, flexibilities, safety
+    from edgectl.config.loader import load_config
+
+    site = load_config(config)
+    control = site.control
+    say(f"{config} is valid.", "bold green")
+    say(
+        f"Site {site.site.name}: policy {control.policy}, slots of {span(control.slot_seconds)}, "
+        + ("in shadow mode, sending no setpoints." if control.shadow else "sending setpoints.")
+    )
+    rows = [
+        (
+            part.asset,
+            "varies" if part.kwh is None else f"{part.kwh:,.1f}",
+            f"{part.kw:,g}",
+            part.remark,
+        )
+        for part in flexibilities(site)
+    ]
+    if site.solar:
+        rows.append(("solar", "", f"{site.solar.capacity_kw:,g}", "curtailed at negative prices"))
+    if rows:
+        show_table(("Asset", "Stores kWh", "Up to kW", ""), rows, left=(0, 3))
+        say(safety(site))
+    for warning in config_warnings(site):
+        say(f"Note: {warning}", "yellow")
+
+
+if TYPE_CHECKING:
+    from edgectl.commissioning.doctor import Findings
+
+
+def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOption = False) -> None:
+    """Listen, and show each signal or why it is missing. Publishes nothing."""
+    from edgectl.cli.terminal import say
+    from edgectl.commissioning.doctor import examine
+    from edgectl.config.loader import load_config
+    from edgectl.system.logs import configure_logging
+
+    configure_logging(level=logging.CRITICAL)
+    settings = load_config(config)
+    if not as_json:
+        say(f"Listening to {settings.mqtt.host}:{settings.mqtt.port} for up to {span(seconds)}.")
+    findings = examine(settings, Clock(), seconds)
+    if as_json:
+        print(json.dumps({"healthy": findings.healthy} | asdict(findings), indent=2))
+    else:
+        _show(findings)
+    raise typer.Exit(0 if findings.healthy else 1)
+
+
+def _show(findings: "Findings") -> None:
+    from edgectl.cli.terminal import say, show_table
+
+    if findings.signals:
+        rows = map(_row, findings.signals)
+        show_table(("Signal", "Value", "Unit", "Age", "State"), rows, left=(0, 2, 4))
+    causes: dict[str, list[str]] = {}
+    for signal in findings.signals:
+        if signal.problem:
+            causes.setdefault(signal.problem, []).append(signal.name)
+    for cause, names in causes.items():
+        say(f"{', '.join(names)}: {cause}.", "yellow")
+    for note in findings.notes:
+        say(f"Note: {note}", "yellow")
+    if findings.problem:
+        say(f"Broker: {findings.problem}.", "red")
+    if not findings.signals:
+        return
+    tally = ", ".join(f"{n:,} {k.replace('_', ' ')}" for k, n in findings.messages.items() if n)
+    say(f"Messages in {findings.seconds:.0f} s: {tally or 'none'}.")
+    if findings.missing:
+        lacking = counted(len(findings.missing), "signal")
+        say(f"Not ready: {lacking} lacking. For a slow sender, raise --seconds.", "bold red")
+    else:
+        say("Every signal that edgectl needs is fresh.", "bold green")
+
+
+def _row(signal: SignalStatus) -> tuple[str, ...]:
+    if signal.fresh:
+        state = "fresh"
+    elif (signal.problem or "").startswith("refused"):
+        state = "refused"
+    else:
+        state = "missing" if signal.value is None else "stale"
+    value = "" if signal.value is None else f"{round(signal.value, 3):,.10g}"
+    age = "" if signal.age_seconds is None else span(round(signal.age_seconds, 1))
+    age = age or ("unknown" if value else "")
+    return signal.name, value, signal.unit, age, state + ("" if signal.required else " (optional)")
+
+
+def fit(
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The site's TOML, to use its history.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A log to use instead of the history.")
+    ] = None,
+    zone: Annotated[str | None, typer.Option(metavar="NAME", help="Only this zone.")] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Use no history from before this.")
+    ] = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+) -> None:
+    """Estimate each zone's time constant and two gains, and print them as TOML."""
+    from edgectl.commissioning.fit import fit_room
+    from edgectl.commissioning.fit_steps import logged_steps, one_zone, recorded_steps
+    from edgectl.config.loader import load_config
+    from edgectl.monitoring.moments import read_moment
+    from edgectl.store.archive import Archive
+
+    site = load_config(config) if config else None
+    if csv:
+        if since:
+            raise InputError("--since applies to the history; remove rows from the file instead")
+        spelling = Spelling(zone_named(timezone), date_order, decimal)
+        rooms, notes = logged_steps(csv, spelling, site, zone)
+        sys.stderr.writelines(f"{note}\n" for note in notes)
+    elif site and site.zones:
+        start = read_moment(since, site.timezone, time.time()) if since else None
+        with Archive(site.state.directory) as archive:
+            rooms = recorded_steps(archive.records(start), site)
+    else:
+        raise InputError("give --csv with a room's log, or --config with a site that has a zone")
+
+    refusals = []
+    for name, steps in (one_zone(rooms, zone) if zone else rooms).items():
+        try:
+            print(fit_room(steps).toml(name), end="\n\n")
+        except InputError as error:
+            refusals.append(f"cannot fit {quoted(name) if name else 'the room'}: {error}")
+    if refusals:
+        raise InputError("\n".join(refusals))
