@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
-from edgectl.backtest.outcome import prices_paid, settle
-from edgectl.backtest.plant import plant_of
+from edgectl.backtest.plant import plant_of, prices_paid, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
 from edgectl.control.assets.solar import plan_solar

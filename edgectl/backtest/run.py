@@ -6,8 +6,7 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from edgectl.backtest.backlog import Backlog
-from edgectl.backtest.outcome import settle
-from edgectl.backtest.plant import plant_of
+from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.daemon.cycle import Cycle, Transport

@@ -47,7 +47,7 @@ def backup(
 ) -> None:
     """Copy state and history to one checked file. Safe while the daemon runs."""
     from edgectl.config.loader import load_config
-    from edgectl.store.copies import back_up
+    from edgectl.store.recovery import back_up
 
     back_up(load_config(config).state.directory, file)
     print(f"Saved and checked: {file}")

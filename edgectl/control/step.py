@@ -38,15 +38,10 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     slot_end = snapshot.slot_start + control.slot_seconds
     cause = fallback_cause(snapshot)
     if cause or snapshot.price_per_mwh is None:
+        times = snapshot.time, snapshot.slot_start, slot_end
+        reasons = (f"Everything runs at its baseline, because {cause}.",)
         fallback = Decision(
-            snapshot.time,
-            snapshot.slot_start,
-            slot_end,
-            Mode.FALLBACK,
-            "none",
-            control.shadow,
-            (f"Everything runs at its baseline, because {cause}.",),
-            snapshot.price_per_mwh,
+            *times, Mode.FALLBACK, "none", control.shadow, reasons, snapshot.price_per_mwh
         )
         return fallback, replace(state, expectation=None, peak=billed_peak(state, snapshot, site))
 

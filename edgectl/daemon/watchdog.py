@@ -6,7 +6,7 @@ from dataclasses import replace
 from edgectl.config.site import Site
 from edgectl.daemon.setpoint_writer import LIFE_TICKS
 from edgectl.model.decision import Mode
-from edgectl.model.health import Health, Totals
+from edgectl.model.health import Health
 from edgectl.system import systemd
 from edgectl.system.clock import Clock
 
@@ -20,23 +20,7 @@ class Watchdog:
         self._patience = max(LIFE_TICKS * tick, _LEAST_REAL_SECONDS)
         self._alive_until = 0.0
         self._told = ""
-        self.last = Health(
-            time=clock.now().wall,
-            ticking=False,
-            connected=False,
-            mode=Mode.FALLBACK,
-            last_tick=None,
-            ticks=0,
-            tick_duration_seconds=0.0,
-            alarms=(),
-            signals=(),
-            messages={},
-            today=Totals(),
-            overall=Totals(),
-            record=None,
-            snapshot=None,
-            setpoints=None,
-        )
+        self.last = Health(clock.now().wall)
 
     def ready(self) -> None:
         """Tells systemd that the start is over, and widens a watchdog too short for the tick."""

@@ -1,7 +1,7 @@
 """What the daemon tells of itself, for the page, the metrics and `edgectl status`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.setpoints import Alarm, Setpoints
@@ -37,17 +37,17 @@ class Totals:
 @dataclass(frozen=True, slots=True)
 class Health:
     time: float
-    ticking: bool  # whether a tick has completed within the last three
-    connected: bool
-    mode: Mode
-    last_tick: float | None
-    ticks: int
-    tick_duration_seconds: float
-    alarms: tuple[Alarm, ...]
-    signals: tuple[SignalStatus, ...]
-    messages: Mapping[str, int]  # "accepted", and the refusals by reason
-    today: Totals
-    overall: Totals
-    record: SlotRecord | None  # the latest
-    snapshot: Snapshot | None
-    setpoints: Setpoints | None
+    ticking: bool = False  # whether a tick has completed within the last three
+    connected: bool = False
+    mode: Mode = Mode.FALLBACK
+    last_tick: float | None = None
+    ticks: int = 0
+    tick_duration_seconds: float = 0.0
+    alarms: tuple[Alarm, ...] = ()
+    signals: tuple[SignalStatus, ...] = ()
+    messages: Mapping[str, int] = field(default_factory=dict)  # "accepted", and refusals by reason
+    today: Totals = field(default_factory=Totals)
+    overall: Totals = field(default_factory=Totals)
+    record: SlotRecord | None = None  # the latest
+    snapshot: Snapshot | None = None
+    setpoints: Setpoints | None = None

@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.model.decision import (
-    Balance,
-    BatteryAction,
-    Decision,
-    JobActions,
-    Limit,
-    ZoneAction,
-)
+from edgectl.model.decision import Balance, BatteryAction, Decision, JobActions, Limit, ZoneAction
 from edgectl.model.health import SlotRecord
 from edgectl.model.times import rfc3339
 from edgectl.monitoring.moments import shown

@@ -8,11 +8,11 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from edgectl.config.root import Config
-from edgectl.model.health import Totals
 from edgectl.model.times import rfc3339
 from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.models import AlarmPayload, HealthPayload, SignalPayload, TotalsPayload
+from edgectl.mqtt.outputs.native import totals_payload
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
 from edgectl.system.text import printable, span
@@ -82,16 +82,9 @@ def _recorded(liveness: Liveness, config: Config) -> dict[str, Any]:
         "slot_start": record and rfc3339(record.decision.slot_start),
         "sequence": record and record.sequence,
         "queue_kwh": queue and round(queue.queue_kwh, 6),
-        "today": _sums(today),
-        "overall": _sums(overall),
+        "today": totals_payload(today),
+        "overall": totals_payload(overall),
     }
-
-
-def _sums(totals: Totals) -> TotalsPayload:
-    cost, baseline = round(totals.cost, 6), round(totals.baseline_cost, 6)
-    return TotalsPayload(
-        cost=cost, baseline_cost=baseline, estimated_saving=round(baseline - cost, 6)
-    )
 
 
 def status_lines(status: Status, config: Config) -> list[str]:

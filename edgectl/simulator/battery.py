@@ -3,7 +3,7 @@
 from edgectl.config.assets import Battery
 from edgectl.model.snapshot import battery_asset
 from edgectl.model.times import HOUR
-from edgectl.simulator.setpoints import DeviceSetpoint
+from edgectl.simulator.messages import DeviceSetpoint
 
 
 class SimulatedBattery:

@@ -1,6 +1,7 @@
-"""The native messages as a device sees them: readings to write, and setpoints to read."""
+"""A device's side of the native messages: readings to write, and setpoints to read and hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
@@ -10,9 +11,32 @@ from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import JOBS, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
-from edgectl.simulator.setpoints import DeviceSetpoint
 
 Payload = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class DeviceSetpoint:
+    valid_until: float
+    power_kw: float = 0.0  # for solar, its limit
+    temperature_c: float = 0.0
+    job_kw: Mapping[str, float] = field(default_factory=dict)
+    job_start_at: Mapping[str, float] = field(default_factory=dict)
+
+
+class HeldSetpoints:
+    """The latest order for each asset, by the name that its topics use."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, DeviceSetpoint | None] = {}
+
+    def give(self, asset: str, order: DeviceSetpoint | None) -> None:
+        """None hands the asset back to its own control."""
+        self._latest[asset] = order
+
+    def valid(self, asset: str, moment: float) -> DeviceSetpoint | None:
+        order = self._latest.get(asset)
+        return order if order and moment < order.valid_until else None
 
 
 def readings(snapshot: Snapshot, *, with_list: bool) -> Iterator[tuple[str, Payload]]:

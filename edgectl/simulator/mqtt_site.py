@@ -20,9 +20,8 @@ from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_as
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings
-from edgectl.simulator.messages import readings, setpoint_from
+from edgectl.simulator.messages import DeviceSetpoint, readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT, Mismatch
-from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.simulation import RealPart, Simulation
 from edgectl.system.clock import Clock
 

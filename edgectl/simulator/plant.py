@@ -18,10 +18,10 @@ from edgectl.model.snapshot import (
 )
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.battery import SimulatedBattery
+from edgectl.simulator.messages import HeldSetpoints
 from edgectl.simulator.mismatch import Fault, Mismatch
 from edgectl.simulator.room import Room
 from edgectl.simulator.scheduler import Scheduler
-from edgectl.simulator.setpoints import HeldSetpoints
 from edgectl.simulator.world import Conditions, World
 
 

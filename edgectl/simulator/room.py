@@ -5,8 +5,8 @@ import math
 from edgectl.config.assets import Zone
 from edgectl.model.snapshot import zone_asset
 from edgectl.model.times import HOUR
+from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.mismatch import Fault, Mismatch
-from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.world import Conditions
 
 _THERMOSTAT_SECONDS = 180.0  # the time constant with which a unit closes in on its target

@@ -12,7 +12,7 @@ import numpy as np
 
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
-from edgectl.simulator.setpoints import DeviceSetpoint
+from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.world import Submission
 
 _DONE_KWH = 1e-6

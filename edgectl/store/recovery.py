@@ -1,9 +1,10 @@
-"""Makes sure that there is a sound state file to start from.
+"""Whole, checked copies of the state file, and a sound one to start from.
 
 A damaged file is put aside and never overwritten. The last good copy takes its place or, failing
 that, an empty state. A file that is merely out of reach, or from a newer version, is not touched.
 """
 
+import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
@@ -11,15 +12,63 @@ from itertools import count
 from pathlib import Path
 
 from edgectl.store.archive import Archive
-from edgectl.store.copies import check_pages, copy_state
-from edgectl.store.schema import STATE_FILE, open_to_read, refuse_newer
+from edgectl.store.schema import STATE_FILE, TABLES, open_to_read, refuse_newer
 from edgectl.system.errors import InputError
 
 GOOD_COPY = "last-good.db"
 GAP_MARK = "slots-missing"  # an empty file: numbers were given out that the state file lacks
-
 _MAGIC = b"SQLite format 3\0"
 _VERSION_BYTES = slice(60, 64)
+
+
+def copy_state(source: Path | None, target: Path) -> None:
+    """Safe while the daemon writes `source`. With no source, the copy is an empty state."""
+    draft = target.with_name(f".{target.name}.partial")
+    try:
+        draft.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as copy:
+            copy.execute("PRAGMA journal_mode = OFF")
+            if source is None:
+                copy.executescript(TABLES)
+            else:
+                with closing(open_to_read(source)) as original:
+                    original.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")  # one file, with no log beside it
+            check_pages(copy)
+        _sync(draft)
+        draft.replace(target)
+        _sync(target.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_pages(connection: sqlite3.Connection) -> None:
+    verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(verdict)
+    connection.execute("SELECT 1 FROM slots, retired, memory LIMIT 0")
+
+
+def back_up(directory: Path, target: Path) -> None:
+    source = directory / STATE_FILE
+    try:
+        if not source.exists():
+            raise InputError(f"there is no state in {directory}; check state.directory")
+        if target.exists():
+            raise InputError(f"{target} exists already; give the backup a new file's name")
+        if not target.parent.is_dir():
+            raise InputError(f"there is no directory {target.parent} for the backup")
+        copy_state(source, target)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot copy {source} to {target}: {error}") from error
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def recover(directory: Path, kinds: Sequence[type]) -> str | None:

@@ -20,8 +20,7 @@ from edgectl.config.root import Storage
 from edgectl.model.times import DAY
 from edgectl.store.archive import Slot
 from edgectl.store.codec import encode, key_of
-from edgectl.store.copies import copy_state
-from edgectl.store.recovery import GAP_MARK, GOOD_COPY, recover
+from edgectl.store.recovery import GAP_MARK, GOOD_COPY, copy_state, recover
 from edgectl.store.schema import FORMAT, STATE_FILE
 from edgectl.system.errors import InputError
 

@@ -11,7 +11,7 @@ from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.holds import Holds, open_hold_file
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
-from edgectl.config.slurm import Slurm
+from edgectl.config.root import Slurm
 from edgectl.model.times import HOUR, Instant
 from edgectl.system.errors import InputError
 from tests.support.brokers import wait_until

@@ -3,9 +3,9 @@ import json
 import pytest
 from pydantic import ValidationError
 
+from edgectl.bridges.slurm.commands import SlurmError, parse_records
 from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
-from edgectl.bridges.slurm.records import SlurmError, parse_records
-from edgectl.config.slurm import Slurm
+from edgectl.config.root import Slurm
 from edgectl.mqtt.telemetry.messages import JobsMessage
 from tests.support.squeue import NOW, new_form, old_form, row
 

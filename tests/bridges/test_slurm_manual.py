@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from edgectl.bridges.slurm.commands import parse_records
 from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
-from edgectl.bridges.slurm.records import parse_records
-from edgectl.config.root import Config
-from edgectl.config.slurm import Slurm
+from edgectl.config.root import Config, Slurm
 from tests.support.cluster import FLEX, installed, one_node_slurm
 
 PAGE = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()

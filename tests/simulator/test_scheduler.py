@@ -3,8 +3,8 @@ import math
 import pytest
 
 from edgectl.model.times import HOUR
+from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.scheduler import Scheduler
-from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.world import Submission
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from edgectl.config.site import Site
 from edgectl.model.times import DAY, HOUR
+from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.mismatch import EXACT, WRONG, Fault, Mismatch
-from edgectl.simulator.setpoints import DeviceSetpoint
 from edgectl.simulator.simulation import RealPart, Simulation
 from tests.support.sites import MONDAY, demo_site
 

@@ -8,8 +8,7 @@ import pytest
 from edgectl.config.root import Storage
 from edgectl.model.state import State
 from edgectl.store.archive import Archive, Slot
-from edgectl.store.copies import back_up
-from edgectl.store.recovery import GOOD_COPY
+from edgectl.store.recovery import GOOD_COPY, back_up
 from edgectl.store.store import open_store
 from edgectl.system.errors import InputError
 from tests.support.decisions import NOON, decided

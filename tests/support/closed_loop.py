@@ -14,9 +14,9 @@ from edgectl.model.setpoints import Setpoints, ZoneSetpoint
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
 from edgectl.model.state import State
 from edgectl.model.times import DAY, Instant
+from edgectl.simulator.messages import DeviceSetpoint, HeldSetpoints
 from edgectl.simulator.mismatch import EXACT, Mismatch
 from edgectl.simulator.score import TwinComparison
-from edgectl.simulator.setpoints import DeviceSetpoint, HeldSetpoints
 from edgectl.simulator.simulation import Simulation
 from edgectl.store.archive import Slot
 from edgectl.system.clock import ManualClock

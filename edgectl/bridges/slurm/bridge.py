@@ -8,12 +8,11 @@ from collections.abc import Callable
 
 import structlog
 
-from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.holds import Holds
 from edgectl.bridges.slurm.jobs import BatchJob, Queue, by_job, flexible_jobs
-from edgectl.bridges.slurm.records import SlurmError
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
-from edgectl.config.slurm import Slurm
+from edgectl.config.root import Slurm
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.messages import MAX_JOBS
 

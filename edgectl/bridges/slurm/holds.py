@@ -15,9 +15,8 @@ from typing import Annotated
 import structlog
 from pydantic import StringConstraints, TypeAdapter, ValidationError
 
-from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.commands import Commands, Record, SlurmError
 from edgectl.bridges.slurm.jobs import BatchJob, Queue, by_job
-from edgectl.bridges.slurm.records import Record, SlurmError
 from edgectl.system.errors import InputError
 
 log = structlog.get_logger()

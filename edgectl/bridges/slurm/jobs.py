@@ -10,8 +10,8 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from edgectl.bridges.slurm.records import Record
-from edgectl.config.slurm import Slurm
+from edgectl.bridges.slurm.commands import Record
+from edgectl.config.root import Slurm
 from edgectl.model.times import HOUR, rfc3339
 
 Queue: TypeAlias = Mapping[str, Sequence[Record]]

@@ -10,12 +10,10 @@ from queue import Empty, SimpleQueue
 import structlog
 
 from edgectl.bridges.slurm.bridge import Bridge
-from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.holds import Holds, open_hold_file
-from edgectl.bridges.slurm.records import SlurmError
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
-from edgectl.config.root import Config
-from edgectl.config.slurm import Slurm
+from edgectl.config.root import Config, Slurm
 from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
 from edgectl.system.clock import Clock

@@ -3,9 +3,9 @@
 This is between the server and its own page only; it is no public interface.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from edgectl.model.decision import Decision
 from edgectl.model.health import Health, Totals
 from edgectl.model.snapshot import Snapshot
 from edgectl.monitoring.web.history import PastSlot, RecentSlots
+from edgectl.mqtt.outputs.native import number
 
 Json = dict[str, Any]
 
@@ -23,6 +24,7 @@ MOST_ROOMS = 12
 MOST_JOBS = 10
 MOST_LINES = 20  # alarms, reasons, batteries or paused assets
 _MOST_CHARACTERS = 500
+_number = partial(number, digits=3)
 
 
 def view(site: Site, health: Health, history: RecentSlots) -> Json:
@@ -67,10 +69,6 @@ def view(site: Site, health: Health, history: RecentSlots) -> Json:
 def _grace(site: Site) -> float:
     """How long a decision is still shown while the next one is being made."""
     return site.control.solve_seconds + site.control.tick_seconds
-
-
-def _number(value: float | None) -> float | None:
-    return None if value is None or not math.isfinite(value) else round(float(value), 3)
 
 
 def _totals(totals: Totals) -> Json:

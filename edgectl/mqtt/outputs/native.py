@@ -167,15 +167,15 @@ def health_payload(health: Health) -> Payload:
         "sequence": record and record.sequence,
         "price_per_mwh": snapshot and number(snapshot.price_per_mwh),
         "queue_kwh": queue and number(queue.queue_kwh),
-        "today": _totals_payload(health.today),
-        "overall": _totals_payload(health.overall),
+        "today": totals_payload(health.today),
+        "overall": totals_payload(health.overall),
         "alarms": [alarm_payload(alarm) for alarm in health.alarms[:MOST_LISTED]],
         "signals": [_signal_payload(signal) for signal in signals],
         "messages": dict(health.messages),
     }
 
 
-def _totals_payload(totals: Totals) -> Payload:
+def totals_payload(totals: Totals) -> Payload:
     return {
         "cost": number(totals.cost),
         "baseline_cost": number(totals.baseline_cost),

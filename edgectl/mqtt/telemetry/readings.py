@@ -18,8 +18,7 @@ from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal
 from edgectl.mqtt.telemetry.routes import SHORT_BYTES, Arrival, Router
-from edgectl.mqtt.telemetry.signal_table import SignalTable
-from edgectl.mqtt.telemetry.snapshot import SnapshotBuilder
+from edgectl.mqtt.telemetry.signal_table import SignalTable, SnapshotBuilder
 
 if TYPE_CHECKING:
     from edgectl.mqtt.sparkplug.node import Declared

@@ -8,13 +8,7 @@ from edgectl.control.assets.solar import plan_solar
 from edgectl.control.fleet import event_limit_kw, steady_kw
 from edgectl.control.learning import mean_ambient_c
 from edgectl.control.lp.program import Unsolved
-from edgectl.control.lp.site import (
-    EVENT_PENALTY,
-    SITE_PENALTY,
-    Horizon,
-    Peaks,
-    SiteProgram,
-)
+from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, Peaks, SiteProgram
 from edgectl.control.policies import lyapunov
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.lookahead.forecast import Forecast, edges_from, forecast
