@@ -6,7 +6,7 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.rooms import Rooms, rooms_at_rest
+from edgectl.control.assets.room.rooms import rooms_at_rest
 from edgectl.control.policies.queue import v_max
 from edgectl.model.state import Extremes
 from edgectl.model.times import HOUR
@@ -22,14 +22,9 @@ class Flexibility:
     remark: str
 
 
-def _rooms(site: Site) -> Rooms:
-    """The rooms at their setpoints, under the constants of [site]."""
-    return rooms_at_rest(site, site.site.ambient_c, site.site.load_kw or 0.0)
-
-
 def flexibilities(site: Site) -> list[Flexibility]:
     hours = site.control.slot_seconds / HOUR
-    rooms = _rooms(site)
+    rooms = rooms_at_rest(site, site.site.ambient_c, 0.0)
     sizes = 2 * rooms.reach_c * rooms.slot_kwh_per_c
     found = [
         Flexibility(
@@ -95,7 +90,7 @@ def config_warnings(site: Site) -> list[str]:
         found.append("No zone has an it_share, so a backtest gives the rooms no heat from IT.")
     if load_kw is None:
         return found
-    need_kw = _rooms(site).idle_kw
+    need_kw = rooms_at_rest(site, site.site.ambient_c, load_kw).idle_kw
     found += [
         f"zone[{printable(zone.name)}] needs {need:,.0f} kW to hold its setpoint at site.load_kw, "
         f"more than its max_power_kw of {zone.max_power_kw:,g}."

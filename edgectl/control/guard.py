@@ -11,7 +11,9 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.control.alarms import import_alarms, plant_alarms
 from edgectl.control.assets.jobs.ledger import rows_of
+from edgectl.control.assets.jobs.observer import ended_jobs_kw, watch_jobs
 from edgectl.control.assets.jobs.work import Work
+from edgectl.control.assets.room.observer import watch_room
 from edgectl.control.assets.room.tracking import aims_c, on_course_kw, room_setpoints, zone_baseline
 from edgectl.control.baseline import (
     baseline_setpoints,
@@ -19,8 +21,7 @@ from edgectl.control.baseline import (
     jobs_baseline,
     left_at_baseline,
 )
-from edgectl.control.feedback import watch
-from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
+from edgectl.control.fleet import Fleet, Spans, assemble, fixed_load_kw, flexible_jobs
 from edgectl.control.projection import Allocation, Dispatch, project
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Decision, JobActions, Mode
@@ -32,8 +33,43 @@ from edgectl.model.setpoints import (
     ZoneSetpoint,
 )
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Feedback, Ledger
+from edgectl.model.state import Feedback, Ledger, Tally
 from edgectl.model.times import HOUR
+
+
+def watch(
+    feedback: Feedback, snapshot: Snapshot, site: Site, tick_seconds: float = 0.0
+) -> Feedback:
+    """Learns how far the plant is from its model. Each unit is judged on `tick_seconds`."""
+    it_kw = fixed_load_kw(snapshot, 0.0)
+    ended_kw = ended_jobs_kw(feedback, snapshot, site)
+    zones = {}
+    for zone in site.zones:
+        reading, learned = snapshot.zones.get(zone.name), feedback.zones.get(zone.name)
+        if reading and reading.it_power_kw is None and snapshot.grid_kw is not None:
+            reading = replace(reading, it_power_kw=zone.it_share * it_kw)
+        if reading and reading.it_power_kw is not None:
+            heat_kw = reading.it_power_kw + zone.it_share * ended_kw
+            learned = watch_room(learned, zone, reading, heat_kw, snapshot, site, tick_seconds)
+        if learned:
+            zones[zone.name] = learned
+    feedback = _watch_meter(feedback, snapshot, site.control.elapsed(feedback.time, snapshot.time))
+    if snapshot.jobs is not None and site.jobs:
+        feedback = watch_jobs(feedback, snapshot.jobs, snapshot.time, site)
+    return replace(
+        feedback, time=snapshot.time, zones=zones, lead_seconds=site.control.reaction_seconds
+    )
+
+
+def _watch_meter(feedback: Feedback, snapshot: Snapshot, seconds: float) -> Feedback:
+    """A reading speaks for the time since the tick before, so it goes to that tick's slot."""
+    tally = feedback.tally
+    if snapshot.grid_kw is not None:
+        kwh = tally.kwh + snapshot.grid_kw * seconds / HOUR
+        tally = Tally(tally.slot_start, kwh, tally.seconds + seconds)
+    if tally.slot_start == snapshot.slot_start:
+        return replace(feedback, tally=tally)
+    return replace(feedback, tally=Tally(snapshot.slot_start), last_tally=tally)
 
 
 def guard(

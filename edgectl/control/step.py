@@ -16,13 +16,14 @@ from edgectl.control.learning import billed_peak, learn, mean_ambient_c
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.queue import paper_queue, tuned_queue
 from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project, states_after
 from edgectl.control.shadow import advance_twin, through_twin
 from edgectl.control.tariff import Tariff
 from edgectl.control.virtual_battery import baseline_of, merge
 from edgectl.model.arrays import total
-from edgectl.model.decision import Balance, Decision, Mode
+from edgectl.model.decision import Balance, Decision, Mode, Policy
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import Expectation, State, Twin
@@ -62,12 +63,9 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
 
 
 def _choose(situation: Situation) -> Choice:
-    policy = situation.site.control.policy
-    if policy == "lookahead":
-        from edgectl.control.policies.lookahead import policy as lookahead  # loads the solver
-
-        return lookahead.choose(situation)
-    return none.choose(situation) if policy == "none" else lyapunov.choose(situation)
+    policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
+    choice: Choice = policies[situation.site.control.policy].choose(situation)
+    return choice
 
 
 def _situation(

@@ -15,8 +15,7 @@ import structlog
 
 from edgectl.config.site import Site
 from edgectl.control.baseline import baseline_setpoints
-from edgectl.control.feedback import watch
-from edgectl.control.guard import guard
+from edgectl.control.guard import guard, watch
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotLog

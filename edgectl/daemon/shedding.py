@@ -78,8 +78,8 @@ def _parts(snapshot: Snapshot, decision: Decision) -> Iterator[tuple[str, float]
         drawn_kw = float(snapshot.jobs.power_kw.sum())
         yield JOBS, decision.jobs.baseline_kw - drawn_kw
     for battery in decision.batteries:
-        if cell := snapshot.batteries.get(battery.name):
-            yield battery_asset(battery.name), -cell.power_kw
+        if reading := snapshot.batteries.get(battery.name):
+            yield battery_asset(battery.name), -reading.power_kw
 
 
 def binding_limits(setpoints: Setpoints, site: Site) -> Limits:

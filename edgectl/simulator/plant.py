@@ -17,10 +17,9 @@ from edgectl.model.snapshot import (
     zone_asset,
 )
 from edgectl.model.times import DAY, HOUR
-from edgectl.simulator.battery import SimulatedBattery
+from edgectl.simulator.devices import Room, SimulatedBattery
 from edgectl.simulator.messages import HeldSetpoints
 from edgectl.simulator.mismatch import Fault, Mismatch
-from edgectl.simulator.room import Room
 from edgectl.simulator.scheduler import Scheduler
 from edgectl.simulator.world import Conditions, World
 

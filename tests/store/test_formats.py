@@ -30,3 +30,12 @@ def test_a_stored_format_opens(tmp_path, number):
     assert (first.metered_kw, first.decision.jobs.jobs.ids) == (640, ("job-0", "job-1"))
     assert state.queue_kwh == second.decision.queue.queue_kwh
     assert decide(snapshot_at(NOON + 7200), state, site)[0].mode is Mode.OPTIMISING
+
+
+def test_the_stored_form_does_not_depend_on_a_classs_name(tmp_path):
+    class Renamed(Orders):
+        pass
+
+    with open_store(small_site(tmp_path).state) as store, Archive(tmp_path) as archive:
+        store.remember(ORDERS)
+        assert archive.recall(Renamed).pauses == ORDERS.pauses

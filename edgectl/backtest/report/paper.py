@@ -3,8 +3,19 @@
 import numpy as np
 
 from edgectl.backtest.paper import KNOWN, Experiment, Result
-from edgectl.backtest.report.canvas import BLUE, GREY, INK, ORANGE, PURPLE, TEAL, round_ticks
-from edgectl.backtest.report.charts import Axis, Line, ShadedRange, line_chart
+from edgectl.backtest.report.charts import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    TEAL,
+    Axis,
+    Line,
+    ShadedRange,
+    line_chart,
+    round_ticks,
+)
 
 HEADERS = ("V", "Cost an hour", "Optimum + B/V", "Share of the saving", "Draws out of bounds")
 _TRACED = {10.0: BLUE, 300.0: TEAL, 800.0: ORANGE}

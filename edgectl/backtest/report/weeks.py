@@ -6,8 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from edgectl.backtest.report.canvas import BLUE, GREY, INK, PALETTE, TEAL
-from edgectl.backtest.report.charts import Axis, Line, ShadedRange, line_chart
+from edgectl.backtest.report.charts import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    TEAL,
+    Axis,
+    Line,
+    ShadedRange,
+    line_chart,
+)
 from edgectl.backtest.report.comparison import Comparison
 from edgectl.model.arrays import Floats
 from edgectl.model.trace import Outcome

@@ -105,9 +105,9 @@ def _plant(site: Site, snapshot: Snapshot) -> Iterator[Metric]:
         "import_limit_watts", "The site's limit.", site.site.import_limit_kw, _WATTS_PER_KW
     )
     yield _gauge("solar_watts", "Solar output.", solar_kw, _WATTS_PER_KW)
-    stored = {name: cell.stored_kwh for name, cell in snapshot.batteries.items()}
+    stored = {name: each.stored_kwh for name, each in snapshot.batteries.items()}
     yield _gauges("battery_stored_joules", "Stored energy.", "battery", stored, _JOULES_PER_KWH)
-    power = {name: cell.power_kw for name, cell in snapshot.batteries.items()}
+    power = {name: each.power_kw for name, each in snapshot.batteries.items()}
     yield _gauges("battery_watts", "Charging power.", "battery", power, _WATTS_PER_KW)
 
 
@@ -139,7 +139,7 @@ def _decision(sequence: int, decision: Decision) -> Iterator[Metric]:
         yield _gauge("purchase_watts", "The decided import.", balance.purchase_kw, _WATTS_PER_KW)
     if queue := decision.queue:
         yield _gauge("queue_joules", "The virtual queue, Q(t).", queue.queue_kwh, _JOULES_PER_KWH)
-    if cell := decision.battery:
-        levels = {"stored": cell.stored_kwh, "min": cell.min_kwh, "max": cell.max_kwh}
+    if virtual := decision.battery:
+        levels = {"stored": virtual.stored_kwh, "min": virtual.min_kwh, "max": virtual.max_kwh}
         meaning = "The virtual battery and its bounds."
         yield _gauges("virtual_battery_joules", meaning, "level", levels, _JOULES_PER_KWH)

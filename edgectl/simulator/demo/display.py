@@ -153,17 +153,17 @@ def _plant(frame: Frame, width: int) -> Group:
             )
         )
     for battery in site.batteries:
-        cell, low, high = (
+        reading, low, high = (
             snapshot.batteries[battery.name],
             battery.reserve_kwh,
             battery.capacity_kwh,
         )
-        flow = "charging" if cell.power_kw > 0 else "giving" if cell.power_kw < 0 else "idle"
+        flow = "charging" if reading.power_kw > 0 else "giving" if reading.power_kw < 0 else "idle"
         lines.append(
             _line(
-                f"{battery.name:9}{cell.stored_kwh:6,.0f} kWh ",
-                gauge(cell.stored_kwh, low, high, width, f"{low:.0f}", f"{high:.0f}"),
-                f" {flow:>8} {abs(cell.power_kw):4,.0f} kW",
+                f"{battery.name:9}{reading.stored_kwh:6,.0f} kWh ",
+                gauge(reading.stored_kwh, low, high, width, f"{low:.0f}", f"{high:.0f}"),
+                f" {flow:>8} {abs(reading.power_kw):4,.0f} kW",
             )
         )
     if (jobs := snapshot.jobs) is not None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgectl.backtest.report.canvas import round_ticks
+from edgectl.backtest.report.charts import round_ticks
 from edgectl.backtest.report.compare import compare
 from edgectl.backtest.report.results import render_page
 from edgectl.backtest.report.savings import adding_up, by_asset, by_month
