@@ -85,8 +85,8 @@ class Backlog:
         """Returns each job's mean power, which is lower for one that ends in the slot."""
         mean_kw = np.minimum(power_kw, self._jobs.remaining_kwh / self._hours)
         self._record.append((self._rows, mean_kw))
-        self._rows = self._rows[self._jobs.unfinished_after(mean_kw, self._hours)]
-        self._jobs = self._jobs.after(mean_kw, self._hours)
+        self._jobs, unfinished = self._jobs.after(mean_kw, self._hours)
+        self._rows = self._rows[unfinished]
         return mean_kw
 
     def runs(self) -> tuple[Indices, Indices, Floats]:

@@ -23,13 +23,7 @@ class PlantModel:
     rooms: Rooms  # at the start, read at no load and 0 °C
     batteries: Batteries  # at the start
     uncooled_c: Floats  # a row for each slot, before the jobs' heat
-    hours: float
-
-    def temperature_after(
-        self, slot: int, from_c: Floats, cooling_kw: Floats, jobs_kw: float
-    ) -> Floats:
-        rooms = self.rooms._replace(temperature_c=from_c, uncooled_c=self.uncooled_c[slot])
-        return rooms.after_cooling(cooling_kw, jobs_kw, self.hours)
+    retention: Floats  # over a slot
 
     def cooling_at_setpoint_kw(self, jobs_kw: Floats) -> Floats:
         rooms = self.rooms
@@ -38,9 +32,11 @@ class PlantModel:
 
     def temperatures_c(self, cooling_kw: Floats, jobs_kw: Floats) -> Floats:
         """At the end of each slot."""
-        table, now_c = np.empty_like(cooling_kw), self.rooms.temperature_c
-        for slot, slot_kw in enumerate(jobs_kw.tolist()):
-            table[slot] = now_c = self.temperature_after(slot, now_c, cooling_kw[slot], slot_kw)
+        rooms, now_c = self.rooms, self.rooms.temperature_c
+        uncooled_c = thermal.uncooled_c(rooms, self.uncooled_c, jobs_kw[:, None])
+        table = thermal.settling_c(rooms, uncooled_c, cooling_kw)
+        for slot, settling_c in enumerate(table):
+            table[slot] = now_c = thermal.moved_c(now_c, settling_c, self.retention)
         return table
 
 
@@ -51,7 +47,7 @@ def plant_of(site: Site, trace: Trace) -> PlantModel:
         rooms,
         batteries_of([(battery, battery.start_kwh) for battery in site.batteries]),
         rooms.uncooled_with(trace.ambient_c, trace.load_kw),
-        site.control.slot_seconds / HOUR,
+        thermal.retention(rooms, site.control.slot_seconds / HOUR),
     )
 
 

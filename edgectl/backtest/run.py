@@ -9,6 +9,7 @@ from edgectl.backtest.backlog import Backlog
 from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
+from edgectl.control.assets.room import thermal
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import total
@@ -40,6 +41,8 @@ class Replay(Transport):
         self._batteries = self._plant.batteries
         self._temperature_c = self._plant.rooms.temperature_c
         self._ends = trace.starts + site.control.slot_seconds
+        until = [published_until(site, start) for start in trace.starts.tolist()]
+        self._published = self._ends.searchsorted(until, "right").tolist()
         self._rows: list[list[float]] = []
         self._fallbacks = 0
 
@@ -49,9 +52,7 @@ class Replay(Transport):
         jobs = self._backlog.admit(slot)
         now, ambient_c = moment.wall, float(trace.ambient_c[slot])
         solar_kw = float(trace.solar_kw[slot])
-        known = slice(
-            slot, max(int(self._ends.searchsorted(published_until(site, now), "right")), slot + 1)
-        )
+        known = slice(slot, max(self._published[slot], slot + 1))
         temperatures = zip(site.zones, self._temperature_c.tolist(), strict=True)
         levels = zip(self._batteries.names, self._batteries.stored_kwh.tolist(), strict=True)
         return Snapshot(
@@ -74,11 +75,14 @@ class Replay(Transport):
         cooling_kw = [zone.power_kw for zone in decision.zones]
         battery_kw = [battery.power_kw for battery in decision.batteries]
         jobs_kw = total(self._backlog.run(decision.jobs.power_kw if decision.jobs else np.zeros(0)))
-        self._temperature_c = plant.temperature_after(
-            len(self._rows), self._temperature_c, np.array(cooling_kw), jobs_kw
-        )
+        rooms, uncooled_c = plant.rooms, plant.uncooled_c[len(self._rows)]
+        settling_c = thermal.settling_c(rooms, uncooled_c, np.array(cooling_kw))
+        settling_c = thermal.uncooled_c(rooms, settling_c, jobs_kw)
+        self._temperature_c = thermal.moved_c(self._temperature_c, settling_c, plant.retention)
         if battery_kw:
-            stored_kwh = self._batteries.after(np.array(battery_kw), jobs_kw, plant.hours)
+            stored_kwh = self._batteries.after(
+                np.array(battery_kw), jobs_kw, self._site.control.slot_seconds / HOUR
+            )
             self._batteries = self._batteries._replace(stored_kwh=stored_kwh)
         levels = virtual.stored_kwh, virtual.min_kwh, virtual.max_kwh
         self._rows.append([decision.balance.solar_used_kw, *levels, *cooling_kw, *battery_kw])

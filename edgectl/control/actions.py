@@ -25,9 +25,7 @@ def _first(*tests: tuple[bool, Limit]) -> Limit:
     return Limit.NONE
 
 
-def _measured(learned: ZoneFeedback | None, slot_start: float) -> ZoneTally | None:
-    if learned is None:
-        return None
+def _measured(learned: ZoneFeedback, slot_start: float) -> ZoneTally | None:
     ended = learned.tally is not None and learned.tally.slot_start < slot_start
     return learned.tally if ended else learned.last_tally
 
@@ -36,10 +34,11 @@ def zone_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_c: Floats
 ) -> tuple[ZoneAction, ...]:
     fleet, learned = situation.fleet, situation.state.feedback.zones
-    rooms, moved = fleet.rooms, allocation.dispatch.bound.get("cooling_kw")
+    rooms, controlled = fleet.rooms, choice.policy != "none"
+    inside = Limit.IMPORT if "cooling_kw" in allocation.dispatch.bound else Limit.NONE
     columns = zip(
         rooms.zones,
-        rooms.free.tolist(),
+        rooms.free,
         rooms.temperature_c.tolist(),
         target_c.tolist(),
         fleet.rooms.band.coldest_c.tolist(),
@@ -49,17 +48,17 @@ def zone_actions(
         _each(choice.room_thresholds, len(rooms.zones)),
         strict=True,
     )
-    actions = []
+    actions, start = [], situation.snapshot.slot_start
     for zone, free, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
-        limit = _first(
-            (not free or choice.policy == "none", Limit.BASELINE),
-            (power >= zone.max_power_kw - _CLOSE, Limit.FULL_POWER),
-            (power <= _CLOSE, Limit.ZERO_POWER),
-            (then_c >= warmest - _CLOSE, Limit.WARM_EDGE),
-            (then_c <= coldest + _CLOSE, Limit.COLD_EDGE),
-            (moved is not None, Limit.IMPORT),
-        )
-        measured = _measured(learned.get(zone.name), situation.snapshot.slot_start)
+        if not (free and controlled):
+            limit = Limit.BASELINE
+        elif not _CLOSE < power < zone.max_power_kw - _CLOSE:
+            limit = Limit.FULL_POWER if power >= zone.max_power_kw - _CLOSE else Limit.ZERO_POWER
+        elif not coldest + _CLOSE < then_c < warmest - _CLOSE:
+            limit = Limit.WARM_EDGE if then_c >= warmest - _CLOSE else Limit.COLD_EDGE
+        else:
+            limit = inside
+        measured = _measured(learned[zone.name], start) if zone.name in learned else None
         actions.append(
             ZoneAction(zone.name, now_c, then_c, power, baseline, threshold, limit, measured)
         )

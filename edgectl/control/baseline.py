@@ -41,13 +41,13 @@ def fallback_cause(snapshot: Snapshot) -> str | None:
 
 def left_at_baseline(snapshot: Snapshot, site: Site, feedback: Feedback) -> dict[str, str]:
     """The assets that make the mode `degraded`, each with the cause."""
-    read = {
-        *map(zone_asset, snapshot.zones),
-        *map(battery_asset, snapshot.batteries),
-        *([] if snapshot.jobs is None else [JOBS]),
-        *([] if snapshot.solar is None else [SOLAR]),
-    }
-    causes = {asset: "has no fresh reading" for asset in site.assets if asset not in read}
+    unread = [
+        *[zone_asset(zone.name) for zone in site.zones if zone.name not in snapshot.zones],
+        *[battery_asset(b.name) for b in site.batteries if b.name not in snapshot.batteries],
+        *([JOBS] if site.jobs and snapshot.jobs is None else []),
+        *([SOLAR] if site.solar and snapshot.solar is None else []),
+    ]
+    causes = dict.fromkeys(unread, "has no fresh reading")
     for name in held_zones(snapshot, feedback):
         causes.setdefault(zone_asset(name), "ignores its setpoint")
     return causes | dict.fromkeys(snapshot.paused.intersection(site.assets), "is paused")

@@ -50,6 +50,6 @@ def advance_twin(twin: Twin, jobs: Jobs | None, fleet: Fleet, allocation: Alloca
     return Twin(
         {**twin.temperature_c, **dict(zip(names, temperatures.tolist(), strict=True))},
         {**twin.stored_kwh, **dict(zip(batteries.names, charges.tolist(), strict=True))},
-        twin.jobs if jobs is None else fleet.work.jobs.after(dispatch.jobs_kw, fleet.hours),
+        twin.jobs if jobs is None else fleet.work.jobs.after(dispatch.jobs_kw, fleet.hours)[0],
         twin.seen if jobs is None else jobs.ids,
     )

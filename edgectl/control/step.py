@@ -136,7 +136,7 @@ def _record(
     )
     ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours)
     ahead_kwh = total((ledger.baseline_left_kwh - left_kwh)[left_kwh > 1e-7])
-    charge_kwh = total(target_kwh) - total(fleet.batteries.reserve_kwh)
+    charge_kwh = total(target_kwh - fleet.batteries.reserve_kwh) if len(target_kwh) else 0.0
     expected_kwh = fleet.rooms.cold_kwh(target_c) + ahead_kwh + charge_kwh
     return decision, replace(
         state,
@@ -150,7 +150,7 @@ def _record(
 def _balance(situation: Situation, allocation: Allocation) -> Balance:
     fleet, dispatch, demand = situation.fleet, allocation.dispatch, situation.baseline.demand_kw
     per_kw = situation.tariff.energy_cost(1.0, situation.price_per_mwh, fleet.hours)
-    wear_cost = total(fleet.batteries.wear_costs(dispatch.battery_kw, fleet.hours))
+    wear_cost = fleet.batteries.wear_cost(dispatch.battery_kw, fleet.hours)
     purchase_kw, baseline_kw = allocation.purchase_kw, max(demand - fleet.solar.available_kw, 0.0)
     limit_kw = fleet.import_limit_kw
     cap_kw = min(limit_kw, dispatch.import_cap_kw)

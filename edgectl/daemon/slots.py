@@ -51,8 +51,8 @@ class SlotLog:
 
     def current(self, now: float) -> bool:
         """Whether the slot in hand is the one for this moment."""
-        start, slot = self._site.slot_start(now), self.slot
-        same = (slot.start, slot.end) == (start, start + self._site.control.slot_seconds)
+        slot, length = self.slot, self._site.control.slot_seconds
+        same = now < slot.end == slot.start + length and slot.start == self._site.slot_start(now)
         doubtful = self._store.has_gap and not slot.decision  # one may have been sent unsaved
         return same and not self._superseded and not doubtful
 

@@ -16,7 +16,7 @@ def no_floats() -> Floats:
 
 def total(values: Floats) -> float:
     """The sum. For the short arrays of most sites, numpy's own costs several times as much."""
-    return float(sum(values.tolist()) if len(values) < 128 else np.add.reduce(values))
+    return sum(values.tolist(), 0.0) if len(values) < 128 else float(np.add.reduce(values))
 
 
 def some(values: Floats | Flags) -> bool:

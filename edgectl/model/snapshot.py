@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -77,16 +78,18 @@ class Jobs:
         """The time to the deadline, less the time that the rest of the job takes at full power."""
         return self.deadline - moment - np.maximum(self.remaining_kwh, 0) / self.max_power_kw * HOUR
 
-    def unfinished_after(self, power_kw: Floats, hours: float) -> Flags:
-        return self.remaining_kwh - power_kw * hours > _DONE_KWH
-
-    def after(self, power_kw: Floats, hours: float) -> "Jobs":
-        """Those that are still unfinished after running at these powers."""
+    def after(self, power_kw: Floats, hours: float) -> tuple["Jobs", Flags]:
+        """Those that are still unfinished after running at these powers, and which they were."""
         left_kwh = self.remaining_kwh - power_kw * hours
-        run = Jobs(
-            self.ids, self.deadline, self.max_power_kw, left_kwh, power_kw, self.interruptible
+        keep = left_kwh > _DONE_KWH
+        columns: tuple[Any, ...] = (
+            self.deadline,
+            self.max_power_kw,
+            left_kwh,
+            power_kw,
+            self.interruptible,
         )
-        return run.select(left_kwh > _DONE_KWH)
+        return Jobs(tuple(compress(self.ids, keep.tolist())), *[c[keep] for c in columns]), keep
 
     def extend(self, more: "Jobs") -> "Jobs":
         return Jobs(

@@ -46,7 +46,7 @@ class Batteries(NamedTuple):
         return within(power_kw, self.low_kw, self.high_kw) if self.names else power_kw
 
     def draw_kw(self, power_kw: Floats, jobs_kw: float) -> float:
-        return total(power_kw)
+        return total(power_kw) if self.names else 0.0
 
     def gain_kwh(self, power_kw: Floats, hours: float) -> Floats:
         rate = np.where(power_kw > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
@@ -57,6 +57,9 @@ class Batteries(NamedTuple):
 
     def wear_costs(self, power_kw: Floats, hours: float) -> Floats:
         return np.maximum(-power_kw, 0.0) * self.wear_per_mwh * hours / 1000
+
+    def wear_cost(self, power_kw: Floats, hours: float) -> float:
+        return total(self.wear_costs(power_kw, hours)) if self.names else 0.0
 
     def plan(self, program: SiteProgram) -> Callable[[Floats], Schedule]:
         horizon = program.horizon

@@ -34,24 +34,13 @@ def widen(
 ) -> Extremes:
     known = (market.min_price_per_mwh, market.max_price_per_mwh, price_per_mwh)
     prices = [price / 1000 for price in known if price is not None]
-    now = Extremes(
-        battery.min_kwh,
-        battery.max_kwh,
-        battery.charge_limit_kwh,
-        battery.discharge_limit_kwh,
-        min(prices),
-        max(prices),
-    )
-    if seen is None:
-        return now
-    return Extremes(
-        max(seen.min_kwh, now.min_kwh),
-        min(seen.max_kwh, now.max_kwh),
-        max(seen.charge_kwh, now.charge_kwh),
-        max(seen.discharge_kwh, now.discharge_kwh),
-        min(seen.min_price_per_kwh, now.min_price_per_kwh),
-        max(seen.max_price_per_kwh, now.max_price_per_kwh),
-    )
+    low, high = battery.min_kwh, battery.max_kwh
+    charge, discharge = battery.charge_limit_kwh, battery.discharge_limit_kwh
+    if seen:
+        low, high = max(seen.min_kwh, low), min(seen.max_kwh, high)
+        charge, discharge = max(seen.charge_kwh, charge), max(seen.discharge_kwh, discharge)
+        prices += (seen.min_price_per_kwh, seen.max_price_per_kwh)
+    return Extremes(low, high, charge, discharge, min(prices), max(prices))
 
 
 def v_max(known: Extremes) -> float | None:

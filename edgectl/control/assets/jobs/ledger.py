@@ -1,6 +1,7 @@
 """The jobs' baseline: what would be left of each job, had it run first come, first served."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -14,8 +15,10 @@ _BUSIEST_HALF_LIFE_HOURS = 14 * 24.0
 
 def rows_of(known: Sequence[str], wanted: Sequence[str]) -> Indices:
     """Where each of `wanted` stands in `known`, or −1."""
+    if known is wanted:
+        return np.arange(len(known))
     row_of = dict(zip(known, range(len(known)), strict=True))
-    return np.array([row_of.get(name, -1) for name in wanted], np.intp)
+    return np.fromiter(map(row_of.get, wanted, repeat(-1)), np.intp, len(wanted))
 
 
 def open_ledger(ledger: Ledger, jobs: Jobs, now: float) -> Ledger:

@@ -16,14 +16,9 @@ _SCARCE_HEADROOM = 0.15
 _SCARCE_NEED = 0.03
 
 
-class RoomState(NamedTuple):
-    temperature_c: float  # θ
-    reach_c: float  # Δ, less the margin
-    capacity_kw: float  # p_m, or what a failing unit still delivers
-    uncooled_c: float  # where the room would settle with no cooling and no jobs
-    idle_kw: float  # p_0 with no jobs. It may lie outside the unit's range.
-    per_job_kw: float  # the cooling that each kW of jobs calls for
-    free: bool  # not left at its baseline
+# A zone's θ; Δ less the margin; p_m, or what a failing unit still delivers; where it would settle
+# with no cooling and no jobs; p_0 with no jobs; the cooling per kW of jobs; whether it is free.
+RoomState = tuple[Zone, float, float, float, float, float, float, bool]
 
 
 class Band(NamedTuple):
@@ -37,18 +32,21 @@ class Band(NamedTuple):
     warming_jobs_kw: float  # the job power that keeps uncooled rooms from falling out of the band
 
 
-def band_of(rooms: Iterable[tuple[Zone, RoomState]], jobs_kw: float, hours: float) -> Band:
+def band_of(rooms: Iterable[RoomState], jobs_kw: float, hours: float) -> Band:
     """`jobs_kw` is the job power that must run in any case."""
     values: list[float] = []
     lasting = easy = hard = math.inf
     warming = 0.0
-    for zone, (temperature_c, reach_c, capacity_kw, uncooled_c, idle_kw, per_job_kw, free) in rooms:
+    for zone, temperature_c, reach_c, capacity_kw, uncooled_c, idle_kw, per_job_kw, free in rooms:
         centre, max_kw, kw_per_c = zone.setpoint_c, zone.max_power_kw, thermal.kw_per_c(zone, hours)
         to_centre_kw = thermal.reaching_kw(zone, uncooled_c, temperature_c, centre, kw_per_c)
         free_c = reach_c if free else 0.0
         headroom = 1 - (idle_kw + per_job_kw * jobs_kw) / max_kw
-        below_c = free_c * min(max(idle_kw / max_kw / _SCARCE_NEED, 0.0), 1.0)
-        above_c = max(free_c * min(2 * headroom / _SCARCE_HEADROOM - 1, 1.0), -below_c)
+        below_c = above_c = free_c
+        if (need := idle_kw / max_kw / _SCARCE_NEED) < 1:
+            below_c *= max(need, 0.0)
+        if headroom < _SCARCE_HEADROOM:
+            above_c = max(free_c * (2 * headroom / _SCARCE_HEADROOM - 1), -below_c)
         least_kw = to_centre_kw - above_c * kw_per_c
         values += (centre - below_c, centre + above_c, least_kw, to_centre_kw + below_c * kw_per_c)
         if per_job_kw > 0:

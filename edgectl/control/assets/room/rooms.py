@@ -1,6 +1,7 @@
 """The rooms as an asset. Their powers leave out the cooling that the jobs' heat calls for."""
 
 from collections.abc import Callable, Set
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from edgectl.control.assets.contract import Schedule, StoredEnergy
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.band import Band, RoomState, band_of
 from edgectl.control.lp.site import ROOM_PENALTY, SiteProgram
-from edgectl.model.arrays import Flags, Floats, total, within
+from edgectl.model.arrays import Floats, total, within
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot, ZoneReading, zone_asset
 from edgectl.model.state import Feedback, ZoneFeedback
@@ -26,7 +27,7 @@ class Rooms(NamedTuple):
 
     zones: tuple[Zone, ...]
     band: Band
-    free: Flags  # not left at its baseline
+    free: list[bool]  # not left at its baseline
     temperature_c: Floats  # θ
     reach_c: Floats  # Δ, less the margin
     uncooled_c: Floats  # where the room would settle with no cooling and no jobs
@@ -43,7 +44,7 @@ class Rooms(NamedTuple):
         return total((self.setpoint_c - temperature_c) * self.slot_kwh_per_c)
 
     def stored(self) -> StoredEnergy:
-        reach_kwh = total(self.reach_c * self.slot_kwh_per_c * self.free)
+        reach_kwh = sum(compress((self.reach_c * self.slot_kwh_per_c).tolist(), self.free), 0.0)
         return StoredEnergy(self.cold_kwh(self.temperature_c), -reach_kwh, reach_kwh)
 
     def worth_per_mwh(self, day: PriceDistribution) -> Floats:
@@ -73,8 +74,8 @@ class Rooms(NamedTuple):
     def after_cooling(self, cooling_kw: Floats, jobs_kw: float, hours: float) -> Floats:
         """The same, from the units' real power."""
         settling_c = thermal.settling_c(self, self.uncooled_c, cooling_kw)
-        settling_c += self.heat_gain_c_per_kw * jobs_kw
-        return thermal.moved_c(self, self.temperature_c, settling_c, hours)
+        settling_c = thermal.uncooled_c(self, settling_c, jobs_kw)
+        return thermal.moved_c(self.temperature_c, settling_c, thermal.retention(self, hours))
 
     def uncooled_with(self, more_ambient_c: Floats, more_it_kw: Floats) -> Floats:
         """A row for each of these changes from the present weather and load."""
@@ -124,7 +125,7 @@ def room_states(
     load_kw: float,
     jobs_kw: float,
     margin_share: float = 1.0,
-) -> list[tuple[Zone, RoomState]]:
+) -> list[RoomState]:
     """`jobs_kw` is what the flexible jobs draw now: their heat is taken out of the readings."""
     held, states = held_zones(snapshot, feedback), []
     for zone in site.zones:
@@ -140,28 +141,27 @@ def room_states(
             and reading.temperature_c > zone.setpoint_c + zone.tolerance_c / 2
         )
         uncooled_c = thermal.uncooled_c(zone, reading.ambient_c, it_kw) + learned.bias_c
-        state = RoomState(
+        state = (
+            zone,
             reading.temperature_c,
             max(zone.tolerance_c - margin_share * learned.margin_c, 0.0),
             reading.power_kw if failing else zone.max_power_kw,
             uncooled_c,
             thermal.holding_kw(zone, uncooled_c, zone.setpoint_c),
-            thermal.holding_kw(zone, thermal.uncooled_c(zone, 0.0, zone.it_share), 0.0),
+            thermal.cooling_per_it_kw(zone, zone.it_share),
             zone.name not in held,
         )
-        states.append((zone, state))
+        states.append(state)
     return states
 
 
-def rooms_of(
-    states: list[tuple[Zone, RoomState]], site: Site, jobs_kw: float, hours: float
-) -> Rooms:
+def rooms_of(states: list[RoomState], site: Site, jobs_kw: float, hours: float) -> Rooms:
     """`jobs_kw` is the job power that must run in any case."""
     slot_hours = site.control.slot_seconds / HOUR
     values: list[float] = []
-    for zone, (temperature_c, reach_c, _, uncooled_c, idle_kw, per_job_kw, free) in states:
-        values += (free, temperature_c, reach_c, uncooled_c, idle_kw, per_job_kw)
+    for zone, temperature_c, reach_c, _, uncooled_c, idle_kw, per_job_kw, _ in states:
         values += (
+            *(temperature_c, reach_c, uncooled_c, idle_kw, per_job_kw),
             zone.setpoint_c,
             zone.max_power_kw,
             zone.time_constant_hours,
@@ -169,9 +169,9 @@ def rooms_of(
             zone.cooling_gain_c_per_kw,
             slot_hours * thermal.kw_per_c(zone, slot_hours),
         )
-    flags, *columns = np.array(values, float).reshape(-1, 12).T.copy()
-    zones = tuple([zone for zone, _ in states])
-    return Rooms(zones, band_of(states, jobs_kw, hours), flags > 0, *columns)
+    columns = np.array(values, float).reshape(-1, 11).T.copy()
+    zones, free = tuple([state[0] for state in states]), [state[-1] for state in states]
+    return Rooms(zones, band_of(states, jobs_kw, hours), free, *columns)
 
 
 def rooms_at_rest(site: Site, ambient_c: float | None, load_kw: float) -> Rooms:

@@ -25,7 +25,7 @@ class Parameters(Protocol[N_co]):
     def cooling_gain_c_per_kw(self) -> N_co: ...  # b
 
 
-def uncooled_c(room: Parameters[N], ambient_c: N, it_kw: N) -> N:
+def uncooled_c(room: Parameters[N], ambient_c: N, it_kw: N | float) -> N:
     """Where the room would settle with no cooling."""
     return ambient_c + room.heat_gain_c_per_kw * it_kw
 
@@ -37,6 +37,11 @@ def settling_c(room: Parameters[N], uncooled_c: N, cooling_kw: N) -> N:
 def holding_kw(room: Parameters[N], uncooled_c: N, temperature_c: N) -> N:
     """The cooling at which it settles at this temperature. It may lie outside the unit's range."""
     return (uncooled_c - temperature_c) / room.cooling_gain_c_per_kw
+
+
+def cooling_per_it_kw(room: Parameters[N], share: N) -> N:
+    """What it takes to hold the temperature against this share of one more kW of IT."""
+    return room.heat_gain_c_per_kw * share / room.cooling_gain_c_per_kw
 
 
 def leakage(room: Parameters[N], hours: N | float) -> N:
@@ -52,8 +57,8 @@ def kw_per_c(room: Parameters[N], hours: N | float) -> N:
 
 def reaching_kw(room: Parameters[N], uncooled_c: N, from_c: N, to_c: N, per_c: N) -> N:
     """The cooling that takes it from one temperature to another in the time that `per_c` is for."""
-    to_go_c = from_c - to_c
-    return holding_kw(room, uncooled_c, to_c) + to_go_c * (per_c - 1 / room.cooling_gain_c_per_kw)
+    gain = room.cooling_gain_c_per_kw
+    return (uncooled_c - to_c) / gain + (from_c - to_c) * (per_c - 1 / gain)
 
 
 def retention(room: Parameters[Floats], hours: float) -> Floats:
@@ -61,5 +66,5 @@ def retention(room: Parameters[Floats], hours: float) -> Floats:
     return np.exp(-hours / room.time_constant_hours)
 
 
-def moved_c(room: Parameters[Floats], from_c: Floats, settling_c: Floats, hours: float) -> Floats:
-    return settling_c + retention(room, hours) * (from_c - settling_c)
+def moved_c(from_c: Floats, settling_c: Floats, retention: Floats) -> Floats:
+    return settling_c + retention * (from_c - settling_c)

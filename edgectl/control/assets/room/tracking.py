@@ -49,7 +49,7 @@ def on_course_kw(rooms: Rooms, decision: Decision, now: float, least_hours: floa
     hours = max(decision.slot_end - decision.time, 1e-3) / HOUR
     passed = min(max(now - decision.time, 0.0) / HOUR, hours)
     settles_c = first_c + (last_c - first_c) / thermal.leakage(rooms, hours)
-    course_c = thermal.moved_c(rooms, first_c, settles_c, passed)
+    course_c = thermal.moved_c(first_c, settles_c, thermal.retention(rooms, passed))
     if passed == hours:
         settles_c = last_c
     catch_up = np.maximum(_GENTLEST * rooms.time_constant_hours, max(hours - passed, least_hours))
