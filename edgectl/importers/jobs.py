@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.importers.numbers import refuse
+from edgectl.importers.numbers import ENERGY, POWER, Units, find_quantity, refuse
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import read_times
 from edgectl.importers.table import Table, read_table
 from edgectl.importers.timeline import Quantity
-from edgectl.importers.units import ENERGY, POWER, Units, find_quantity
 from edgectl.model.arrays import Flags
 from edgectl.model.trace import JobList
 from edgectl.system.text import folded

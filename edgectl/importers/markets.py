@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.importers.numbers import currency_of, is_price, read_prices
 from edgectl.importers.spelling import DateOrder, Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import Column, Table, read_table
 from edgectl.importers.timeline import TimeSeries, make_series
-from edgectl.importers.units import currency_of, is_price, read_prices
 from edgectl.system.errors import InputError
 from edgectl.system.text import folded, printable, quoted
 

@@ -1,8 +1,4 @@
-"""Numbers as people write them.
-
-Only a cell like 1.234 or 1,234 can be read two ways. The rest of its column settles it, then the
-rest of the file, then the user.
-"""
+"""Numbers as people write them, and the units that a column's header names."""
 
 import math
 import re
@@ -11,10 +7,13 @@ from itertools import chain, islice
 
 import numpy as np
 
+from edgectl.config.units import HUNDREDTHS
 from edgectl.importers.spelling import DecimalMark
-from edgectl.importers.table import Column
+from edgectl.importers.table import Column, Table
+from edgectl.importers.timeline import Quantity
 from edgectl.model.arrays import Flags, Floats
-from edgectl.system.text import folded
+from edgectl.system.errors import InputError
+from edgectl.system.text import folded, quoted
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "unavailable"}
@@ -33,6 +32,9 @@ _SPELLINGS = {
 _DRESS = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "$€£¥")
 _DRESS |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width characters
 _UNIT = re.compile(r"(.*[0-9]) ?(°?[A-Za-z][A-Za-z/]*)")
+Units = dict[str, tuple[float, float]]  # the end of a header: (factor, offset)
+_PER_ENERGY = re.compile(r"([^\W\d_]+|[$€£¥¢])?[ _]*(?:/|per)[ _]*([mk])wh", re.IGNORECASE)
+_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP"}
 
 
 def read_numbers(column: Column) -> Floats:
@@ -117,3 +119,46 @@ def _decimal_mark(column: Column, distinct: Iterable[str], example: str) -> str:
             "Say which mark is the decimal one: --decimal point or --decimal comma",
         )
     return "." if table.spelling.decimal is DecimalMark.POINT else ","
+
+
+POWER: Units = {"kw": (1, 0), "mw": (1000, 0), "w": (0.001, 0)}
+ENERGY: Units = {"kwh": (1, 0), "mwh": (1000, 0), "wh": (0.001, 0)}
+TEMPERATURE: Units = {
+    "c": (1, 0),
+    "degc": (1, 0),
+    "f": (5 / 9, -160 / 9),
+    "degf": (5 / 9, -160 / 9),
+}
+
+
+def find_quantity(table: Table, names: tuple[str, ...], units: Units) -> Quantity | None:
+    """The column with one of the names followed by one of the units."""
+    for name in names:
+        for unit, (factor, offset) in units.items():
+            if column := table.find(f"{name}_{unit}"):
+                return Quantity(column, read_numbers(column) * factor + offset)
+    if column := table.find(names[0]):
+        raise InputError(
+            f"{table.path}: the column {quoted(column.name)} names no unit. "
+            f"Call it {' or '.join(f'{names[0]}_{unit}' for unit in list(units)[:2])}"
+        )
+    return None
+
+
+def is_price(header: str) -> bool:
+    return _PER_ENERGY.search(header) is not None
+
+
+def read_prices(column: Column) -> Quantity:
+    """Per MWh, which is also the unit of a market whose header names none."""
+    unit = _PER_ENERGY.search(column.name)
+    factor = 1000.0 if unit and unit[2].lower() == "k" else 1.0
+    if unit and (unit[1] or "").lower() in HUNDREDTHS:
+        factor /= 100
+    return Quantity(column, read_numbers(column) * factor)
+
+
+def currency_of(header: str) -> str | None:
+    unit = _PER_ENERGY.search(header)
+    word = (unit[1] or "") if unit else ""
+    return _SIGNS.get(word.lower(), word if len(word) == 3 and word.isupper() else None)

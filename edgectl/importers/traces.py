@@ -10,12 +10,18 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.importers.markets import PRICE, read_export
-from edgectl.importers.numbers import refuse
+from edgectl.importers.numbers import (
+    POWER,
+    TEMPERATURE,
+    find_quantity,
+    is_price,
+    read_prices,
+    refuse,
+)
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import Table, read_table
 from edgectl.importers.timeline import Quantity, TimeSeries, make_series
-from edgectl.importers.units import POWER, TEMPERATURE, find_quantity, is_price, read_prices
 from edgectl.model.arrays import Floats
 from edgectl.model.trace import Trace
 from edgectl.system.errors import InputError

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
+from edgectl.model import record
 from edgectl.model.arrays import Floats
 from edgectl.model.snapshot import Jobs
 from edgectl.model.state import ZoneTally
@@ -59,7 +60,7 @@ class Limit(StrEnum):
     EXPORT = "the ban on export"
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class VirtualBattery:
     """The site's flexibility. The two limits are what its parts can deliver in this slot."""
 
@@ -70,7 +71,7 @@ class VirtualBattery:
     discharge_limit_kwh: float  # B_dis(t)
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Queue:
     queue_kwh: float  # Q(t)
     v: float  # V
@@ -80,7 +81,7 @@ class Queue:
     correction_kwh: float = 0.0  # the measured B(t) less the one that the last decision expected
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class ZoneAction:
     name: str
     temperature_c: float  # measured
@@ -92,7 +93,7 @@ class ZoneAction:
     measured: ZoneTally | None = None  # over the slot before; real in shadow mode too
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class BatteryAction:
     name: str
     stored_kwh: float  # measured
@@ -101,7 +102,7 @@ class BatteryAction:
     limit: Limit
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class JobActions:
     """The arrays follow the order of `jobs`."""
 
@@ -118,7 +119,7 @@ class JobActions:
     busiest_kw: float = 0.0  # the pace of arrivals for which room is kept
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Plan:
     """What the lookahead policy expects, step by step. The first step is this slot."""
 
@@ -129,7 +130,7 @@ class Plan:
     published_until: float  # later prices are forecasts
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Balance:
     """The site's mean powers for the rest of the slot, and what they cost."""
 
@@ -148,7 +149,7 @@ class Balance:
     excess_kw: float  # what could not be shed to meet `import_limit_kw`
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Decision:
     """In `fallback` only the fields up to `price_per_mwh` are filled."""
 

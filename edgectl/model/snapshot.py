@@ -1,12 +1,13 @@
 """The site at one moment. What is missing or stale is absent here; it is never zero."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from edgectl.model import record
 from edgectl.model.arrays import Flags, Floats, no_floats
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
@@ -27,7 +28,7 @@ def battery_asset(name: str) -> str:
     return f"battery/{name}"
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class ZoneReading:
     temperature_c: float  # θ(t)
     power_kw: float  # p(t)
@@ -35,19 +36,19 @@ class ZoneReading:
     it_power_kw: float | None = None  # r(t); None: the zone's it_share of the site's IT load
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class BatteryReading:
     stored_kwh: float
     power_kw: float
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class SolarReading:
     power_kw: float
     available_kw: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Jobs:
     """Every unfinished job, as columns, in order of arrival.
 
@@ -102,7 +103,7 @@ class Jobs:
         )
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Event:
     """A demand-response event: hold import under `limit_kw` from `start` to `end`."""
 
@@ -112,7 +113,7 @@ class Event:
     limit_kw: float
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Snapshot:
     time: float
     slot_start: float

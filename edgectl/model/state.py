@@ -1,14 +1,15 @@
 """What the controller remembers. Every field has a default, so that older state opens whole."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import ClassVar
 
+from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
 from edgectl.model.snapshot import Jobs
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Extremes:
     """The paper's constants, taken as the extremes seen so far."""
 
@@ -20,7 +21,7 @@ class Extremes:
     max_price_per_kwh: float  # P_max
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Ledger:
     """For each unfinished job, its size and what would be left of it with no control."""
 
@@ -31,7 +32,7 @@ class Ledger:
     busiest_kw: float = 0.0  # the highest sum of those paces, slowly forgotten
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class History:
     """Recent values on a regular grid of time: a row for each series, NaN where unknown."""
 
@@ -40,7 +41,7 @@ class History:
     values: Floats = field(default_factory=no_floats)
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Peak:
     """The highest slot of import in a local month, and in the month before."""
 
@@ -49,7 +50,7 @@ class Peak:
     previous_kw: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Expectation:
     """What the last decision should have come to by the end of its slot."""
 
@@ -58,7 +59,7 @@ class Expectation:
     purchase_kw: float
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Twin:
     """The plant as it would be, had it followed the decisions made in shadow mode."""
 
@@ -68,7 +69,7 @@ class Twin:
     seen: tuple[str, ...] = ()  # real jobs that the twin has already taken on
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Tally:
     """The energy metered in one slot."""
 
@@ -81,7 +82,7 @@ class Tally:
         return self.kwh * 3600 / self.seconds if self.seconds else None
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class ZoneTally:
     """The means of a room's real readings over one slot, and its temperature at either end."""
 
@@ -94,7 +95,7 @@ class ZoneTally:
     it_power_kw: float
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class ZoneFeedback:
     """What the guard has learned of one room, and what it last asked of it."""
 
@@ -111,7 +112,7 @@ class ZoneFeedback:
     last_tally: ZoneTally | None = None  # the slot's before
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Feedback:
     """The guard's memory, renewed at each tick."""
 
@@ -128,7 +129,7 @@ class Feedback:
     last_tally: Tally = field(default_factory=Tally)  # the slot's before
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class State:
     STORED_AS: ClassVar = "State"
 

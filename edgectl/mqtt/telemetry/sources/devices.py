@@ -12,10 +12,9 @@ from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel, Presence
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Refusal
 from edgectl.mqtt.telemetry.routes import Router
-from edgectl.mqtt.telemetry.sources.documents import DocumentTopic, parse_value
+from edgectl.mqtt.telemetry.sources.documents import DocumentTopic, JsonPath, parse_value
 from edgectl.mqtt.telemetry.sources.feed import Feed
 from edgectl.mqtt.telemetry.sources.influx import line_points, telegraf_points
-from edgectl.mqtt.telemetry.sources.paths import JsonPath
 from edgectl.mqtt.telemetry.sources.points import PointTopic
 
 _USUAL_WORDS = ("online", "true", "1")
