@@ -13,7 +13,7 @@ from edgectl.backtest.plant import plant_of, prices_paid, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
 from edgectl.control.assets.solar import plan_solar
-from edgectl.control.fleet import site_limit_kw
+from edgectl.control.limits import site_limit_kw
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import SITE_PENALTY, Horizon, Peaks, SiteProgram
 from edgectl.control.tariff import Tariff

@@ -9,7 +9,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.rooms import Rooms, rooms_at_rest
-from edgectl.control.fleet import site_limit_kw
+from edgectl.control.limits import site_limit_kw
 from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import Floats, within
 from edgectl.model.times import HOUR

@@ -1,6 +1,6 @@
 """The flexible equipment of a site."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -29,6 +29,8 @@ class Battery(Section):
     reserve_kwh: NonNegative = 0.0
     initial_kwh: Number | None = None  # where a backtest or a simulation starts
     max_power_kw: Positive
+    max_charge_kw: NonNegative | None = None  # these two: None is max_power_kw
+    max_discharge_kw: NonNegative | None = None
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     wear_cost_per_mwh: NonNegative = 0.0
@@ -37,8 +39,18 @@ class Battery(Section):
     def start_kwh(self) -> float:
         return self.reserve_kwh if self.initial_kwh is None else self.initial_kwh
 
+    @property
+    def charge_kw(self) -> float:
+        return self.max_power_kw if self.max_charge_kw is None else self.max_charge_kw
+
+    @property
+    def discharge_kw(self) -> float:
+        return self.max_power_kw if self.max_discharge_kw is None else self.max_discharge_kw
+
     @model_validator(mode="after")
     def _levels_in_order(self) -> Self:
+        if max(self.charge_kw, self.discharge_kw) > self.max_power_kw:
+            raise ValueError("max_charge_kw and max_discharge_kw should be at most max_power_kw")
         if self.reserve_kwh > self.capacity_kwh:
             raise ValueError("reserve_kwh should be at most capacity_kwh")
         if not self.reserve_kwh <= self.start_kwh <= self.capacity_kwh:
@@ -52,3 +64,4 @@ class Solar(Section):
 
 class Cluster(Section):
     max_power_kw: Positive
+    on_expiry: Literal["run-all", "capped", "timed"] = "run-all"  # what the scheduler then does

@@ -10,11 +10,12 @@ from math import inf
 
 from edgectl.config.assets import Battery, Zone
 from edgectl.config.site import Site
-from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, METER, SOLAR, battery_asset, zone_asset
 
-METER = "meter"
 PRICE = "price"
 GRID_KW = "meter.grid_kw"
+GRID_PRESENT = "meter.grid_present"
+FLAG = "flag"  # the unit of a signal that is 1 or 0
 PRICE_NOW = "price.price_per_mwh"
 PRICE_LIST = "price.prices"
 JOB_LIST = "jobs.jobs"
@@ -55,6 +56,7 @@ def _signals(site: Site) -> Iterator[Signal]:
     most_kw = site.site.plausible_kw
     export_kw = export_limit_kw(site, site.solar.capacity_kw if site.solar else 0.0)
     yield Signal(METER, "grid_kw", "kW", -min(export_kw, most_kw), most_kw)
+    yield Signal(METER, "grid_present", FLAG, 0.0, 1.0, required=False)
     dearest = 1e5 if site.site.currency.upper() in _DEAR_CURRENCIES else 1e8
     yield Signal(PRICE, "price_per_mwh", "per MWh", -dearest, dearest)
     yield Signal(PRICE, "prices", "per MWh", -dearest, dearest, required=False)
@@ -82,6 +84,8 @@ def _battery_signals(battery: Battery, most_kw: float) -> Iterator[Signal]:
     yield Signal(subject, "stored_kwh", "kWh", -0.05 * size, 1.5 * size, floor=0.0, rating=size)
     high = min(_with_room(battery.max_power_kw), most_kw)
     yield Signal(subject, "power_kw", "kW", -high, high, rating=battery.max_power_kw)
+    for field in ("charge_limit_kw", "discharge_limit_kw"):
+        yield _one_way(subject, field, battery.max_power_kw, most_kw, required=False)
 
 
 def _one_way(subject: str, field: str, rating: float, most: float, required: bool = True) -> Signal:

@@ -16,6 +16,7 @@ from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
 
 _LEAD_TICKS = 4
 _LONGEST_GAP_TICKS = 10
+_LEAST_PATIENCE_SECONDS = 120.0
 
 
 class Place(Section):
@@ -50,6 +51,11 @@ class Control(Section):
     def reaction_seconds(self) -> float:
         """How long a change may take to be seen, answered and carried out."""
         return _LEAD_TICKS * self.tick_seconds
+
+    @property
+    def patience_seconds(self) -> float:
+        """How long a device may take to show that it follows."""
+        return max(2 * self.tick_seconds, _LEAST_PATIENCE_SECONDS)
 
     def elapsed(self, since: float | None, now: float) -> float:
         """Zero across a break or a step of the clock: nothing is learned or booked from those."""

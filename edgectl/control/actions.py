@@ -62,7 +62,8 @@ def zone_actions(
         actions.append(
             ZoneAction(zone.name, now_c, then_c, power, baseline, threshold, limit, measured)
         )
-    return tuple(actions)
+    unread = situation.snapshot.belief.unread
+    return tuple([each for each in actions if each.name not in unread] if unread else actions)
 
 
 def battery_actions(
@@ -82,7 +83,8 @@ def battery_actions(
                 (choice.policy == "none", Limit.BASELINE),
                 (target_kwh[n] <= batteries.reserve_kwh[n] + _CLOSE, Limit.RESERVE),
                 (target_kwh[n] >= batteries.capacity_kwh[n] - _CLOSE, Limit.CAPACITY),
-                (abs(dispatch.battery_kw[n]) >= batteries.max_kw[n] - _CLOSE, Limit.FULL_POWER),
+                (dispatch.battery_kw[n] >= batteries.charge_kw[n] - _CLOSE, Limit.FULL_POWER),
+                (dispatch.battery_kw[n] <= _CLOSE - batteries.discharge_kw[n], Limit.FULL_POWER),
                 (moved is not None, moved or Limit.NONE),
             ),
         )
@@ -102,7 +104,7 @@ def job_actions(situation: Situation, choice: Choice, allocation: Allocation) ->
         (choice.policy == "none", Limit.BASELINE),
         ("jobs_kw" in allocation.dispatch.bound, Limit.IMPORT),
         (total_kw >= allowed.most_kw - _CLOSE and total_kw > 0, allowed.bound),
-        (0 < total_kw <= must_kw + _CLOSE, Limit.DEADLINES),
+        (0 < total_kw <= must_kw + _CLOSE, Limit.EXPIRY if allowed.for_expiry else Limit.DEADLINES),
         (0 < total_kw >= total(work.ceiling_kw) - _CLOSE, Limit.FULL_POWER),
     )
     return JobActions(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.assets.room.rooms import held_zones
 from edgectl.control.assets.room.tracking import zone_baseline
 from edgectl.model.arrays import total
 from edgectl.model.decision import Mode
@@ -34,20 +33,24 @@ def baseline_setpoints(site: Site, feedback: Feedback, now: float | None = None)
 def fallback_cause(snapshot: Snapshot) -> str | None:
     if SITE in snapshot.paused:
         return "control is paused"
+    if snapshot.belief.off_grid:
+        return "the grid is not known to be present"
     readings = {"meter reading": snapshot.grid_kw, "price": snapshot.price_per_mwh}
     missing = [name for name, value in readings.items() if value is None]
     return f"there is no fresh {' or '.join(missing)}" if missing else None
 
 
-def left_at_baseline(snapshot: Snapshot, site: Site, feedback: Feedback) -> dict[str, str]:
+def left_at_baseline(snapshot: Snapshot, site: Site) -> dict[str, str]:
     """The assets that make the mode `degraded`, each with the cause."""
     unread = [
-        *[zone_asset(zone.name) for zone in site.zones if zone.name not in snapshot.zones],
+        *[
+            zone_asset(zone.name)
+            for zone in site.zones
+            if zone.name not in snapshot.zones or zone.name in snapshot.belief.unread
+        ],
         *[battery_asset(b.name) for b in site.batteries if b.name not in snapshot.batteries],
         *([JOBS] if site.jobs and snapshot.jobs is None else []),
         *([SOLAR] if site.solar and snapshot.solar is None else []),
     ]
-    causes = dict.fromkeys(unread, "has no fresh reading")
-    for name in held_zones(snapshot, feedback):
-        causes.setdefault(zone_asset(name), "ignores its setpoint")
+    causes = {**snapshot.belief.excluded, **dict.fromkeys(unread, "has no fresh reading")}
     return causes | dict.fromkeys(snapshot.paused.intersection(site.assets), "is paused")

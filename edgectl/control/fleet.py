@@ -4,21 +4,22 @@ Safety narrows in this order: the rooms, the site's import limit, deadlines, an 
 """
 
 import math
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, read_batteries
 from edgectl.control.assets.contract import Asset
+from edgectl.control.assets.jobs.expiry import with_headroom
 from edgectl.control.assets.jobs.ledger import open_ledger
-from edgectl.control.assets.jobs.work import Work, read_work
+from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import Workload, workload_of
 from edgectl.control.assets.room.rooms import Rooms, room_states, rooms_of
 from edgectl.control.assets.solar import SolarArray, read_solar
+from edgectl.control.limits import ImportLimits, coming_event_kwh
 from edgectl.model.arrays import total
-from edgectl.model.snapshot import JOBS, Event, Jobs, Snapshot
+from edgectl.model.snapshot import JOBS, Jobs, Snapshot
 from edgectl.model.state import Feedback, Ledger
-from edgectl.model.times import HOUR
 
 _NO_JOBS = Jobs()
 
@@ -29,7 +30,7 @@ class Spans(NamedTuple):
     jobs: float
     rooms: float
     batteries: float
-    events: float
+    limits: float  # over which a battery may be spent to hold a limit
 
 
 class Fleet(NamedTuple):
@@ -39,8 +40,7 @@ class Fleet(NamedTuple):
     jobs: Workload
     rooms: Rooms
     batteries: Batteries
-    site_limit_kw: float
-    import_limit_kw: float  # the site's, or an event's if that is lower
+    limits: ImportLimits
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -52,24 +52,15 @@ class Fleet(NamedTuple):
         return self.jobs.work
 
 
-def site_limit_kw(site: Site) -> float:
-    return site.site.import_limit_kw or math.inf
-
-
-def event_limit_kw(events: Iterable[Event], start: float, end: float) -> float:
-    """The lowest limit of any event that touches this span."""
-    touching = (event.limit_kw for event in events if event.start < end and start < event.end)
-    return min(touching, default=math.inf)
-
-
 def flexible_jobs(snapshot: Snapshot, site: Site) -> Jobs | None:
-    return snapshot.jobs if site.jobs and JOBS not in snapshot.paused else None
+    return snapshot.jobs if site.jobs and not snapshot.left_alone(JOBS) else None
 
 
 def fixed_load_kw(snapshot: Snapshot, jobs_kw: float) -> float:
     """The meter, plus solar, less all that is counted elsewhere."""
     if snapshot.grid_kw is None:
-        return 0.0
+        unheld_kw = total(snapshot.jobs.power_kw) - jobs_kw if snapshot.jobs else 0.0
+        return (snapshot.belief.load_kw or 0.0) + unheld_kw
     supply = snapshot.grid_kw + (snapshot.solar.power_kw if snapshot.solar else 0.0)
     cooling = sum([zone.power_kw for zone in snapshot.zones.values()])
     charging = sum([battery.power_kw for battery in snapshot.batteries.values()])
@@ -79,29 +70,43 @@ def fixed_load_kw(snapshot: Snapshot, jobs_kw: float) -> float:
 def assemble(
     snapshot: Snapshot,
     site: Site,
-    feedback: Feedback,
-    ledger: Ledger,
+    state: tuple[Feedback, Ledger],
     spans: Spans,
-    margin_share: float = 1.0,
+    limits: ImportLimits,
+    *,
+    for_tick: bool = False,
 ) -> Fleet:
+    """A decision keeps the rooms' whole margin and a tick half, so that noise trips no guard."""
+    (feedback, ledger), belief = state, snapshot.belief
     now, jobs = snapshot.time, flexible_jobs(snapshot, site) or _NO_JOBS
     jobs_kw = total(jobs.power_kw)
-    load_kw = fixed_load_kw(snapshot, jobs_kw)
+    load_kw, solar = fixed_load_kw(snapshot, jobs_kw), read_solar(snapshot)
     work = read_work(jobs, feedback, now, spans.jobs)
-    states = room_states(snapshot, site, feedback, load_kw, jobs_kw, margin_share)
+    states = room_states(snapshot, site, feedback, load_kw, jobs_kw, 0.5 if for_tick else 1.0)
     rooms = rooms_of(states, site, total(work.floor_kw), spans.rooms)
-    limit_kw, band, most_kw = site_limit_kw(site), rooms.band, site.cluster_kw
-    later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limit_kw, rooms, load_kw))
-    return Fleet(
-        spans.jobs,
-        load_kw,
-        read_solar(snapshot),
-        workload_of(work, open_ledger(ledger, jobs, now), band, most_kw, later_kw),
-        rooms,
-        read_batteries(snapshot, site, spans.batteries),
-        limit_kw,
-        min(limit_kw, event_limit_kw(snapshot.events, now, now + spans.events * HOUR)),
+    band, most_kw = rooms.band, site.cluster_kw
+    later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limits.rated_kw, rooms, load_kw))
+    ledger = open_ledger(
+        ledger, jobs, now, None if site.control.shadow else behind_kwh(feedback, jobs)
     )
+    if site.jobs and site.jobs.on_expiry == "run-all":
+        bearable_kw = min(
+            later_kw, jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
+        )
+        ledger = with_headroom(ledger, work, bearable_kw, most_kw)
+    elif ledger.bearable_kw is not None:
+        ledger = replace(ledger, bearable_kw=None)
+    workload = workload_of(work, ledger, band, most_kw, later_kw)
+    if for_tick:  # A job draws its whole power for the coming tick, even if it ends soon.
+        workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
+    kept_kwh = 0.0
+    if snapshot.events:
+        kept_kwh = coming_event_kwh(
+            snapshot, site, steady_kw(rooms, load_kw, 0.0) - solar.available_kw
+        )
+    batteries = read_batteries(snapshot, site, {} if for_tick else belief.shares)
+    batteries = batteries.over(spans.batteries, spans.limits, kept_kwh)
+    return Fleet(spans.jobs, load_kw, solar, workload, rooms, batteries, limits)
 
 
 def steady_kw(rooms: Rooms, load_kw: float, jobs_kw: float) -> float:

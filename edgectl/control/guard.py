@@ -1,30 +1,33 @@
 """Each tick: hold the plant to the slot's decision, through the same projection that made it.
 
-The guard never chooses by price. It corrects for what drifted or arrived since the decision.
+The guard never chooses by price. It corrects for what drifted or arrived since the decision, and
+with no decision it still keeps every limit that the readings allow.
 """
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.alarms import import_alarms, plant_alarms
-from edgectl.control.assets.jobs.ledger import rows_of
-from edgectl.control.assets.jobs.observer import ended_jobs_kw, watch_jobs
+from edgectl.control.alarms import plant_alarms, watch_import
 from edgectl.control.assets.jobs.work import Work
-from edgectl.control.assets.room.observer import watch_room
-from edgectl.control.assets.room.tracking import aims_c, on_course_kw, room_setpoints, zone_baseline
+from edgectl.control.assets.room.tracking import aims_c, room_setpoints, zone_baseline
 from edgectl.control.baseline import (
     baseline_setpoints,
     fallback_cause,
     jobs_baseline,
     left_at_baseline,
 )
-from edgectl.control.fleet import Fleet, Spans, assemble, fixed_load_kw, flexible_jobs
-from edgectl.control.projection import Allocation, Dispatch, project
-from edgectl.model.arrays import Floats
-from edgectl.model.decision import Decision, JobActions, Mode
+from edgectl.control.estimation.battery import most_charge_kw
+from edgectl.control.estimation.estimate import estimate, with_setpoints
+from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
+from edgectl.control.intent import Intent, baseline_intent, decided_intent
+from edgectl.control.limits import event_limit_kw, import_limits
+from edgectl.control.projection import Allocation, project
+from edgectl.control.saving import account
+from edgectl.model.arrays import Floats, total
+from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.setpoints import (
     BatterySetpoint,
     JobSetpoints,
@@ -32,64 +35,50 @@ from edgectl.model.setpoints import (
     SolarSetpoint,
     ZoneSetpoint,
 )
-from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Feedback, Ledger, Tally
+from edgectl.model.snapshot import JOBS, SITE, Snapshot
+from edgectl.model.state import Feedback, Ledger
 from edgectl.model.times import HOUR
 
-
-def watch(
-    feedback: Feedback, snapshot: Snapshot, site: Site, tick_seconds: float = 0.0
-) -> Feedback:
-    """Learns how far the plant is from its model. Each unit is judged on `tick_seconds`."""
-    it_kw = fixed_load_kw(snapshot, 0.0)
-    ended_kw = ended_jobs_kw(feedback, snapshot, site)
-    zones = {}
-    for zone in site.zones:
-        reading, learned = snapshot.zones.get(zone.name), feedback.zones.get(zone.name)
-        if reading and reading.it_power_kw is None and snapshot.grid_kw is not None:
-            reading = replace(reading, it_power_kw=zone.it_share * it_kw)
-        if reading and reading.it_power_kw is not None:
-            heat_kw = reading.it_power_kw + zone.it_share * ended_kw
-            learned = watch_room(learned, zone, reading, heat_kw, snapshot, site, tick_seconds)
-        if learned:
-            zones[zone.name] = learned
-    feedback = _watch_meter(feedback, snapshot, site.control.elapsed(feedback.time, snapshot.time))
-    if snapshot.jobs is not None and site.jobs:
-        feedback = watch_jobs(feedback, snapshot.jobs, snapshot.time, site)
-    return replace(
-        feedback, time=snapshot.time, zones=zones, lead_seconds=site.control.reaction_seconds
-    )
+_NO_LEDGER = Ledger()
+_LANDING_SECONDS = 600.0  # a battery that is spent for a price slows over this long, at least
+_SHED = {
+    "jobs_kw": "Jobs were held back",
+    "cooling_kw": "Cooling was lowered",
+    "battery_kw": "The batteries' power was lowered",
+}
 
 
-def _watch_meter(feedback: Feedback, snapshot: Snapshot, seconds: float) -> Feedback:
-    """A reading speaks for the time since the tick before, so it goes to that tick's slot."""
-    tally = feedback.tally
-    if snapshot.grid_kw is not None:
-        kwh = tally.kwh + snapshot.grid_kw * seconds / HOUR
-        tally = Tally(tally.slot_start, kwh, tally.seconds + seconds)
-    if tally.slot_start == snapshot.slot_start:
-        return replace(feedback, tally=tally)
-    return replace(feedback, tally=Tally(snapshot.slot_start), last_tally=tally)
+class Guarded(NamedTuple):
+    setpoints: Setpoints
+    feedback: Feedback
+    believed: Snapshot
 
 
 def guard(
-    snapshot: Snapshot, decision: Decision | None, feedback: Feedback, site: Site
-) -> tuple[Setpoints, Feedback]:
+    raw: Snapshot,
+    decision: Decision | None,
+    feedback: Feedback,
+    site: Site,
+    ledger: Ledger = _NO_LEDGER,
+    *,
+    hand_back: bool = False,
+) -> Guarded:
     """`decision` may be the last slot's, while this slot's is being made."""
-    tick = site.control.tick_seconds
-    seconds = (
-        tick if feedback.time is None else min(max(snapshot.time - feedback.time, 0), 2 * tick)
-    )
-    feedback = watch(feedback, snapshot, site, seconds)
-    alarms = tuple(plant_alarms(snapshot, site, feedback))
-    if decision is None or not _usable(decision, snapshot, site):
-        purchase_kw = None if snapshot.grid_kw is None else max(snapshot.grid_kw, 0.0)
-        setpoints = baseline_setpoints(site, feedback, snapshot.time)
-        setpoints = replace(setpoints, purchase_kw=purchase_kw, alarms=alarms)
+    tick, before = site.control.tick_seconds, feedback
+    seconds = tick if feedback.time is None else min(max(raw.time - feedback.time, 0), 2 * tick)
+    snapshot, feedback = estimate(raw, feedback, site)
+    feedback = watch_import(feedback, snapshot, site, seconds)
+    if hand_back or SITE in snapshot.paused:
+        setpoints = _handed_back(snapshot, site, feedback)
+    elif decision and _usable(decision, snapshot, site):
+        setpoints = _following(decision, snapshot, site, feedback, ledger, seconds)
     else:
-        setpoints = _follow(decision, _filtered(snapshot, feedback), site, feedback, seconds)
-        setpoints = replace(setpoints, alarms=alarms + setpoints.alarms)
-    return setpoints, _remembering(feedback, setpoints, site)
+        setpoints = _keeping_limits(snapshot, site, feedback, ledger, seconds)
+    alarms = tuple(plant_alarms(snapshot, site, feedback, setpoints.purchase_kw))
+    feedback = account(before, feedback, snapshot, site, setpoints.corrections)
+    return Guarded(
+        replace(setpoints, alarms=alarms), with_setpoints(feedback, setpoints, site), snapshot
+    )
 
 
 def _usable(decision: Decision, snapshot: Snapshot, site: Site) -> bool:
@@ -97,77 +86,133 @@ def _usable(decision: Decision, snapshot: Snapshot, site: Site) -> bool:
     return recent and decision.mode is not Mode.FALLBACK and not fallback_cause(snapshot)
 
 
-def _remembering(feedback: Feedback, setpoints: Setpoints, site: Site) -> Feedback:
-    zones = dict(feedback.zones)
-    for sent in setpoints.zones:
-        if sent.name in zones:
-            live = sent.controlled and not site.control.shadow
-            zones[sent.name] = replace(
-                zones[sent.name],
-                sent_c=sent.temperature_c if live else None,
-                sent_kw=sent.power_kw if live else None,
-            )
-    return replace(feedback, zones=zones)
+def _handed_back(snapshot: Snapshot, site: Site, feedback: Feedback) -> Setpoints:
+    import_kw, cause = feedback.meter.import_kw, fallback_cause(snapshot)
+    return replace(
+        baseline_setpoints(site, feedback, snapshot.time),
+        purchase_kw=None if import_kw is None else max(import_kw, 0.0),
+        corrections=(f"For a time nothing followed the decision, because {cause}.",)
+        if cause
+        else (),
+    )
 
 
-def _filtered(snapshot: Snapshot, feedback: Feedback) -> Snapshot:
-    zones = {
-        name: replace(reading, temperature_c=feedback.zones[name].estimate_c)
-        for name, reading in snapshot.zones.items()
-    }
-    return replace(snapshot, zones=zones)
-
-
-def _follow(
-    decision: Decision, snapshot: Snapshot, site: Site, feedback: Feedback, seconds: float
-) -> Setpoints:
-    reaction = site.control.reaction_seconds
-    left = max(decision.slot_end - snapshot.time, site.control.tick_seconds)
+def _fleet(snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, end: float) -> Fleet:
+    """The older a reading, the longer the span over which its asset is corrected."""
+    control, now, ages = site.control, snapshot.time, snapshot.ages.items()
+    room_age, battery_age = (
+        max([age for name, age in ages if name.startswith(kind)], default=0.0)
+        for kind in ("crac/", "battery/")
+    )
+    left = max(end - now, control.tick_seconds)
     # A battery goes on at its last setpoint for some ticks, so it slows before it meets a limit.
-    spans = Spans(*(s / HOUR for s in (left, reaction, max(left, 1.5 * reaction), reaction)))
-    ledger = Ledger(busiest_kw=decision.jobs.busiest_kw if decision.jobs else 0.0)
-    # A decision keeps the whole margin, so noise around its course does not trip the guard.
-    fleet = assemble(snapshot, site, feedback, ledger, spans, margin_share=0.5)
-    # Limits hold for the coming tick, in which a job draws its whole power even if it ends soon.
-    work = fleet.work._replace(finishing_kw=fleet.work.ceiling_kw)
-    fleet = fleet._replace(jobs=fleet.jobs._replace(work=work))
-    charging = {action.name: action.power_kw for action in decision.batteries}
-    planned_kw, start_at = _planned_jobs(decision.jobs, fleet.work)
-    cap_kw = decision.balance.import_cap_kw if decision.balance else None
-    dispatch = Dispatch(
-        planned_kw,
-        on_course_kw(fleet.rooms, decision, snapshot.time, 2 * reaction / HOUR),
-        np.array([charging.get(name, 0.0) for name in fleet.batteries.names]),
-        math.inf if cap_kw is None else cap_kw,
+    braking = 1.5 * control.reaction_seconds + 2 * battery_age
+    landing = max(left, braking, min(_LANDING_SECONDS, control.slot_seconds / 4))
+    spans = Spans(
+        *(s / HOUR for s in (left, control.reaction_seconds + 2 * room_age, landing, braking))
     )
-    allocation = project(fleet, dispatch, (decision.price_per_mwh or 0.0) + decision.adder_per_mwh)
-    rooms = _rooms(fleet, decision, allocation, site, feedback, seconds)
-    batteries = dict(
-        zip(fleet.batteries.names, allocation.dispatch.battery_kw.tolist(), strict=True)
+    limits = import_limits(
+        snapshot, site, event_limit_kw(snapshot.events, now, now + 2 * control.tick_seconds)
     )
-    has_jobs = flexible_jobs(snapshot, site) is not None
+    fleet = assemble(snapshot, site, (feedback, ledger), spans, limits, for_tick=True)
+    known = (battery for battery in site.batteries if battery.name in fleet.batteries.names)
+    most_kw = [most_charge_kw(feedback.batteries[each.name], each, control) for each in known]
+    return (
+        fleet._replace(batteries=fleet.batteries.charging_at_most(np.array(most_kw)))
+        if most_kw
+        else fleet
+    )
+
+
+def _following(
+    decision: Decision,
+    snapshot: Snapshot,
+    site: Site,
+    feedback: Feedback,
+    ledger: Ledger,
+    seconds: float,
+) -> Setpoints:
+    fleet = _fleet(snapshot, site, feedback, ledger, decision.slot_end)
+    intent = decided_intent(decision, snapshot, fleet, site)
+    allocation = project(fleet, intent.dispatch, intent.price_per_mwh)
+    rooms = _rooms(fleet, intent, allocation, site, feedback, seconds)
+    powers = dict(zip(fleet.batteries.names, allocation.dispatch.battery_kw.tolist(), strict=True))
+    jobs = jobs_baseline(site, feedback)
+    if flexible_jobs(snapshot, site) is not None:
+        jobs = _jobs(fleet.work, allocation.dispatch.jobs_kw, intent.start_at, snapshot.time)
+    alone = left_at_baseline(snapshot, site)
     return Setpoints(
-        Mode.DEGRADED if left_at_baseline(snapshot, site, feedback) else Mode.OPTIMISING,
+        Mode.DEGRADED if alone else Mode.OPTIMISING,
         allocation.purchase_kw,
         tuple(
             rooms.get(zone.name) or zone_baseline(zone, feedback, site, snapshot.time)
             for zone in site.zones
         ),
-        _jobs(fleet.work, allocation.dispatch.jobs_kw, start_at, snapshot)
-        if has_jobs
-        else jobs_baseline(site, feedback),
-        _solar(fleet, allocation, site),
+        jobs,
+        _solar(fleet, allocation, site, feedback),
         tuple(
-            BatterySetpoint(each.name, batteries.get(each.name, 0.0), each.name in batteries)
+            BatterySetpoint(each.name, powers.get(each.name, 0.0), each.name in powers)
             for each in site.batteries
         ),
-        tuple(import_alarms(allocation.purchase_kw, fleet.import_limit_kw)),
+        corrections=(
+            *intent.corrections,
+            *_shed(allocation),
+            *(
+                f"For a time {asset} was left at its baseline: it {why}."
+                for asset, why in alone.items()
+            ),
+        ),
     )
+
+
+def _keeping_limits(
+    snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, seconds: float
+) -> Setpoints:
+    """The baseline, but for the assets that a limit needs: without a meter, only the jobs."""
+    idle, metered = _handed_back(snapshot, site, feedback), snapshot.grid_kw is not None
+    if not metered:
+        others = frozenset(site.assets) - {JOBS}
+        snapshot = replace(snapshot, paused=snapshot.paused | others)
+    fleet = _fleet(
+        snapshot, site, feedback, ledger, snapshot.slot_start + site.control.slot_seconds
+    )
+    intent = baseline_intent(snapshot, fleet, site)
+    allocation = project(fleet, intent.dispatch, 0.0)
+    granted, kept = allocation.dispatch, idle
+    if total(granted.jobs_kw) < min(total(fleet.work.ceiling_kw), site.cluster_kw) - 1e-3:
+        kept = replace(
+            kept, jobs=_jobs(fleet.work, granted.jobs_kw, intent.start_at, snapshot.time)
+        )
+    if granted.bound.get("cooling_kw") and (
+        rooms := _rooms(fleet, intent, allocation, site, feedback, seconds)
+    ):
+        kept = replace(kept, zones=tuple(rooms.get(zone.name, zone) for zone in idle.zones))
+    powers = zip(fleet.batteries.names, granted.battery_kw.tolist(), strict=True)
+    if giving := {name: BatterySetpoint(name, kw, True) for name, kw in powers if kw < -1e-3}:
+        kept = replace(
+            kept, batteries=tuple(giving.get(each.name, each) for each in idle.batteries)
+        )
+    if kept is idle:
+        return idle
+    purchase_kw = allocation.purchase_kw if metered else None
+    return replace(
+        kept,
+        mode=Mode.DEGRADED,
+        purchase_kw=purchase_kw,
+        corrections=(*idle.corrections, *_shed(allocation)),
+    )
+
+
+def _shed(allocation: Allocation) -> list[str]:
+    bound = allocation.dispatch.bound.items()
+    return [
+        f"{_SHED[part]} to hold a limit on import." for part, why in bound if why is Limit.IMPORT
+    ]
 
 
 def _rooms(
     fleet: Fleet,
-    decision: Decision,
+    intent: Intent,
     allocation: Allocation,
     site: Site,
     feedback: Feedback,
@@ -176,31 +221,22 @@ def _rooms(
     rooms, jobs_kw, wanted_kw = fleet.rooms, allocation.jobs_mean_kw, allocation.cooling_kw
     shed = "cooling_kw" in allocation.dispatch.bound
     aims = aims_c(
-        rooms, decision, rooms.after_cooling(wanted_kw, jobs_kw, fleet.hours) if shed else None
+        rooms, intent.course, rooms.after_cooling(wanted_kw, jobs_kw, fleet.hours) if shed else None
     )
     most_kw = rooms.with_jobs(rooms.high_kw, jobs_kw)
-    if allocation.purchase_kw > fleet.import_limit_kw - rooms.max_kw.sum():
+    if allocation.purchase_kw > fleet.limits.soft_kw - rooms.max_kw.sum():
         most_kw = wanted_kw  # near a limit on import, no unit may lag on its way down
     range_kw = rooms.with_jobs(rooms.low_kw, jobs_kw), most_kw
     return room_setpoints(rooms, aims, wanted_kw, range_kw, site, feedback, seconds)
 
 
-def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Floats]:
-    """Each job's power and start. One that arrived since the decision goes by its urgency."""
-    unset = np.full(len(work.jobs), np.nan)
-    if planned is None:
-        return work.ceiling_kw, unset
-    row = rows_of(planned.jobs.ids, work.jobs.ids)
-    newcomers_kw = work.urgent_kw(planned.urgency_cutoff)
-    power_kw = np.where(row >= 0, np.append(planned.power_kw, 0.0)[row], newcomers_kw)
-    power_kw = np.where(work.waiting & (power_kw > 0), work.ceiling_kw, power_kw)
-    return power_kw, np.append(planned.start_at, np.nan)[row]
-
-
-def _jobs(work: Work, power_kw: Floats, start_at: Floats, snapshot: Snapshot) -> JobSetpoints:
+def _jobs(work: Work, power_kw: Floats, start_at: Floats, now: float) -> JobSetpoints:
     running = ~work.jobs.interruptible & (power_kw > 0)
-    start_at = np.fmin(start_at, snapshot.time + work.laxity_hours * HOUR)
-    start_at = np.where(running, snapshot.time, np.maximum(start_at, snapshot.time))
+    start_at = np.fmin(start_at, now + work.laxity_hours * HOUR)
+    # One that is held back has not come to its time, whatever was planned.
+    start_at = np.where(
+        running, now, np.maximum(start_at, now + work.hours * HOUR * (start_at <= now))
+    )
     return JobSetpoints(
         work.jobs.ids,
         np.where(running, work.jobs.max_power_kw, power_kw),
@@ -209,10 +245,13 @@ def _jobs(work: Work, power_kw: Floats, start_at: Floats, snapshot: Snapshot) ->
     )
 
 
-def _solar(fleet: Fleet, allocation: Allocation, site: Site) -> SolarSetpoint | None:
+def _solar(
+    fleet: Fleet, allocation: Allocation, site: Site, feedback: Feedback
+) -> SolarSetpoint | None:
+    """While import is over its limit there is no export to prevent, and all the sun is wanted."""
     if not site.solar:
         return None
-    if not fleet.solar.curtailable:
+    if not fleet.solar.curtailable or (feedback.meter.over_seconds > site.control.patience_seconds):
         return SolarSetpoint(site.solar.capacity_kw, controlled=False)
     limit_kw = allocation.solar_kw if allocation.solar_held else allocation.demand_kw
     return SolarSetpoint(min(limit_kw, site.solar.capacity_kw), controlled=True)

@@ -100,9 +100,9 @@ def _first_prices(snapshot: Snapshot, site: Site) -> Floats:
 
 
 def billed_peak(state: State, snapshot: Snapshot, site: Site) -> Peak:
-    """The month's peak goes by the meter where it was read, and otherwise by the last decision."""
+    """The month's peak goes by the meter. For a modelled plant, that is the last decision."""
     slots: dict[float, float] = {}
-    if state.expectation:
+    if state.expectation and (site.control.shadow or state.feedback.time is None):
         slots[state.expectation.slot_start] = state.expectation.purchase_kw
     if not site.control.shadow:
         for tally in (state.feedback.last_tally, state.feedback.tally):

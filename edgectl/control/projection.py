@@ -111,18 +111,25 @@ def _root(gap_at: Callable[[float], float], below: float, above: float) -> float
 def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Floats, float]]:
     """What is given up to lower the import, cheapest first, each with the limit it serves."""
     jobs, work = fleet.jobs, fleet.work
-    cap_kw = min(dispatch.import_cap_kw, fleet.import_limit_kw)
+    limits, batteries = fleet.limits, fleet.batteries
+    cap_kw = _cap_kw(fleet, dispatch)
+    spending_kw = min(cap_kw, limits.spending_kw)
     if jobs.warming_kw > 0:
         warming_kw = work.share(jobs.warming_kw, work.started_kw, dispatch.jobs_kw)
     else:
         warming_kw = work.started_kw
-    yield "battery_kw", np.maximum(fleet.batteries.low_kw, 0.0), cap_kw
-    yield "jobs_kw", np.maximum(jobs.wary_kw, warming_kw), cap_kw
-    yield "cooling_kw", fleet.rooms.band.least_kw, cap_kw
-    yield "battery_kw", fleet.batteries.low_kw, cap_kw
-    yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), fleet.import_limit_kw
-    yield "battery_kw", np.minimum(fleet.batteries.low_kw, 0.0), fleet.site_limit_kw
-    yield "jobs_kw", warming_kw, fleet.site_limit_kw
+    yield "battery_kw", np.maximum(batteries.low_kw, 0.0), spending_kw
+    yield "jobs_kw", np.maximum(jobs.wary_kw, warming_kw), spending_kw
+    yield "cooling_kw", fleet.rooms.low_kw, cap_kw
+    yield "battery_kw", batteries.low_kw, cap_kw
+    yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), limits.soft_kw
+    yield "battery_kw", batteries.limit_low_kw, limits.soft_kw
+    yield "battery_kw", np.minimum(batteries.limit_low_kw, 0.0), limits.firm_kw
+    yield "jobs_kw", warming_kw, limits.firm_kw
+
+
+def _cap_kw(fleet: Fleet, dispatch: Dispatch) -> float:
+    return min(dispatch.import_cap_kw, fleet.limits.soft_kw)
 
 
 def _moved(
@@ -135,7 +142,7 @@ def _moved(
 
 
 def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
-    if min(dispatch.import_cap_kw, fleet.import_limit_kw) == math.inf:
+    if _cap_kw(fleet, dispatch) == math.inf:
         return dispatch
     for part, floor, limit_kw in _shedding_order(fleet, dispatch):
         if demand_kw(fleet, dispatch) - fleet.solar.available_kw <= limit_kw + 10 * _CLOSE_KW:
@@ -165,7 +172,7 @@ def project(fleet: Fleet, dispatch: Dispatch, price_per_mwh: float) -> Allocatio
     dispatch = _without_export(fleet, dispatch, held)
     jobs_kw, total_kw = fleet.work.mean_kw(dispatch.jobs_kw), max(demand_kw(fleet, dispatch), 0.0)
     cooling_kw = fleet.rooms.with_jobs(dispatch.cooling_kw, jobs_kw)
-    cap_kw = min(dispatch.import_cap_kw, fleet.import_limit_kw)
+    cap_kw = _cap_kw(fleet, dispatch)
     solar_kw = fleet.solar.used_kw(total_kw, cap_kw, held)
     return Allocation(dispatch, cooling_kw, jobs_kw, total_kw, solar_kw, held)
 

@@ -13,6 +13,7 @@ from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.baseline import fallback_cause, left_at_baseline
 from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
 from edgectl.control.learning import billed_peak, learn, mean_ambient_c
+from edgectl.control.limits import covering_limit_kw, event_limit_kw, import_limits
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
@@ -48,7 +49,10 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
 
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
-    fleet = assemble(seen, site, state.feedback, state.ledger, Spans(hours, hours, hours, hours))
+    # An event in only a part of the slot is left to the guard.
+    limits = import_limits(seen, site, covering_limit_kw(seen.events, seen.time, slot_end))
+    spans = Spans(hours, hours, hours, hours)
+    fleet = assemble(seen, site, (state.feedback, state.ledger), spans, limits)
     adder = Tariff(site).adder_per_mwh(snapshot.slot_start, slot_end)
     situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + adder)
     choice = _choose(situation)
@@ -109,7 +113,7 @@ def _record(
     left_kwh, target_c, target_kwh = states_after(fleet, allocation)
     has_jobs = flexible_jobs(snapshot, site) is not None
     jobs = actions.job_actions(situation, choice, allocation) if has_jobs else None
-    held = left_at_baseline(snapshot, site, state.feedback)
+    held = left_at_baseline(snapshot, site)
     balance = _balance(situation, allocation)
     decision = Decision(
         snapshot.time,
@@ -134,7 +138,7 @@ def _record(
         actions.battery_actions(situation, choice, allocation, target_kwh),
         choice.plan,
     )
-    ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours)
+    ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours, site.cluster_kw)
     ahead_kwh = total((ledger.baseline_left_kwh - left_kwh)[left_kwh > 1e-7])
     charge_kwh = total(target_kwh - fleet.batteries.reserve_kwh) if len(target_kwh) else 0.0
     expected_kwh = fleet.rooms.cold_kwh(target_c) + ahead_kwh + charge_kwh
@@ -152,8 +156,10 @@ def _balance(situation: Situation, allocation: Allocation) -> Balance:
     per_kw = situation.tariff.energy_cost(1.0, situation.price_per_mwh, fleet.hours)
     wear_cost = fleet.batteries.wear_cost(dispatch.battery_kw, fleet.hours)
     purchase_kw, baseline_kw = allocation.purchase_kw, max(demand - fleet.solar.available_kw, 0.0)
-    limit_kw = fleet.import_limit_kw
+    events, now = situation.snapshot.events, situation.snapshot.time
+    limit_kw = min(fleet.limits.rated_kw, event_limit_kw(events, now, now + fleet.hours * HOUR))
     cap_kw = min(limit_kw, dispatch.import_cap_kw)
+    excess_kw = purchase_kw - fleet.limits.soft_kw - fleet.limits.margin_kw
     return Balance(
         load_kw=fleet.load_kw,
         demand_kw=demand,
@@ -167,5 +173,6 @@ def _balance(situation: Situation, allocation: Allocation) -> Balance:
         month_peak_kw=situation.state.peak.kw,
         import_limit_kw=limit_kw if limit_kw < math.inf else None,
         import_cap_kw=cap_kw if cap_kw < math.inf else None,
-        excess_kw=purchase_kw - limit_kw if purchase_kw > limit_kw + 1e-3 else 0.0,
+        excess_kw=excess_kw if excess_kw > 1e-3 else 0.0,
+        demand_cap_kw=dispatch.import_cap_kw if dispatch.import_cap_kw < math.inf else None,
     )

@@ -9,17 +9,17 @@ from dataclasses import replace
 import structlog
 
 from edgectl.config.root import Config
-from edgectl.control.assets.jobs.observer import cautious_feedback
 from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.control.saving import balance_cost
 from edgectl.daemon.alarms import ActiveAlarms, gateway_alarms, pause_alarms, signal_alarms
 from edgectl.daemon.cycle import Cycle
-from edgectl.daemon.setpoint_writer import LIFE_TICKS
 from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.transport import MqttTransport
 from edgectl.daemon.watchdog import Watchdog
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health
-from edgectl.model.setpoints import Alarm, Setpoints
+from edgectl.model.setpoints import LIFE_TICKS, Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
 from edgectl.model.state import State
 from edgectl.model.times import Instant
@@ -111,13 +111,14 @@ class Controller:
             mqtt.reconnected.clear()
             mqtt.publisher.repost(cycle.slots.slot if cycle.slots.current(now.wall) else None)
         mqtt.commands.serve(now.wall, mqtt.publisher)
-        snapshot, decision, setpoints = cycle.tick(now)
+        snapshot, decision, setpoints, believed = cycle.tick(now)
         self._was_ready = cycle.readiness.ready
         for request in mqtt.readings.requests(now):
             mqtt.control.publish(request)
         last_tick = self.watchdog.last.last_tick or now.wall
         since = max(last_tick, now.wall - LIFE_TICKS * control.tick_seconds)
-        mqtt.commands.meter_events(since, snapshot, None if control.shadow else decision, setpoints)
+        metered = replace(believed, grid_kw=cycle.feedback.meter.import_kw)
+        mqtt.commands.meter_events(since, metered, None if control.shadow else decision, setpoints)
         mqtt.commands.report(now.wall, mqtt.publisher)
         return snapshot, setpoints
 
@@ -147,8 +148,9 @@ class Controller:
             alarms=self._alarms.standing,
             signals=signals,
             messages=mqtt.readings.counts(),
-            today=totals.today(now.wall),
-            overall=totals.overall,
+            today=totals.with_running(totals.today(now.wall), cycle.feedback.tally),
+            overall=totals.with_running(totals.overall, cycle.feedback.tally),
+            balance_cost=balance_cost(cycle.feedback),
             record=totals.record,
             snapshot=snapshot,
             setpoints=setpoints,

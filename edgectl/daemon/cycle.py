@@ -15,7 +15,8 @@ import structlog
 
 from edgectl.config.site import Site
 from edgectl.control.baseline import baseline_setpoints
-from edgectl.control.guard import guard, watch
+from edgectl.control.estimation.estimate import estimate
+from edgectl.control.guard import guard
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotLog
@@ -57,6 +58,7 @@ class TickResult(NamedTuple):
     snapshot: Snapshot
     decision: Decision | None  # the one that was followed
     setpoints: Setpoints
+    believed: Snapshot
 
 
 class Cycle:
@@ -124,12 +126,21 @@ class Cycle:
         slot, decision = self.to_follow(now.wall)
         if not self._transport.connected:
             decision = None  # the devices are on their own, and must not be judged as ours
-        setpoints, self.feedback = guard(snapshot, decision, self.feedback, self._site)
+        unsound = (
+            self.failure
+            or self.hung
+            or self.slots.behind(now.wall)
+            or not self._transport.connected
+        )
+        hand_back = bool(unsound) or (decision is None and self.readiness.starting)
+        setpoints, self.feedback, believed = guard(
+            snapshot, decision, self.feedback, self._site, self._state.ledger, hand_back=hand_back
+        )
         self._transport.send(setpoints, slot, now)
         last = now.wall + self._site.control.tick_seconds >= self.slots.slot.end
         self._last_call, self._may_retry = last and not self.readiness.starting, True
         self.slots.meter(self.feedback.last_tally)
-        return TickResult(snapshot, decision, setpoints)
+        return TickResult(snapshot, decision, setpoints, believed)
 
     def hand_back(self, now: Instant) -> Setpoints:
         setpoints = baseline_setpoints(self._site, self.feedback)
@@ -139,7 +150,8 @@ class Cycle:
     def look(self, now: Instant) -> Snapshot:
         price_is_due = self._transport.price_is_due(now)
         snapshot = self._transport.snapshot(now)
-        self.readiness.observe(snapshot, now, price_is_due=price_is_due)
+        metered = not self.feedback.meter.fault and snapshot.grid_present is not False
+        self.readiness.observe(snapshot, now, price_is_due=price_is_due, metered=metered)
         return snapshot
 
     def turn(self, now: float) -> None:
@@ -178,7 +190,8 @@ class Cycle:
         try:
             if self._exact:
                 return decide(snapshot, self._state, self._site)
-            feedback = watch(feedback, snapshot, self._site)  # no tick may have seen these readings
+            # No tick may have seen these readings.
+            snapshot, feedback = estimate(snapshot, feedback, self._site)
             return decide(snapshot, replace(self._state, feedback=feedback), self._site)
         except Exception as error:
             if not self.failure:

@@ -25,9 +25,11 @@ class Readiness:
         self.ready = False  # control is possible
         self.settled = False  # and there is no point in waiting for more
 
-    def observe(self, snapshot: Snapshot, now: Instant, *, price_is_due: bool) -> None:
+    def observe(
+        self, snapshot: Snapshot, now: Instant, *, price_is_due: bool, metered: bool
+    ) -> None:
         self.starting = now.monotonic - self._started < self._grace
-        if snapshot.grid_kw is None or snapshot.price_per_mwh is None:
+        if not metered or snapshot.grid_kw is None or snapshot.price_per_mwh is None:
             self._fresh_since, self.ready, self.settled = None, False, False
             return
         if self._fresh_since is None:

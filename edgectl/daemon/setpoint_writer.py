@@ -4,15 +4,13 @@ import math
 import threading
 
 from edgectl.config.root import Config
-from edgectl.model.setpoints import Setpoints, Stamp
+from edgectl.model.setpoints import LIFE_TICKS, Setpoints, Stamp
 from edgectl.model.times import Instant
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.mapped import MappedOutputs
 from edgectl.mqtt.outputs.native import setpoint_messages
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.store.archive import Slot
-
-LIFE_TICKS = 3
 
 
 class SetpointWriter:

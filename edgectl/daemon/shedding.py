@@ -94,7 +94,7 @@ def binding_limits(setpoints: Setpoints, site: Site) -> Limits:
         limit = Limit.DEADLINES if jobs.power_kw.sum() > _SLACK_KW else Limit.ZERO_POWER
         limits[JOBS] = limit if jobs.controlled else Limit.BASELINE
     for battery, rated in zip(setpoints.batteries, site.batteries, strict=True):
-        flat_out = -battery.power_kw > rated.max_power_kw - _SLACK_KW
+        flat_out = -battery.power_kw > rated.discharge_kw - _SLACK_KW
         limit = Limit.FULL_POWER if flat_out else Limit.RESERVE
         limits[battery_asset(battery.name)] = limit if battery.controlled else Limit.BASELINE
     return limits

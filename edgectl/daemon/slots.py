@@ -23,7 +23,7 @@ class SlotStore(Protocol):
 
     def save(self, slot: Slot, *values: object) -> None: ...
 
-    def meter(self, slot_start: float, metered_kw: float) -> None: ...
+    def meter(self, outcome: Tally) -> None: ...
 
 
 class NoStore:
@@ -34,7 +34,7 @@ class NoStore:
     def save(self, slot: Slot, *values: object) -> None:
         pass
 
-    def meter(self, slot_start: float, metered_kw: float) -> None:
+    def meter(self, outcome: Tally) -> None:
         pass
 
 
@@ -83,10 +83,10 @@ class SlotLog:
         )
 
     def meter(self, tally: Tally) -> None:
-        """Notes the mean import of a slot that is over, once."""
-        if tally.slot_start != self._metered and tally.mean_kw is not None:
+        """Notes what was measured in a slot that is over, once."""
+        if tally.slot_start != self._metered and (tally.watched_seconds or tally.seconds):
             self._metered = tally.slot_start
-            self._store.meter(tally.slot_start, tally.mean_kw)
+            self._store.meter(tally)
 
     def _fits(self, decision: Decision) -> bool:
         """A decision made in the other mode, or for equipment that is gone, cannot be followed."""
@@ -100,11 +100,14 @@ class SlotLog:
 
 
 class RunningTotals:
-    """Stands between the log of slots and the store."""
+    """Stands between the log of slots and the store.
+
+    In control the sums are of what was measured. In shadow mode they are of what was decided.
+    """
 
     def __init__(self, site: Site, store: SlotStore, archive: Archive, now: float) -> None:
         self._site, self._store = site, store
-        self.meter = store.meter
+        self._measured = archive.last_measured()
         self.record = archive.latest()
         self.overall = archive.totals(shadow=site.control.shadow)
         self._midnight = self._last_midnight(now)
@@ -118,12 +121,21 @@ class RunningTotals:
         self._store.save(slot, *values)
         if decision := slot.decision:
             self.record = SlotRecord(slot.sequence, decision, None)
-        if decision and (balance := decision.balance):
-            self._today, self.overall = (
-                Totals(sums.cost + balance.cost, sums.baseline_cost + balance.baseline_cost)
-                for sums in (self.today(slot.start), self.overall)
-            )
-            self._midnight = self._last_midnight(slot.start)
+        if decision and decision.shadow and (balance := decision.balance):
+            self._add(slot.start, balance.cost, balance.baseline_cost)
+
+    def meter(self, outcome: Tally) -> None:
+        self._store.meter(outcome)
+        if not self._site.control.shadow and outcome.slot_start != self._measured:
+            self._add(outcome.slot_start, outcome.cost, outcome.baseline_cost)
+
+    def with_running(self, sums: Totals, tally: Tally) -> Totals:
+        return sums if self._site.control.shadow else sums.plus(tally.cost, tally.baseline_cost)
+
+    def _add(self, start: float, cost: float, baseline_cost: float) -> None:
+        self.overall = self.overall.plus(cost, baseline_cost)
+        if (midnight := self._last_midnight(start)) >= self._midnight:
+            self._today, self._midnight = self.today(start).plus(cost, baseline_cost), midnight
 
     def today(self, now: float) -> Totals:
         return self._today if self._last_midnight(now) == self._midnight else Totals()

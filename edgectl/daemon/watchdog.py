@@ -4,9 +4,9 @@ import time
 from dataclasses import replace
 
 from edgectl.config.site import Site
-from edgectl.daemon.setpoint_writer import LIFE_TICKS
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health
+from edgectl.model.setpoints import LIFE_TICKS
 from edgectl.system import systemd
 from edgectl.system.clock import Clock
 

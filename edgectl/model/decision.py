@@ -58,6 +58,7 @@ class Limit(StrEnum):
     CAPACITY = "its capacity"
     IMPORT = "the limit on import"
     EXPORT = "the ban on export"
+    EXPIRY = "what could be let go safely, should the setpoints expire"
 
 
 @record
@@ -147,6 +148,7 @@ class Balance:
     import_limit_kw: float | None  # the site's or an event's
     import_cap_kw: float | None  # the same, or a lower one chosen against the demand charge
     excess_kw: float  # what could not be shed to meet `import_limit_kw`
+    demand_cap_kw: float | None = None  # the cap against the demand charge alone
 
 
 @record

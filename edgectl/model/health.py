@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import Snapshot
+from edgectl.model.state import Tally
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,14 +25,18 @@ class SlotRecord:
     sequence: int
     decision: Decision
     metered_kw: float | None  # the slot's mean import, once it is over
+    outcome: Tally | None = None  # what the assets did, likewise
 
 
 @dataclass(frozen=True, slots=True)
 class Totals:
-    """Sums over decisions. The saving, `baseline_cost - cost`, is an estimate."""
+    """Sums over slots. The saving, `baseline_cost - cost`, is an estimate."""
 
     cost: float = 0.0
     baseline_cost: float = 0.0
+
+    def plus(self, cost: float, baseline_cost: float) -> "Totals":
+        return Totals(self.cost + cost, self.baseline_cost + baseline_cost)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +53,7 @@ class Health:
     messages: Mapping[str, int] = field(default_factory=dict)  # "accepted", and refusals by reason
     today: Totals = field(default_factory=Totals)
     overall: Totals = field(default_factory=Totals)
+    balance_cost: float = 0.0  # of what has been put off, less what has been stored
     record: SlotRecord | None = None  # the latest
     snapshot: Snapshot | None = None
     setpoints: Setpoints | None = None

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Mode
 
+LIFE_TICKS = 3  # for which a setpoint holds
+
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
@@ -56,6 +58,7 @@ class Setpoints:
     solar: SolarSetpoint | None
     batteries: tuple[BatterySetpoint, ...]
     alarms: tuple[Alarm, ...] = ()  # all that the guard finds to hold at this tick
+    corrections: tuple[str, ...] = ()  # why they are not the decision's
 
 
 @dataclass(frozen=True, slots=True)

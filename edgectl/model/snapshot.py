@@ -14,6 +14,7 @@ from edgectl.model.times import HOUR
 
 # Assets are named as in their topics: "jobs", "solar", "crac/<zone>", "battery/<name>".
 SITE = "site"
+METER = "meter"
 JOBS = "jobs"
 SOLAR = "solar"
 
@@ -40,6 +41,8 @@ class ZoneReading:
 class BatteryReading:
     stored_kwh: float
     power_kw: float
+    charge_limit_kw: float | None = None  # these two as it reports them now
+    discharge_limit_kw: float | None = None
 
 
 @record
@@ -114,6 +117,22 @@ class Event:
 
 
 @record
+class Belief:
+    """What the estimate adds to a snapshot. The defaults are those of exact readings."""
+
+    excluded: Mapping[str, str] = field(default_factory=dict)  # assets left alone, and why
+    assumed: frozenset[str] = frozenset()  # zones whose temperature is not known
+    unread: frozenset[str] = frozenset()  # those of them that have no reading at all
+    shares: Mapping[str, float] = field(default_factory=dict)  # what weak assets give
+    load_kw: float | None = None  # the fixed load as last known, while there is no meter
+    margin_kw: float = 0.0  # kept free under every limit on import
+    doubt_kw: float = 0.0  # further headroom that is not to be spent for a price's sake
+    overstated_kw: float = 0.0  # by which the meter may read high; it makes no job late
+    disagreement_kw: float = 0.0  # a step of the meter that the IT sensors deny
+    off_grid: bool = False
+
+
+@record
 class Snapshot:
     time: float
     slot_start: float
@@ -126,3 +145,9 @@ class Snapshot:
     batteries: Mapping[str, BatteryReading] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     paused: frozenset[str] = frozenset()  # assets, or SITE
+    grid_present: bool | None = None
+    ages: Mapping[str, float] = field(default_factory=dict)  # by asset, and METER; absent: none
+    belief: Belief = field(default_factory=Belief)
+
+    def left_alone(self, asset: str) -> bool:
+        return asset in self.paused or asset in self.belief.excluded

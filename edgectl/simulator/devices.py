@@ -100,9 +100,9 @@ class SimulatedBattery:
         battery, hours = self.battery, seconds / HOUR
         room_kw = (battery.capacity_kwh - self.stored_kwh) / battery.charge_efficiency / hours
         held_kw = self.stored_kwh * battery.discharge_efficiency / hours
-        lowest_kw = -min(battery.max_power_kw, held_kw, max(demand_kw, 0.0))
+        lowest_kw = -min(battery.discharge_kw, held_kw, max(demand_kw, 0.0))
         wanted_kw = order.power_kw if order else 0.0
-        self.power_kw = max(min(wanted_kw, battery.max_power_kw, room_kw), lowest_kw)
+        self.power_kw = max(min(wanted_kw, battery.charge_kw, room_kw), lowest_kw)
         if self.power_kw >= 0:
             self.stored_kwh += self.power_kw * hours * battery.charge_efficiency
             return 0.0

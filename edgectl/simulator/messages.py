@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from edgectl.config.signals import METER, PRICE
+from edgectl.config.signals import PRICE
 from edgectl.model.prices import PriceCurve
-from edgectl.model.snapshot import JOBS, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, METER, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
 

@@ -14,9 +14,9 @@ from threading import Event
 from typing import Self
 
 from edgectl.config.root import Config
-from edgectl.config.signals import METER, PRICE
+from edgectl.config.signals import PRICE
 from edgectl.model.setpoints import Message
-from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, METER, SOLAR, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings

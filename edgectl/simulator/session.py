@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from threading import Event
 
 from edgectl.config.root import Config
-from edgectl.config.signals import METER, PRICE
-from edgectl.model.snapshot import Snapshot
+from edgectl.config.signals import PRICE
+from edgectl.model.snapshot import METER, Snapshot
 from edgectl.model.times import rfc3339
 from edgectl.simulator.mqtt_site import MqttSite
 from edgectl.simulator.score import saving_words, summary

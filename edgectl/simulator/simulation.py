@@ -54,10 +54,13 @@ class Simulation:
         while self.time < until:
             self._step(min(until, self.time + _LONGEST_STEP_SECONDS, self._quoted_until))
 
+    def truth(self, plant: Plant) -> Snapshot:
+        return plant.observe(self.time, self._conditions)
+
     def read(self) -> Snapshot:
         """What the controller is told now."""
         return replace(
-            self._sensors.read(self.plant.observe(self.time, self._conditions)),
+            self._sensors.read(self.truth(self.plant)),
             time=self.time,
             slot_start=self._slot_start,
             price_per_mwh=self._price_per_mwh,

@@ -10,13 +10,13 @@ from typing import Any, Self, TypeVar
 
 from edgectl.model.decision import Decision
 from edgectl.model.health import SlotRecord, Totals
+from edgectl.model.state import Tally
 from edgectl.store.codec import UnreadableError, decode, key_of
-from edgectl.store.schema import STATE_FILE, open_to_read
+from edgectl.store.schema import STATE_FILE, format_of, open_to_read
 from edgectl.system.errors import InputError
 
 T = TypeVar("T")
 
-_RECORDS = "SELECT sequence, decision, metered_kw FROM slots WHERE decision IS NOT NULL"
 _PAGE = 32
 
 
@@ -42,6 +42,9 @@ class Archive:
                     "state.directory names another place"
                 )
             self._connection = open_to_read(self._path)
+            self._outcome = "outcome" if format_of(self._connection) > 1 else "NULL"
+        columns = f"sequence, decision, metered_kw, {self._outcome}"
+        self._records = f"SELECT {columns} FROM slots WHERE decision IS NOT NULL"
 
     def __enter__(self) -> Self:
         return self
@@ -59,18 +62,20 @@ class Archive:
             f"SELECT min(sequence), max(sequence) FROM slots WHERE {within}", *span
         )
         # Page by page, since a read that stays open would keep the daemon's log from shrinking.
-        page = f"{_RECORDS} AND sequence BETWEEN ? AND ? AND {within} ORDER BY sequence LIMIT ?"
+        page = (
+            f"{self._records} AND sequence BETWEEN ? AND ? AND {within} ORDER BY sequence LIMIT ?"
+        )
         while rows := self._rows(page, first, last, *span, _PAGE):
             yield from map(self._record, rows)
             first = rows[-1][0] + 1
 
     def at(self, moment: float) -> SlotRecord | None:
         covering = "slot_start <= ?1 AND slot_end > ?1 ORDER BY slot_start DESC, sequence DESC"
-        rows = self._rows(f"{_RECORDS} AND {covering} LIMIT 1", moment)
+        rows = self._rows(f"{self._records} AND {covering} LIMIT 1", moment)
         return self._record(rows[0]) if rows else None
 
     def latest(self) -> SlotRecord | None:
-        rows = self._rows(f"{_RECORDS} ORDER BY sequence DESC LIMIT 1")
+        rows = self._rows(f"{self._records} ORDER BY sequence DESC LIMIT 1")
         return self._record(rows[0]) if rows else None
 
     def totals(self, since: float | None = None, *, shadow: bool | None = None) -> Totals:
@@ -88,6 +93,14 @@ class Archive:
 
     def count_after(self, moment: float) -> int:
         return int(self._rows("SELECT count(*) FROM slots WHERE slot_start > ?", moment)[0][0])
+
+    def last_measured(self) -> float | None:
+        """The start of the newest slot that has been metered."""
+        metered = f"metered_kw IS NOT NULL OR {self._outcome} IS NOT NULL"
+        rows = self._rows(
+            f"SELECT slot_start FROM slots WHERE {metered} ORDER BY sequence DESC LIMIT 1"
+        )
+        return float(rows[0][0]) if rows else None
 
     def last_slot(self) -> Slot | None:
         """The newest slot, decided or not."""
@@ -107,7 +120,8 @@ class Archive:
 
     def _record(self, row: Any) -> SlotRecord:
         with self._reading():
-            return SlotRecord(row[0], decode(Decision, row[1]), row[2])
+            outcome = decode(Tally, row[3]) if row[3] else None
+            return SlotRecord(row[0], decode(Decision, row[1]), row[2], outcome)
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._reading():

@@ -7,9 +7,10 @@ from pathlib import Path
 from edgectl.system.errors import InputError
 
 STATE_FILE = "state.db"
-FORMAT = 1
+FORMAT = 2
 
-# A row of `slots` is made at the slot's first tick, and gets its decision later.
+# A row of `slots` is made at the slot's first tick, gets its decision later, and its outcome
+# when it is over. In control, the two costs come with the outcome.
 # `retired` sums the rows that retention has removed, apart for shadow mode and control.
 TABLES = f"""
 CREATE TABLE slots (
@@ -20,7 +21,8 @@ CREATE TABLE slots (
     shadow INTEGER NOT NULL DEFAULT 0,
     cost REAL NOT NULL DEFAULT 0,
     baseline_cost REAL NOT NULL DEFAULT 0,
-    decision BLOB
+    decision BLOB,
+    outcome BLOB
 );
 CREATE INDEX slots_by_time ON slots (slot_start);
 CREATE TABLE retired (shadow INTEGER PRIMARY KEY, cost REAL NOT NULL, baseline_cost REAL NOT NULL);
@@ -28,6 +30,18 @@ INSERT INTO retired VALUES (0, 0, 0), (1, 0, 0);
 CREATE TABLE memory (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 PRAGMA user_version = {FORMAT};
 """
+_MIGRATIONS = {2: "ALTER TABLE slots ADD COLUMN outcome BLOB;"}
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Brings the file to the present format, wholly or not at all. It always writes."""
+    found = format_of(connection)
+    steps = "".join(step for version, step in _MIGRATIONS.items() if version > found)
+    connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT}; COMMIT;")
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def refuse_newer(path: Path, found: int) -> None:
@@ -45,7 +59,7 @@ def open_to_read(path: Path) -> sqlite3.Connection:
     address = f"{path.absolute().as_uri()}?{'immutable=1' if alone else 'mode=ro'}"
     connection = sqlite3.connect(address, uri=True, check_same_thread=False)
     try:
-        refuse_newer(path, connection.execute("PRAGMA user_version").fetchone()[0])
+        refuse_newer(path, format_of(connection))
     except BaseException:
         connection.close()
         raise

@@ -17,11 +17,12 @@ from pathlib import Path
 import structlog
 
 from edgectl.config.root import Storage
+from edgectl.model.state import Tally
 from edgectl.model.times import DAY
 from edgectl.store.archive import Slot
 from edgectl.store.codec import encode, key_of
 from edgectl.store.recovery import GAP_MARK, GOOD_COPY, copy_state, recover
-from edgectl.store.schema import FORMAT, STATE_FILE
+from edgectl.store.schema import STATE_FILE, migrate
 from edgectl.system.errors import InputError
 
 Statement = tuple[str, tuple[object, ...]]
@@ -33,6 +34,12 @@ _SAVE_SLOT = """
 INSERT INTO slots (sequence, slot_start, slot_end, shadow, cost, baseline_cost, decision)
 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (sequence)
 DO UPDATE SET shadow = ?4, cost = ?5, baseline_cost = ?6, decision = ?7 WHERE decision IS NULL
+"""
+_METER = """
+UPDATE slots SET metered_kw = ?2, outcome = ?3,
+    cost = CASE WHEN shadow THEN cost ELSE ?4 END,
+    baseline_cost = CASE WHEN shadow THEN baseline_cost ELSE ?5 END
+WHERE sequence = (SELECT max(sequence) FROM slots WHERE slot_start = ?1)
 """
 _RETIRE = """
 UPDATE retired SET (cost, baseline_cost) = (
@@ -63,7 +70,7 @@ class Store:
     def save(self, slot: Slot, *values: object) -> None:
         """Keeps a slot and, in the same transaction, `values`. A stored decision is final."""
         decision = slot.decision
-        balance = decision.balance if decision else None
+        balance = decision.balance if decision and decision.shadow else None
         costs = (balance.cost, balance.baseline_cost) if balance else (0.0, 0.0)
         shadow, blob = (decision.shadow, encode(decision)) if decision else (False, None)
         row = (slot.sequence, slot.start, slot.end, shadow, *costs, blob)
@@ -80,9 +87,15 @@ class Store:
         """Keeps one value of each type, for `Archive.recall`."""
         self._write([], values)
 
-    def meter(self, slot_start: float, metered_kw: float) -> None:
-        update = "UPDATE slots SET metered_kw = ? WHERE slot_start = ?"
-        self._write([(update, (metered_kw, slot_start))], ())
+    def meter(self, outcome: Tally) -> None:
+        row = (
+            outcome.slot_start,
+            outcome.mean_kw,
+            encode(outcome),
+            outcome.cost,
+            outcome.baseline_cost,
+        )
+        self._write([(_METER, row)], ())
 
     def rewind(self, now: float, *values: object) -> None:
         """Drops the slots dated after `now`. Their numbers are not given out again."""
@@ -156,7 +169,7 @@ def _prove_writable(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")  # without it, a power cut can undo a commit
     connection.execute("PRAGMA journal_size_limit = 4194304")
-    connection.execute(f"PRAGMA user_version = {FORMAT}")
+    migrate(connection)
     connection.execute(f"PRAGMA busy_timeout = {_BUSY_SECONDS * 1000:.0f}")
 
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from edgectl.control.assets.jobs.observer import cautious_feedback
+from edgectl.control.estimation.jobs import cautious_feedback
 from edgectl.control.guard import guard
 from edgectl.control.step import decide
 from edgectl.model.decision import Mode

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from edgectl.config.site import Site
-from edgectl.control.assets.jobs.observer import cautious_feedback
+from edgectl.control.estimation.jobs import cautious_feedback
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Decision
@@ -105,7 +105,7 @@ def run_loop(
         cycle.step()
         if cycle.failure:
             raise RuntimeError(cycle.failure)
-        snapshot, decision, setpoints = cycle.tick(clock.now())
+        snapshot, decision, setpoints, _ = cycle.tick(clock.now())
         for zone in setpoints.zones:
             travel[zone.name].add(zone)
         alarms.update((alarm.kind, alarm.subject) for alarm in setpoints.alarms)

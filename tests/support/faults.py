@@ -18,12 +18,12 @@ def read(path):
 
 
 def faulty(function, switch):
-    def wrapper(*arguments):
+    def wrapper(*arguments, **options):
         while read(switch) == "hang":
             time.sleep(0.02)
         if read(switch) == "raise":
             raise ArithmeticError("injected")
-        return function(*arguments)
+        return function(*arguments, **options)
 
     return wrapper
 

@@ -83,7 +83,7 @@ class HoldFile:
 
 @contextmanager
 def open_hold_file(directory: Path) -> Iterator[HoldFile]:
-    """One bridge at a time has the hold_file."""
+    """One bridge at a time has the file of holds."""
     with ExitStack() as stack:
         try:
             directory.mkdir(parents=True, exist_ok=True)

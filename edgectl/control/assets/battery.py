@@ -1,6 +1,6 @@
 """Real batteries. The energy below the reserve is not theirs to give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +14,20 @@ from edgectl.model.snapshot import Snapshot, battery_asset
 
 
 class Batteries(NamedTuple):
-    """The batteries that have a reading and are not paused, as columns."""
+    """The batteries that have a reading and are not left alone, as columns."""
 
     names: tuple[str, ...]
     stored_kwh: Floats
     reserve_kwh: Floats
     capacity_kwh: Floats
-    max_kw: Floats
+    charge_kw: Floats  # these two: its ratings, or less if it reports less or is weak
+    discharge_kw: Floats
     charge_efficiency: Floats
     discharge_efficiency: Floats
     wear_per_mwh: Floats
     low_kw: Floats
     high_kw: Floats
+    limit_low_kw: Floats  # as far as it may go to hold a limit on import
 
     def power_to_reach(self, stored_kwh: Floats, hours: float) -> Floats:
         gain = (stored_kwh - self.stored_kwh) / hours
@@ -36,11 +38,29 @@ class Batteries(NamedTuple):
         usable_kwh = total(self.capacity_kwh) - reserve_kwh
         return StoredEnergy(total(self.stored_kwh) - reserve_kwh, 0.0, usable_kwh)
 
-    def over(self, hours: float) -> "Batteries":
-        """With the range for this span. One found below its reserve is refilled at once."""
-        low = within(self.power_to_reach(self.reserve_kwh, hours), -self.max_kw, self.max_kw)
-        high = within(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.max_kw)
-        return Batteries(*self[:-2], low, high)
+    def over(self, hours: float, limit_hours: float, kept_kwh: float = 0.0) -> "Batteries":
+        """With its range. One found below its reserve is refilled at once.
+
+        A price may spend it over `hours`, but for `kept_kwh`; a limit, over `limit_hours`.
+        """
+        if not self.names:
+            return self
+        floor_kwh, ratings = self.reserve_kwh, (-self.discharge_kw, self.charge_kw)
+        if kept_kwh:
+            held_kwh = np.maximum(self.stored_kwh - floor_kwh, 0.0)
+            given_kwh = total(held_kwh * self.discharge_efficiency)
+            floor_kwh = floor_kwh + held_kwh * min(kept_kwh / max(given_kwh, 1e-9), 1.0)
+        low = limit_low = within(self.power_to_reach(floor_kwh, hours), *ratings)
+        if kept_kwh or limit_hours != hours:
+            limit_low = np.minimum(
+                within(self.power_to_reach(self.reserve_kwh, limit_hours), *ratings), low
+            )
+        high = within(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.charge_kw)
+        return Batteries(*self[:-3], low, high, limit_low)
+
+    def charging_at_most(self, power_kw: Floats) -> "Batteries":
+        low, high, limit_low = (np.minimum(kw, power_kw) for kw in self[-3:])
+        return self._replace(low_kw=low, high_kw=high, limit_low_kw=limit_low)
 
     def within_range(self, power_kw: Floats) -> Floats:
         return within(power_kw, self.low_kw, self.high_kw) if self.names else power_kw
@@ -66,8 +86,8 @@ class Batteries(NamedTuple):
         hours, shape = horizon.hours[:, None], (len(horizon.hours), len(self.names))
         if not self.names:
             return lambda _: Schedule(np.zeros(shape))
-        charge = program.columns(shape, 0.0, self.max_kw)
-        discharge = program.columns(shape, 0.0, self.max_kw, self.wear_per_mwh * hours)
+        charge = program.columns(shape, 0.0, self.charge_kw)
+        discharge = program.columns(shape, 0.0, self.discharge_kw, self.wear_per_mwh * hours)
         worth, start = np.zeros(shape), np.zeros(shape)
         worth[-1], start[0] = horizon.end_prices.quantile(0.5), self.stored_kwh
         low = np.minimum(self.reserve_kwh, self.stored_kwh)
@@ -82,36 +102,45 @@ class Batteries(NamedTuple):
         return lambda x: Schedule(x[charge] - x[discharge])
 
 
-def batteries_of(levels: list[tuple[Battery, float]]) -> Batteries:
+def gain_kwh(battery: Battery, power_kw: float, hours: float) -> float:
+    """`Batteries.gain_kwh`, for one."""
+    rate = battery.charge_efficiency if power_kw > 0 else 1 / battery.discharge_efficiency
+    return power_kw * rate * hours
+
+
+def batteries_of(
+    levels: list[tuple[Battery, float]], limits_kw: Sequence[tuple[float, float]] = ()
+) -> Batteries:
+    """`limits_kw` has each one's limits of charge and discharge, where not its ratings."""
+    limits_kw = limits_kw or [(battery.charge_kw, battery.discharge_kw) for battery, _ in levels]
     rows = [
         (
-            stored_kwh,
-            battery.reserve_kwh,
-            battery.capacity_kwh,
-            battery.max_power_kw,
-            battery.charge_efficiency,
-            battery.discharge_efficiency,
-            battery.wear_cost_per_mwh,
-            -battery.max_power_kw,
-            battery.max_power_kw,
+            *(stored_kwh, battery.reserve_kwh, battery.capacity_kwh, charge_kw, discharge_kw),
+            *(battery.charge_efficiency, battery.discharge_efficiency, battery.wear_cost_per_mwh),
+            *(-discharge_kw, charge_kw, -discharge_kw),
         )
-        for battery, stored_kwh in levels
+        for (battery, stored_kwh), (charge_kw, discharge_kw) in zip(levels, limits_kw, strict=True)
     ]
     names = tuple(battery.name for battery, _ in levels)
-    return Batteries(names, *np.array(rows, float).reshape(-1, 9).T)
+    return Batteries(names, *np.array(rows, float).reshape(-1, 11).T)
 
 
 _NO_BATTERIES = batteries_of([])
 
 
-def read_batteries(snapshot: Snapshot, site: Site, hours: float) -> Batteries:
-    if not snapshot.batteries:
-        return _NO_BATTERIES
-    return batteries_of(
-        [
-            (battery, snapshot.batteries[battery.name].stored_kwh)
-            for battery in site.batteries
-            if battery.name in snapshot.batteries
-            and battery_asset(battery.name) not in snapshot.paused
-        ]
-    ).over(hours)
+def read_batteries(snapshot: Snapshot, site: Site, shares: Mapping[str, float]) -> Batteries:
+    levels, limits_kw = [], []
+    for battery in site.batteries:
+        asset, reading = battery_asset(battery.name), snapshot.batteries.get(battery.name)
+        if reading and not snapshot.left_alone(asset):
+            share = shares.get(asset, 1.0)
+            charge_kw = _least(share * battery.charge_kw, reading.charge_limit_kw)
+            levels.append((battery, reading.stored_kwh))
+            limits_kw.append(
+                (charge_kw, _least(share * battery.discharge_kw, reading.discharge_limit_kw))
+            )
+    return batteries_of(levels, limits_kw) if levels else _NO_BATTERIES
+
+
+def _least(rated_kw: float, reported_kw: float | None) -> float:
+    return rated_kw if reported_kw is None else min(rated_kw, reported_kw)

@@ -31,4 +31,4 @@ def read_solar(snapshot: Snapshot) -> SolarArray:
     if (solar := snapshot.solar) is None:
         return SolarArray(0.0, curtailable=False)
     available_kw = max(solar.power_kw, solar.available_kw or 0.0, 0.0)
-    return SolarArray(available_kw, SOLAR not in snapshot.paused)
+    return SolarArray(available_kw, not snapshot.left_alone(SOLAR))

@@ -53,7 +53,9 @@ def _ready_for(situation: Situation, dispatch: Dispatch, event: Event) -> Dispat
     until, over = (event.start - now) / HOUR, (event.end - now) / HOUR
     lost_hours = np.maximum(np.minimum(work.due_hours, over + slot_hours) - until, 0.0)
     caught = (lost_hours > 0) & (work.laxity_hours - lost_hours < _READY_HOURS + 2 * slot_hours)
-    filling_hours = (batteries.capacity_kwh - batteries.reserve_kwh) / batteries.max_kw
+    filling_hours = (batteries.capacity_kwh - batteries.reserve_kwh) / np.maximum(
+        batteries.charge_kw, 1e-9
+    )
     soon = until - slot_hours - _READY_HOURS
     return dispatch._replace(
         cooling_kw=fleet.rooms.band.most_kw if soon <= 0 else dispatch.cooling_kw,

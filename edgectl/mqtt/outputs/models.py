@@ -172,6 +172,7 @@ class HealthPayload(_Outgoing):
     queue_kwh: float | None
     today: TotalsPayload
     overall: TotalsPayload
+    balance_cost: float | None = Field(None, description="Put off less stored; not in the saving.")
     alarms: list[AlarmPayload]
     signals: list[SignalPayload]
     messages: dict[str, int] = Field(description="`accepted`, and the refusals by reason.")

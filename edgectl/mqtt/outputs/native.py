@@ -169,6 +169,7 @@ def health_payload(health: Health) -> Payload:
         "queue_kwh": queue and number(queue.queue_kwh),
         "today": totals_payload(health.today),
         "overall": totals_payload(health.overall),
+        "balance_cost": number(health.balance_cost),
         "alarms": [alarm_payload(alarm) for alarm in health.alarms[:MOST_LISTED]],
         "signals": [_signal_payload(signal) for signal in signals],
         "messages": dict(health.messages),

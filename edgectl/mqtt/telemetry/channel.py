@@ -82,6 +82,10 @@ class Channel(Generic[T]):
     def age(self, now: Instant) -> float | None:
         return None if self.measured is None else max(now.monotonic - self.measured, 0.0)
 
+    def lag(self, now: Instant) -> float:
+        """How far behind the plant a value that can be read may be."""
+        return 0.0 if self.standing else self.age(now) or 0.0
+
     @property
     def offline(self) -> bool:
         return self.presence is not None and self.presence.online is False

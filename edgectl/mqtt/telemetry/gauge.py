@@ -1,14 +1,14 @@
 """One numeric signal, from one channel or several.
 
-Powers and energies are summed; of temperatures the warmest counts. Every part must be fresh,
-since a sum with a part missing would count that part as zero.
+Powers and energies are summed; of temperatures the warmest counts, and of flags the lowest. Every
+part must be fresh, since a sum with a part missing would count that part as zero.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edgectl.config.signals import GRID_KW, Signal
+from edgectl.config.signals import FLAG, GRID_KW, Signal
 from edgectl.model.health import SignalStatus
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
@@ -31,6 +31,9 @@ class Gauge:
         if value is None or not signal.low <= value <= signal.high:
             return None
         return max(value, signal.floor)
+
+    def age(self, now: Instant) -> float:
+        return max(channel.lag(now) for channel, _ in self.parts)
 
     @property
     def in_use(self) -> bool:
@@ -56,7 +59,9 @@ class Gauge:
         for channel, share in self.parts:
             if (value := value_of(channel)) is None:
                 return None
-            if self.signal.unit == "°C":
+            if self.signal.unit == FLAG:
+                whole = value if whole is None else min(whole, value)
+            elif self.signal.unit == "°C":
                 whole = value if whole is None else max(whole, value)
             else:
                 whole = (whole or 0.0) + value * share

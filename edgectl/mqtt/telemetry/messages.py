@@ -26,6 +26,9 @@ class MeterMessage(Reading):
     """The site's connection to the grid."""
 
     grid_kw: Number = Field(description="Import is positive.")
+    grid_present: bool | None = Field(
+        None, strict=True, description="false: the site runs on its generator or its UPS."
+    )
 
 
 class SolarMessage(Reading):
@@ -49,6 +52,8 @@ class BatteryMessage(Reading):
 
     stored_kwh: Number = Field(description="With the reserve.")
     power_kw: Number = Field(description="Charging is positive.")
+    charge_limit_kw: Number | None = Field(None, description="The most that it can take now.")
+    discharge_limit_kw: Number | None = Field(None, description="The most that it can give now.")
 
 
 class Price(Incoming):

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from edgectl.config.signals import Signal
+from edgectl.config.signals import FLAG, Signal
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry import messages
 from edgectl.mqtt.telemetry.channel import Channel
 from edgectl.mqtt.telemetry.gauge import implausible
 from edgectl.mqtt.telemetry.payload import MAX_BYTES, MAX_JOB_LIST_BYTES, parse_json
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal, outline, shown
+from edgectl.mqtt.telemetry.sources.values import read_flag
 
 MODELS: dict[str, type[messages.Reading]] = {
     "meter": messages.MeterMessage,
@@ -68,7 +69,7 @@ class NativeTopic:
             try:
                 if not low <= value <= high:
                     raise implausible(self._fields[name].signal, value)
-                put(value, stamp, retained, now)
+                put(float(value), stamp, retained, now)
                 outcomes.append(None)
             except Refusal as refusal:
                 outcomes.append(self._fields[name].channel.reject(refusal))
@@ -105,7 +106,7 @@ def _put(
         return field.put(value, stamp, retained, now)
     signal = field.signal
     try:
-        number = _number().validate_python(value)
+        number = read_flag(value) if signal.unit == FLAG else _number().validate_python(value)
     except ValidationError as error:
         raise messages.refusal_for(error, signal.field) from None
     if not signal.low <= number <= signal.high:

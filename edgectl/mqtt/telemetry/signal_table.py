@@ -14,7 +14,9 @@ from typing import Any
 from edgectl.config.mapping import Source
 from edgectl.config.root import Config
 from edgectl.config.signals import (
+    FLAG,
     GRID_KW,
+    GRID_PRESENT,
     JOB_LIST,
     PRICE_LIST,
     PRICE_NOW,
@@ -27,6 +29,7 @@ from edgectl.config.site import Site
 from edgectl.config.wiring import signals_fed
 from edgectl.model.health import SignalStatus
 from edgectl.model.snapshot import (
+    JOBS,
     SOLAR,
     BatteryReading,
     Snapshot,
@@ -117,7 +120,7 @@ class SignalTable:
         if fed[0].name == JOB_LIST and self.jobs:
             return JobFeed(source, self.jobs)
         signal = fed[0]
-        if signal.unit != "°C":
+        if signal.unit not in ("°C", FLAG):
             signal = replace(signal, low=sum(s.low for s in fed), high=sum(s.high for s in fed))
             if any(self._senders[s.name] > 1 for s in fed):  # a part of a sum may have any sign
                 signal = replace(signal, low=-signal.high)
@@ -143,6 +146,7 @@ class SnapshotBuilder:
     def snapshot(self) -> Snapshot:
         table, now = self._table, self._now
         grid_kw = table.gauges[GRID_KW].read(now)
+        present = table.gauges[GRID_PRESENT].read(now)
         return Snapshot(
             time=now.wall,
             slot_start=self._site.slot_start(now.wall),
@@ -153,6 +157,8 @@ class SnapshotBuilder:
             zones=dict(self._zones()),
             jobs=table.jobs.channel.read(now) if table.jobs else None,
             batteries=dict(self._batteries()),
+            grid_present=None if present is None else present > 0,
+            ages=self._ages(),
         )
 
     def statuses(self) -> Iterator[SignalStatus]:
@@ -172,6 +178,14 @@ class SnapshotBuilder:
 
     def _read(self, subject: str, field: str) -> float | None:
         return self._table.gauges[signal_name(subject, field)].read(self._now)
+
+    def _ages(self) -> dict[str, float]:
+        """For each device, that of the oldest signal that it needs."""
+        table, ages = self._table, dict[str, float]()
+        for gauge in table.gauges.values():
+            if (signal := gauge.signal).required:
+                ages[signal.subject] = max(ages.get(signal.subject, 0.0), gauge.age(self._now))
+        return ages | ({JOBS: table.jobs.channel.lag(self._now)} if table.jobs else {})
 
     def _meter_status(self) -> SignalStatus:
         status = self._table.gauges[GRID_KW].status(self._now)
@@ -215,4 +229,12 @@ class SnapshotBuilder:
             asset = battery_asset(battery.name)
             stored_kwh, power_kw = self._read(asset, "stored_kwh"), self._read(asset, "power_kw")
             if stored_kwh is not None and power_kw is not None:
-                yield battery.name, BatteryReading(min(stored_kwh, battery.capacity_kwh), power_kw)
+                yield (
+                    battery.name,
+                    BatteryReading(
+                        min(stored_kwh, battery.capacity_kwh),
+                        power_kw,
+                        self._read(asset, "charge_limit_kw"),
+                        self._read(asset, "discharge_limit_kw"),
+                    ),
+                )

@@ -11,6 +11,7 @@ from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 
 _BUSIEST_HALF_LIFE_HOURS = 14 * 24.0
+_RECOVERY_HOURS = 14 * 24.0  # in which a site's tightest hour is forgotten
 
 
 def rows_of(known: Sequence[str], wanted: Sequence[str]) -> Indices:
@@ -21,8 +22,11 @@ def rows_of(known: Sequence[str], wanted: Sequence[str]) -> Indices:
     return np.fromiter(map(row_of.get, wanted, repeat(-1)), np.intp, len(wanted))
 
 
-def open_ledger(ledger: Ledger, jobs: Jobs, now: float) -> Ledger:
-    """The ledger in the order of `jobs`: finished jobs dropped, new ones entered."""
+def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | None) -> Ledger:
+    """The ledger in the order of `jobs`: finished jobs dropped, new ones entered.
+
+    `behind_kwh` is how far each is behind its baseline, where that has been measured.
+    """
     size = left = jobs.remaining_kwh
     pace = np.minimum(left * HOUR / np.maximum(jobs.deadline - now, 1.0), jobs.max_power_kw)
     if ledger.ids:
@@ -31,16 +35,24 @@ def open_ledger(ledger: Ledger, jobs: Jobs, now: float) -> Ledger:
         size = np.maximum(ledger.size_kwh[row] * known, left)
         left = np.where(known, ledger.baseline_left_kwh[row], left)
         pace = np.where(known, ledger.pace_kw[row], pace)
-    return Ledger(jobs.ids, size, left, pace, max(ledger.busiest_kw, total(pace)))
+    if behind_kwh is not None:
+        left = jobs.remaining_kwh - behind_kwh
+    busiest_kw = max(ledger.busiest_kw, total(pace))
+    return Ledger(
+        jobs.ids, size, left, pace, busiest_kw, ledger.baseline_peak_kw, ledger.bearable_kw
+    )
 
 
-def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float) -> Ledger:
+def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: float) -> Ledger:
+    fading, bearable_kw = 0.5 ** (hours / _BUSIEST_HALF_LIFE_HOURS), ledger.bearable_kw
     return Ledger(
         ledger.ids,
         ledger.size_kwh,
         np.maximum(ledger.baseline_left_kwh - baseline_kw * hours, 0.0),
         ledger.pace_kw,
-        ledger.busiest_kw * 0.5 ** (hours / _BUSIEST_HALF_LIFE_HOURS),
+        ledger.busiest_kw * fading,
+        ledger.baseline_peak_kw * fading,
+        None if bearable_kw is None else bearable_kw + cluster_kw * hours / _RECOVERY_HOURS,
     )
 
 

@@ -111,6 +111,11 @@ def job_sizes_kwh(feedback: Feedback, jobs: Jobs) -> Floats:
     return np.maximum(feedback.sizes_kwh[row] * (row >= 0), jobs.remaining_kwh)
 
 
+def behind_kwh(feedback: Feedback, jobs: Jobs) -> Floats | None:
+    measured = feedback.scheduler.behind_kwh
+    return measured if len(measured) and feedback.jobs.ids == jobs.ids else None
+
+
 def read_work(jobs: Jobs, feedback: Feedback, now: float, hours: float) -> Work:
     limit, left = jobs.max_power_kw, jobs.remaining_kwh
     pace = np.maximum(limit, _TINY)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.contract import Schedule, StoredEnergy
+from edgectl.control.assets.jobs.expiry import not_to_hold
 from edgectl.control.assets.jobs.plan import plan_work
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.band import Band
@@ -29,6 +30,7 @@ class Workload(NamedTuple):
     most_kw: float
     bound: Limit  # what sets `most_kw`
     warming_kw: float  # what keeps uncooled rooms from falling out of their band
+    for_expiry: bool  # whether the floors were raised so that what is held can be let go
 
     def stored(self) -> StoredEnergy:
         jobs, ledger = self.work.jobs, self.ledger
@@ -87,6 +89,15 @@ def workload_of(
     if needed is not work.floor_kw:
         wary = raised(must, work.must_run_kw((1 - _LEAST_KEPT) * later_kw))
         prudent = raised(wary, needed)
-    most_kw = max(min(hard_kw, band.easy_jobs_kw), total(prudent))
+    easy_kw, raised_kw = min(hard_kw, band.easy_jobs_kw), 0.0
+    if (must_run := not_to_hold(work, ledger)) is not None:
+        raised_kw, safe_kw = -total(prudent), work.ceiling_kw * must_run
+        wary = work.share(easy_kw, wary, np.maximum(wary, safe_kw))
+        prudent = np.maximum(prudent, wary)
+        prudent = work.share(hard_kw, wary, prudent)
+        raised_kw += total(prudent)
+    most_kw = max(easy_kw, total(prudent))
     bound = Limit.CLUSTER if most_kw >= cluster_kw - 1e-6 else Limit.COOLING
-    return Workload(work, ledger, must, wary, prudent, most_kw, bound, band.warming_jobs_kw)
+    return Workload(
+        work, ledger, must, wary, prudent, most_kw, bound, band.warming_jobs_kw, raised_kw > 1e-6
+    )

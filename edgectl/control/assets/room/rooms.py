@@ -1,6 +1,6 @@
 """The rooms as an asset. Their powers leave out the cooling that the jobs' heat calls for."""
 
-from collections.abc import Callable, Set
+from collections.abc import Callable
 from itertools import compress
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ _HOLD_HOURS = 4.0  # how long cold is taken to wait, and leak, before it is used
 
 
 class Rooms(NamedTuple):
-    """The zones that have a reading, as columns."""
+    """The zones, as columns."""
 
     zones: tuple[Zone, ...]
     band: Band
@@ -109,15 +109,6 @@ class Rooms(NamedTuple):
         return lambda x: Schedule(x[cooling] - self.per_job_kw * x[program.jobs][:, None])
 
 
-def held_zones(snapshot: Snapshot, feedback: Feedback) -> Set[str]:
-    """The zones that are paused, or whose unit ignores its setpoint."""
-    now = snapshot.time
-    held = {name for name, zone in feedback.zones.items() if zone.unresponsive_until > now}
-    if snapshot.paused:
-        held.update(name for name in snapshot.zones if zone_asset(name) in snapshot.paused)
-    return held
-
-
 def room_states(
     snapshot: Snapshot,
     site: Site,
@@ -127,7 +118,8 @@ def room_states(
     margin_share: float = 1.0,
 ) -> list[RoomState]:
     """`jobs_kw` is what the flexible jobs draw now: their heat is taken out of the readings."""
-    held, states = held_zones(snapshot, feedback), []
+    belief, states = snapshot.belief, []
+    any_alone = snapshot.paused or belief.excluded
     for zone in site.zones:
         if (reading := snapshot.zones.get(zone.name)) is None:
             continue
@@ -136,20 +128,24 @@ def room_states(
             it_kw = zone.it_share * load_kw
         else:
             it_kw = reading.it_power_kw - zone.it_share * jobs_kw
+        alone = bool(any_alone) and snapshot.left_alone(zone_asset(zone.name))
+        assumed = zone.name in belief.assumed
         failing = (
-            learned.unresponsive_until > snapshot.time
+            alone
+            and zone_asset(zone.name) in belief.excluded
             and reading.temperature_c > zone.setpoint_c + zone.tolerance_c / 2
         )
         uncooled_c = thermal.uncooled_c(zone, reading.ambient_c, it_kw) + learned.bias_c
+        margin_c = margin_share * learned.margin_c + learned.doubt_c
         state = (
             zone,
             reading.temperature_c,
-            max(zone.tolerance_c - margin_share * learned.margin_c, 0.0),
+            0.0 if assumed else max(zone.tolerance_c - margin_c, 0.0),
             reading.power_kw if failing else zone.max_power_kw,
             uncooled_c,
             thermal.holding_kw(zone, uncooled_c, zone.setpoint_c),
             thermal.cooling_per_it_kw(zone, zone.it_share),
-            zone.name not in held,
+            not (alone or assumed),
         )
         states.append(state)
     return states

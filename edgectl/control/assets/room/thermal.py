@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from edgectl.config.assets import Zone
 from edgectl.model.arrays import Floats
 
 N = TypeVar("N", float, Floats)
@@ -42,6 +43,16 @@ def holding_kw(room: Parameters[N], uncooled_c: N, temperature_c: N) -> N:
 def cooling_per_it_kw(room: Parameters[N], share: N) -> N:
     """What it takes to hold the temperature against this share of one more kW of IT."""
     return room.heat_gain_c_per_kw * share / room.cooling_gain_c_per_kw
+
+
+def widest_c(zone: Zone) -> float:
+    """All that its unit's cooling can do."""
+    return zone.cooling_gain_c_per_kw * zone.max_power_kw
+
+
+def kwh_per_c(zone: Zone) -> float:
+    """The cooling that lowers it by a degree at once."""
+    return zone.time_constant_hours / zone.cooling_gain_c_per_kw
 
 
 def leakage(room: Parameters[N], hours: N | float) -> N:

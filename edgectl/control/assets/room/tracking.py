@@ -1,5 +1,7 @@
 """Keeps each room on the course that the decision set, without making its compressor hunt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edgectl.config.assets import Zone
@@ -7,8 +9,9 @@ from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.model.arrays import Floats, within
-from edgectl.model.decision import Decision, Limit
+from edgectl.model.decision import Limit, ZoneAction
 from edgectl.model.setpoints import ZoneSetpoint
+from edgectl.model.snapshot import zone_asset
 from edgectl.model.state import Feedback
 from edgectl.model.times import HOUR
 
@@ -17,6 +20,14 @@ _DEAD_BAND = 0.02  # of the unit's full power
 # An error is worked off over at least this share of the room's time constant. A slow room
 # answered faster than that turns its sensor's noise into large swings of power.
 _GENTLEST = 1 / 30
+
+
+class Course(NamedTuple):
+    """What a decision asked of the rooms. One that is not in it goes to its setpoint."""
+
+    start: float
+    end: float
+    zones: tuple[ZoneAction, ...] = ()
 
 
 def ramp_share(zone: Zone, site: Site, seconds: float) -> float:
@@ -39,15 +50,15 @@ def eased(sent: float | None, wanted: float, dead_band: float, most_change: floa
     return min(max(wanted, sent - most_change), sent + most_change)
 
 
-def on_course_kw(rooms: Rooms, decision: Decision, now: float, least_hours: float) -> Floats:
+def on_course_kw(rooms: Rooms, course: Course, now: float, least_hours: float) -> Floats:
     """The power that the course needs, plus what works off the room's distance from it."""
     band = rooms.band
-    planned = {zone.name: (zone.temperature_c, zone.target_c) for zone in decision.zones}
+    planned = {zone.name: (zone.temperature_c, zone.target_c) for zone in course.zones}
     ends = [planned.get(zone.name, (zone.setpoint_c, zone.setpoint_c)) for zone in rooms.zones]
     first_c, last_c = np.array(ends, float).reshape(-1, 2).T
     last_c = within(last_c, band.coldest_c, band.warmest_c)
-    hours = max(decision.slot_end - decision.time, 1e-3) / HOUR
-    passed = min(max(now - decision.time, 0.0) / HOUR, hours)
+    hours = max(course.end - course.start, 1e-3) / HOUR
+    passed = min(max(now - course.start, 0.0) / HOUR, hours)
     settles_c = first_c + (last_c - first_c) / thermal.leakage(rooms, hours)
     course_c = thermal.moved_c(first_c, settles_c, thermal.retention(rooms, passed))
     if passed == hours:
@@ -57,10 +68,10 @@ def on_course_kw(rooms: Rooms, decision: Decision, now: float, least_hours: floa
     return thermal.holding_kw(rooms, rooms.uncooled_c + more_c, settles_c)
 
 
-def aims_c(rooms: Rooms, decision: Decision, least_c: Floats | None) -> Floats:
+def aims_c(rooms: Rooms, course: Course, least_c: Floats | None) -> Floats:
     """What a thermostat is told. A unit that is to run flat out, or rest, gets an edge."""
     band = rooms.band
-    planned = {zone.name: zone for zone in decision.zones}
+    planned = {zone.name: zone for zone in course.zones}
     aims = rooms.setpoint_c.copy()
     for n, zone in enumerate(rooms.zones):
         if action := planned.get(zone.name):
@@ -109,6 +120,10 @@ def zone_baseline(zone: Zone, feedback: Feedback, site: Site, now: float | None)
     if learned and learned.time == now:
         hours = max(site.control.slot_seconds / 4, site.control.reaction_seconds) / HOUR
         steady_kw = thermal.holding_kw(zone, learned.estimate_c, zone.setpoint_c)
-        power_kw += steady_kw * zone.time_constant_hours / hours
+        trust = feedback.trust.get(zone_asset(zone.name))
+        if steady_kw > 0 or not (
+            trust and trust.until > learned.time
+        ):  # a doubted reading warms no room
+            power_kw += steady_kw * zone.time_constant_hours / hours
     power_kw = min(max(power_kw, 0.0), zone.max_power_kw)
     return ZoneSetpoint(zone.name, zone.setpoint_c, power_kw, controlled=False)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from edgectl.control.assets.solar import plan_solar
-from edgectl.control.fleet import event_limit_kw, steady_kw
+from edgectl.control.fleet import steady_kw
 from edgectl.control.learning import mean_ambient_c
+from edgectl.control.limits import covering_limit_kw, mean_limit_kw
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, Peaks, SiteProgram
 from edgectl.control.policies import lyapunov
@@ -106,12 +107,18 @@ def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon
 
 
 def _add_limits(program: SiteProgram, situation: Situation, edges: Floats) -> None:
-    limit_kw, events = situation.fleet.site_limit_kw, situation.snapshot.events
+    limit_kw, events = situation.fleet.limits.rated_kw, situation.snapshot.events
     if limit_kw < math.inf:
         program.add_import_limit(np.full(len(edges) - 1, limit_kw), SITE_PENALTY)
     if events:
         spans = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
-        limits_kw = np.array([event_limit_kw(events, *span) for span in spans])
+        fleet, site, horizon = situation.fleet, situation.site, program.horizon
+        usual_kw = (
+            steady_kw(fleet.rooms, fleet.load_kw, 0.0) + horizon.more_load_kw - horizon.solar_kw
+        )
+        steps = zip(spans, usual_kw.tolist(), strict=True)
+        limits_kw = np.array([mean_limit_kw(events, *span, kw, site) for span, kw in steps])
+        limits_kw[0] = covering_limit_kw(events, *edges[:2])  # the guard meets one in a part of it
         program.add_import_limit(limits_kw, EVENT_PENALTY)
 
 

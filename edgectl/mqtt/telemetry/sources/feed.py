@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from edgectl.config.mapping import Source
-from edgectl.config.signals import Signal
+from edgectl.config.signals import FLAG, Signal
 from edgectl.config.site import Control
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel, check_not_future
@@ -14,7 +14,7 @@ from edgectl.mqtt.telemetry.gauge import implausible
 from edgectl.mqtt.telemetry.jobs import JobListReader
 from edgectl.mqtt.telemetry.refusals import Reason, Refusal
 from edgectl.mqtt.telemetry.sources.counter import Counter
-from edgectl.mqtt.telemetry.sources.values import read_number
+from edgectl.mqtt.telemetry.sources.values import read_flag, read_number
 
 _COUNTER_WINDOW_SECONDS = 60.0
 
@@ -72,7 +72,10 @@ class NumberFeed(Feed):
             channel.on_change = False
 
     def _take(self, value: Any, stamp: float | None, retained: bool, now: Instant) -> None:
-        given = self._line.inward(read_number(value))
+        if self._signal.unit == FLAG:
+            given = abs(self.source.invert - read_flag(value))
+        else:
+            given = self._line.inward(read_number(value))
         number = self._rate(self._counter, given, stamp, retained, now) if self._counter else given
         if number is None:
             self.channel.miss = "the energy counter needs two readings within stale_after_seconds"

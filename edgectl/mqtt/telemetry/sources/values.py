@@ -11,6 +11,7 @@ from edgectl.mqtt.telemetry.refusals import Reason, Refusal, shown
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.A | re.I
 )
+_FLAGS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _LONGEST_NUMBER = 64
 _LAST_EPOCH_SECONDS = 1e11  # a larger number counts milli-, micro- or nanoseconds
 
@@ -30,6 +31,15 @@ def read_number(value: Any) -> float:
         raise Refusal(Reason.MISTYPED, f"the value is {shown(value)}, not a number{cure}")
     if not isfinite(number):
         raise Refusal(Reason.NOT_FINITE, f"the value is {shown(value)}")
+    return number
+
+
+def read_flag(value: Any) -> float:
+    """1 or 0, from the ways in which devices say yes and no. Raises `Refusal`."""
+    word = str(value)[:_LONGEST_NUMBER].strip().lower() if isinstance(value, str | bool) else ""
+    number = _FLAGS[word] if word in _FLAGS else read_number(value)
+    if number not in (0, 1):
+        raise Refusal(Reason.IMPLAUSIBLE, f"the value is {shown(value)}; it should be 1 or 0")
     return number
 
 

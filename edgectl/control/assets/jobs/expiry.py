@@ -1,0 +1,40 @@
+"""What is put off must be safe to let go: when its setpoints expire, a scheduler runs everything.
+
+The jobs that are behind then draw their full power, on top of what the site would draw anyway.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgectl.control.assets.jobs.ledger import in_turn
+from edgectl.control.assets.jobs.work import Work
+from edgectl.model.arrays import Flags, total
+from edgectl.model.state import Ledger
+
+_BUSIER = 1.2  # than the busiest hour seen
+
+
+def with_headroom(ledger: Ledger, work: Work, bearable_kw: float, cluster_kw: float) -> Ledger:
+    """`bearable_kw` is the job power that the rooms and the import limit can take for good."""
+    if ledger.bearable_kw is not None:
+        bearable_kw = min(bearable_kw, ledger.bearable_kw)
+    running_kw = min(total(work.jobs.max_power_kw[ledger.baseline_left_kwh > 1e-6]), cluster_kw)
+    return replace(
+        ledger,
+        baseline_peak_kw=max(ledger.baseline_peak_kw, running_kw),
+        bearable_kw=bearable_kw if bearable_kw < cluster_kw else None,
+    )
+
+
+def not_to_hold(work: Work, ledger: Ledger) -> Flags | None:
+    """The jobs that must run. Those already behind are held first, then those with most time."""
+    if ledger.bearable_kw is None:
+        return None
+    jobs = work.jobs
+    spare_kw = ledger.bearable_kw - _BUSIER * ledger.baseline_peak_kw
+    behind = jobs.remaining_kwh > ledger.baseline_left_kwh + 1e-6
+    order = np.lexsort((-work.laxity_hours, ~behind))
+    must_run = np.empty(len(order), bool)
+    must_run[order] = in_turn(jobs.max_power_kw[order], np.ones(len(order), bool), spare_kw) <= 0
+    return must_run

@@ -1,0 +1,285 @@
+"""Puts the observers together: from a raw snapshot to one that can be believed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgectl.config.assets import Zone
+from edgectl.config.site import Site
+from edgectl.control.assets.room import thermal
+from edgectl.control.estimation import battery as batteries
+from edgectl.control.estimation.jobs import ended_jobs_kw, lead_seconds, observe_jobs
+from edgectl.control.estimation.meter import (
+    READS_ZERO,
+    Parts,
+    disagreement_kw,
+    doubts_kw,
+    observe_meter,
+)
+from edgectl.control.estimation.room import RoomSample, cooling_kw, observe_room
+from edgectl.control.estimation.signals import clamp
+from edgectl.control.estimation.solar import observe_solar
+from edgectl.control.estimation.trust import (
+    SUSPECT,
+    UNRESPONSIVE,
+    Finding,
+    Moment,
+    after_finding,
+    standing,
+)
+from edgectl.model.arrays import some, total
+from edgectl.model.setpoints import LIFE_TICKS, Setpoints
+from edgectl.model.snapshot import (
+    JOBS,
+    METER,
+    SOLAR,
+    Belief,
+    Snapshot,
+    ZoneReading,
+    battery_asset,
+    zone_asset,
+)
+from edgectl.model.state import Feedback, Trust, ZoneFeedback
+
+_UNMETERED_MARGIN = 0.05  # of the last known load, while there is no meter
+
+
+def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, Feedback]:
+    """The import that is returned is the fixed load plus the assets as they are now."""
+    return _Estimator(raw, feedback, site).run()
+
+
+def with_setpoints(feedback: Feedback, setpoints: Setpoints, site: Site) -> Feedback:
+    """Notes what was commanded. In shadow mode that is nothing."""
+    live, zones, stores = not site.control.shadow, dict(feedback.zones), dict(feedback.batteries)
+    for zone in setpoints.zones:
+        if learned := zones.get(zone.name):
+            sent = (zone.temperature_c, zone.power_kw) if live and zone.controlled else (None, None)
+            zones[zone.name] = replace(learned, sent_c=sent[0], sent_kw=sent[1])
+    for battery in setpoints.batteries:
+        if known := stores.get(battery.name):
+            stores[battery.name] = replace(
+                known, sent_kw=battery.power_kw if live and battery.controlled else None
+            )
+    solar, limit, jobs = feedback.solar, setpoints.solar, setpoints.jobs
+    if solar and limit:
+        solar = replace(solar, sent_kw=limit.limit_kw if live and limit.controlled else None)
+    jobs_kw = jobs.power_kw if live and jobs and jobs.controlled else np.zeros(0)
+    scheduler = replace(feedback.scheduler, sent_kw=jobs_kw)
+    return replace(feedback, zones=zones, batteries=stores, solar=solar, scheduler=scheduler)
+
+
+class _Estimator:
+    """One pass. The assets' powers come first, then the meter, and then the rooms' heat."""
+
+    def __init__(self, raw: Snapshot, feedback: Feedback, site: Site) -> None:
+        self.raw, self.last, self.site = raw, feedback, site
+        seconds = site.control.elapsed(feedback.time, raw.time)
+        recent = (
+            feedback.time is not None
+            and 0 <= raw.time - feedback.time <= LIFE_TICKS * site.control.tick_seconds
+        )
+        self.at = Moment(site.control, raw.time, seconds, recent)
+        # A pause is an operator's word that the asset has been seen to.
+        self.trust = {asset: t for asset, t in feedback.trust.items() if asset not in raw.paused}
+        self.powers: list[tuple[float, float]] = []  # each asset's, as read and as ordered
+        self.age = 0.0
+
+    def run(self) -> tuple[Snapshot, Feedback]:
+        raw, site, at = self.raw, self.site, self.at
+        snapshot, feedback = self._solar(*self._batteries(*self._jobs()))
+        jobs_kw = total(snapshot.jobs.power_kw) if snapshot.jobs else 0.0
+        parts = self._parts(snapshot, jobs_kw)
+        grid_kw = None if raw.grid_present is False else raw.grid_kw
+        meter = observe_meter(feedback.meter, grid_kw, raw.ages.get(METER, 0.0), parts, at)
+        readings, zones = self._rooms(meter.load_kw, jobs_kw)
+
+        trusts = {a: t for a, t in self.trust.items() if a in site.assets}
+        faults = {asset: trust for asset, trust in trusts.items() if trust.until > at.now}
+        load_kw, metered = meter.load_kw or 0.0, meter.import_kw is not None
+        doubt_kw, step_kw = doubts_kw(meter, at)
+        belief = Belief(
+            excluded={asset: trust.cause for asset, trust in faults.items() if not trust.share},
+            assumed=frozenset(
+                z.name
+                for z in site.zones
+                if z.name not in raw.zones or self._suspect(zone_asset(z.name))
+            ),
+            shares={asset: trust.share for asset, trust in faults.items() if trust.share},
+            load_kw=None if metered else meter.load_kw,
+            margin_kw=meter.high_load_kw - load_kw if metered else _UNMETERED_MARGIN * load_kw,
+            doubt_kw=doubt_kw,
+            overstated_kw=step_kw if parts.unexplained_kw is not None else 0.0,
+            disagreement_kw=disagreement_kw(meter, parts, at),
+            off_grid=raw.grid_present is False or meter.fault == READS_ZERO,
+            unread=frozenset(z.name for z in site.zones if z.name not in raw.zones),
+        )
+        cooling_kw = sum(reading.power_kw for reading in readings.values())
+        others_kw = sum(b.power_kw for b in snapshot.batteries.values()) - (
+            snapshot.solar.power_kw if snapshot.solar else 0.0
+        )
+        grid_kw = load_kw + jobs_kw + cooling_kw + others_kw if metered else None
+        return (
+            replace(snapshot, grid_kw=grid_kw, zones=readings, belief=belief),
+            replace(
+                feedback,
+                time=at.now,
+                zones=zones,
+                meter=meter,
+                trust=trusts,
+                lead_seconds=lead_seconds(site.control),
+            ),
+        )
+
+    def _note(self, asset: str, finding: Finding | None) -> None:
+        trust = after_finding(self.trust.pop(asset, None), finding, self.at.now)
+        if trust and asset not in self.raw.paused:
+            self.trust[asset] = trust
+
+    def _suspect(self, asset: str) -> bool:
+        trust = standing(self.trust.get(asset), self.at.now)
+        return trust is not None and trust.alarm == SUSPECT
+
+    def _put_off_retry(self, asset: str) -> None:
+        """An asset is tried again only when a failure could do no harm."""
+        trust, soon = self.trust.get(asset), self.at.now + 2 * self.site.control.tick_seconds
+        if trust and (self.last.time or 0.0) < trust.until < soon:
+            self.trust[asset] = replace(trust, until=soon)
+
+    def _add(self, asset: str, read_kw: float, sent_kw: float | None) -> None:
+        self.powers.append((read_kw, read_kw if sent_kw is None else sent_kw))
+        self.age = max(self.age, self.raw.ages.get(asset, 0.0))
+
+    def _jobs(self) -> tuple[Snapshot, Feedback]:
+        raw, site = self.raw, self.site
+        if raw.jobs is None or not site.jobs:
+            return raw, self.last
+        jobs = replace(
+            raw.jobs, power_kw=np.minimum(raw.jobs.power_kw, 1.25 * raw.jobs.max_power_kw)
+        )
+        feedback, finding = observe_jobs(self.last, jobs, raw.ages.get(JOBS, 0.0), site, self.at)
+        if JOBS in self.trust and some(
+            jobs.slack_seconds(raw.time) < 3 * lead_seconds(site.control)
+        ):
+            self._put_off_retry(JOBS)
+        self._note(JOBS, finding)
+        sent_kw = feedback.scheduler.sent_kw
+        self._add(
+            JOBS, total(jobs.power_kw), total(np.where(sent_kw == sent_kw, sent_kw, jobs.power_kw))
+        )
+        return replace(raw, jobs=jobs), feedback
+
+    def _batteries(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Snapshot, Feedback]:
+        if not self.site.batteries:
+            return snapshot, feedback
+        known, readings, raw = {}, {}, self.raw
+        exporting = raw.grid_kw is not None and raw.grid_kw < 0.02 * (feedback.meter.load_kw or 0.0)
+        for battery in self.site.batteries:
+            asset, learned = battery_asset(battery.name), feedback.batteries.get(battery.name)
+            if reading := raw.batteries.get(battery.name):
+                age, last = raw.ages.get(asset, 0.0), None if asset in raw.paused else learned
+                learned, finding = batteries.observe_battery(
+                    last, battery, reading, age, exporting, self.at
+                )
+                self._note(asset, finding)
+                readings[battery.name] = batteries.believed(
+                    learned, battery, reading, age, self._suspect(asset)
+                )
+                self._add(asset, readings[battery.name].power_kw, learned.sent_kw)
+            if learned:
+                known[battery.name] = learned
+        return replace(snapshot, batteries=readings), replace(feedback, batteries=known)
+
+    def _solar(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Snapshot, Feedback]:
+        if not (snapshot.solar and self.site.solar):
+            return snapshot, feedback
+        age, capacity_kw = snapshot.ages.get(SOLAR, 0.0), self.site.solar.capacity_kw
+        learned, reading, finding = observe_solar(
+            feedback.solar, capacity_kw, snapshot.solar, age, self.at
+        )
+        self._note(SOLAR, finding)
+        self._add(SOLAR, -reading.power_kw, None)
+        return replace(snapshot, solar=reading), replace(feedback, solar=learned)
+
+    def _parts(self, snapshot: Snapshot, jobs_kw: float) -> Parts:
+        it_kw, covered = 0.0, 0.0
+        for zone in self.site.zones:
+            asset, last = zone_asset(zone.name), self.last.zones.get(zone.name)
+            if reading := self.raw.zones.get(zone.name):
+                read_kw = cooling_kw(
+                    last, zone, reading.power_kw, self.raw.ages.get(asset, 0.0), self.at
+                ).value
+                self._add(asset, read_kw, last.sent_kw if last and self.at.in_force else None)
+                if reading.it_power_kw is not None:
+                    it_kw, covered = it_kw + reading.it_power_kw, covered + zone.it_share
+            else:
+                self.powers.append(
+                    (self._assumed(zone, last, self.last.meter.load_kw, jobs_kw).power_kw,) * 2
+                )
+        powers, solar = self.powers, snapshot.solar
+        return Parts(
+            sum(read for read, _ in powers),
+            sum(map(min, powers)),
+            sum(map(max, powers)),
+            sum(ordered for _, ordered in powers),
+            self.age,
+            jobs_kw - it_kw if covered > 0.9 else None,
+            bool(solar and (solar.available_kw or 0.0) > solar.power_kw)
+            or any(battery.power_kw < 0 for battery in snapshot.batteries.values()),
+        )
+
+    def _assumed(
+        self, zone: Zone, last: ZoneFeedback | None, load_kw: float | None, jobs_kw: float
+    ) -> ZoneReading:
+        """A room with no reading is at its setpoint, under its last known load and weather."""
+        it_kw, ambient_c, bias_c = zone.it_share * (load_kw or 0.0), self.site.site.ambient_c, 0.0
+        if last and last.measured is not None:
+            it_kw, ambient_c, bias_c = last.it_kw, last.ambient_c, last.bias_c
+        ambient_c = zone.setpoint_c if ambient_c is None else ambient_c
+        it_kw += zone.it_share * jobs_kw
+        power_kw = thermal.holding_kw(
+            zone, thermal.uncooled_c(zone, ambient_c, it_kw) + bias_c, zone.setpoint_c
+        )
+        return ZoneReading(
+            zone.setpoint_c, clamp(power_kw, 0.0, zone.max_power_kw), ambient_c, it_kw
+        )
+
+    def _rooms(
+        self, load_kw: float | None, jobs_kw: float
+    ) -> tuple[dict[str, ZoneReading], dict[str, ZoneFeedback]]:
+        raw, at, readings, zones = self.raw, self.at, {}, {}
+        ended_kw = ended_jobs_kw(self.last, raw, self.site)
+        for zone in self.site.zones:
+            asset, reading, learned = (
+                zone_asset(zone.name),
+                raw.zones.get(zone.name),
+                self.last.zones.get(zone.name),
+            )
+            if learned and learned.unresponsive_until > at.now:
+                self.trust[asset] = Trust(
+                    UNRESPONSIVE, "ignores its setpoint", learned.unresponsive_until, 1
+                )
+                learned = replace(learned, unresponsive_until=0.0)
+            share, it_kw = zone.it_share, reading.it_power_kw if reading else None
+            if reading and (it_kw is not None or load_kw is not None):
+                it_kw = share * (load_kw or 0.0) if it_kw is None else it_kw - share * jobs_kw
+                sample = RoomSample(
+                    reading,
+                    raw.ages.get(asset, 0.0),
+                    it_kw,
+                    share * jobs_kw,
+                    share * ended_kw,
+                    raw.slot_start,
+                )
+                learned, finding = observe_room(learned, zone, sample, self._suspect(asset), at)
+                if abs(learned.reading_c - zone.setpoint_c) > max(zone.tolerance_c / 2, 0.5):
+                    self._put_off_retry(asset)
+                self._note(asset, finding)
+                now_c = zone.setpoint_c if self._suspect(asset) else learned.estimate_c
+                reading = ZoneReading(
+                    now_c, learned.power.value, learned.ambient_c, learned.it_kw + sample.jobs_kw
+                )
+            readings[zone.name] = reading or self._assumed(zone, learned, load_kw, jobs_kw)
+            if learned:
+                zones[zone.name] = learned
+        return readings, zones

@@ -1,0 +1,215 @@
+"""A room's temperature, held against its cooling, and what is learned of its model.
+
+With exact readings and an exact model the learned margin falls to nothing.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from edgectl.config.assets import Zone
+from edgectl.control.assets.room import thermal
+from edgectl.control.estimation.room_checks import judge_unit, watch_stillness
+from edgectl.control.estimation.signals import clamp, counted, despiked, toward
+from edgectl.control.estimation.trust import SUSPECT, Finding, Moment
+from edgectl.model.snapshot import ZoneReading
+from edgectl.model.state import Filtered, Stillness, ZoneFeedback, ZoneTally
+from edgectl.model.times import DAY, HOUR
+
+_OBSERVER_SECONDS = 120.0  # or four ticks, if that is longer
+_MARGIN_PER_ERROR = 2.5
+_MARGIN_HALF_LIFE_SECONDS = 2 * DAY
+_FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
+_LEAP_C = 1.1
+_LEAP_SAMPLES = 3
+_SETTLED_SECONDS = 1200.0  # a unit that has been alone for this long holds its setpoint
+_UNSEEN_OFFSET_C = 0.25
+_RUNAWAY_TICKS = 2
+_MOST_BIAS = 0.9  # of all that the unit's cooling can do
+
+
+class RoomSample(NamedTuple):
+    reading: ZoneReading
+    age: float
+    it_kw: float  # without the jobs
+    jobs_kw: float  # the room's share
+    ended_kw: float  # ... of jobs that ended since the last tick: their heat is still there
+    slot_start: float
+
+
+def cooling_kw(
+    last: ZoneFeedback | None, zone: Zone, power_kw: float, age: float, at: Moment
+) -> Filtered:
+    if last is None or last.measured is None:
+        return Filtered(power_kw)
+    is_new = at.is_new(age, last.measured)
+    return despiked(last.power, power_kw, zone.max_power_kw / 4, is_new, last.sent_kw)
+
+
+def observe_room(
+    last: ZoneFeedback | None, zone: Zone, sample: RoomSample, suspect: bool, at: Moment
+) -> tuple[ZoneFeedback, Finding | None]:
+    reading, widest_c = sample.reading, thermal.widest_c(zone)
+    heat_c = thermal.uncooled_c(zone, reading.ambient_c, sample.it_kw)
+    if last is None or last.measured is None:
+        last = _first(last, zone, sample, heat_c)
+    is_new = at.is_new(sample.age, last.measured) or reading.temperature_c != last.reading_c
+    seconds = at.control.elapsed(last.measured, at.now - sample.age) if is_new else 0.0
+    learned = replace(
+        last,
+        time=at.now,
+        measured=at.now - sample.age if is_new else last.measured,
+        heat=despiked(last.heat, heat_c, widest_c / 8, is_new),
+        power=cooling_kw(last, zone, reading.power_kw, sample.age, at),
+        sent_c=last.sent_c if at.in_force else None,
+        sent_kw=last.sent_kw if at.in_force else None,
+        alone_seconds=0.0
+        if at.in_force and last.sent_c is not None
+        else last.alone_seconds + at.seconds,
+    )
+    if not learned.heat.jumps:
+        learned = replace(learned, ambient_c=reading.ambient_c, it_kw=sample.it_kw)
+    uncooled_c = thermal.uncooled_c(zone, learned.heat.value, sample.jobs_kw + sample.ended_kw)
+    settling_c = thermal.settling_c(zone, uncooled_c, learned.power.value)
+
+    finding = None
+    if seconds:
+        learned = _corrected(learned, zone, reading.temperature_c, settling_c, seconds, suspect, at)
+        learned, stuck = watch_stillness(learned, last, zone, uncooled_c, settling_c, seconds, at)
+        learned, astray = judge_unit(learned, zone, settling_c, seconds, sample.age, at)
+        finding = stuck or astray
+    elif is_new:
+        now_c = reading.temperature_c
+        still = Stillness(now_c, uncooled_c, settling_c)
+        learned = replace(learned, estimate_c=now_c, reading_c=now_c, smooth_c=now_c, still=still)
+    return _summed_up(learned, zone, sample, uncooled_c, at), finding or _contradiction(
+        learned, zone
+    )
+
+
+def _first(
+    last: ZoneFeedback | None, zone: Zone, sample: RoomSample, heat_c: float
+) -> ZoneFeedback:
+    """A room that was never steered is where its own thermostat holds it."""
+    now_c, power = sample.reading.temperature_c, Filtered(sample.reading.power_kw)
+    if last is None:
+        offset_c = _offset_at_rest_c(zone, now_c, power.value)
+        last = ZoneFeedback(margin_c=_FIRST_MARGIN * zone.tolerance_c, offset_c=offset_c)
+    return replace(last, heat=Filtered(heat_c), usual_heat_c=heat_c, power=power)
+
+
+def _offset_at_rest_c(zone: Zone, temperature_c: float, power_kw: float) -> float:
+    """Either the sensor or the thermostat is off by this, unless the unit can do no more."""
+    off_c = temperature_c - zone.setpoint_c
+    spare_kw = zone.max_power_kw - power_kw if off_c > 0 else power_kw
+    return off_c if spare_kw > 0.03 * zone.max_power_kw else 0.0
+
+
+def _corrected(
+    learned: ZoneFeedback,
+    zone: Zone,
+    read_c: float,
+    settling_c: float,
+    seconds: float,
+    suspect: bool,
+    at: Moment,
+) -> ZoneFeedback:
+    """An observer of the temperature and of one constant bias, critically damped."""
+    lost, widest_c = thermal.leakage(zone, seconds / HOUR), thermal.widest_c(zone)
+    expected_c = learned.estimate_c + lost * (settling_c + learned.bias_c - learned.estimate_c)
+    error_c = read_c - expected_c
+    jumped = abs(read_c - learned.reading_c) > _LEAP_C
+    if jumped and abs(error_c) > _LEAP_C + lost * widest_c:  # no room moves that fast
+        leaps = counted(learned.leaps, error_c)
+        if abs(leaps) < _LEAP_SAMPLES:
+            return replace(learned, estimate_c=expected_c, leaps=leaps)
+        offset_c = learned.offset_c + error_c
+        return replace(learned, estimate_c=read_c, reading_c=read_c, leaps=0, offset_c=offset_c)
+
+    observer_seconds = max(_OBSERVER_SECONDS, at.control.reaction_seconds)
+    pole, fading = (
+        math.exp(-seconds / observer_seconds),
+        0.5 ** (seconds / _MARGIN_HALF_LIFE_SECONDS),
+    )
+    # A slow room hides its bias in the sensor's noise, so it is learned more slowly.
+    slowness = max(zone.time_constant_hours, 1.0)
+    bias_c = learned.bias_c + (1 - pole) ** 2 / lost / slowness * error_c
+    estimate_c, offset_c = expected_c + (1 - pole**2) * error_c, learned.offset_c
+    margin_c = clamp(_MARGIN_PER_ERROR * abs(error_c), learned.margin_c * fading, zone.tolerance_c)
+    if suspect:  # Its unit holds the setpoint by a sensor of its own.
+        bias_c = toward(learned.bias_c, zone.setpoint_c - settling_c, seconds, 2 * observer_seconds)
+        estimate_c, margin_c = read_c, min(margin_c, _FIRST_MARGIN * zone.tolerance_c)
+    if learned.alone_seconds > _SETTLED_SECONDS:
+        at_rest_c = _offset_at_rest_c(zone, read_c, learned.power.value)
+        offset_c = toward(offset_c, at_rest_c, seconds, observer_seconds)
+    return replace(
+        learned,
+        estimate_c=estimate_c,
+        reading_c=read_c,
+        leaps=0,
+        bias_c=clamp(bias_c, -widest_c, widest_c),
+        margin_c=margin_c,
+        offset_c=offset_c,
+        usual_heat_c=toward(
+            learned.usual_heat_c, learned.heat.value, seconds, 3 * observer_seconds * slowness
+        ),
+    )
+
+
+def _contradiction(learned: ZoneFeedback, zone: Zone) -> Finding | None:
+    if abs(learned.offset_c) > max(zone.tolerance_c - _UNSEEN_OFFSET_C, 2 * _UNSEEN_OFFSET_C):
+        return Finding(SUSPECT, f"reads {learned.offset_c:+.1f} °C from where the room should be")
+    if abs(learned.bias_c) > _MOST_BIAS * thermal.widest_c(zone):
+        return Finding(SUSPECT, "has a temperature that its load and its cooling cannot explain")
+    return None
+
+
+def _summed_up(
+    learned: ZoneFeedback, zone: Zone, sample: RoomSample, uncooled_c: float, at: Moment
+) -> ZoneFeedback:
+    """With the power that holds the setpoint, the slot's means, and the uncertainty."""
+    lost = thermal.leakage(zone, (at.control.reaction_seconds + sample.age) / HOUR)
+    # A change of load or weather may be a sensor's, until the temperature has borne it out.
+    doubt_c = lost * abs(learned.heat.value - learned.usual_heat_c)
+    # Should the unit go wrong, the room moves for some ticks before it is handed back.
+    runaway_c = (
+        thermal.leakage(zone, _RUNAWAY_TICKS * at.control.tick_seconds / HOUR)
+        * thermal.widest_c(zone)
+        / 2
+    )
+    doubt_c += max(runaway_c - learned.margin_c / 2, 0.0)
+    nominal_kw = thermal.holding_kw(zone, uncooled_c + learned.bias_c, zone.setpoint_c)
+    believed = ZoneReading(learned.reading_c, learned.power.value, learned.ambient_c)
+    it_kw = learned.it_kw + sample.jobs_kw + sample.ended_kw
+    tally, last_tally = _tallied(learned, believed, it_kw, sample.slot_start, at.seconds)
+    return replace(
+        learned,
+        doubt_c=doubt_c
+        + max(abs(learned.offset_c) - _UNSEEN_OFFSET_C, 0.0)
+        + abs(learned.still.owed_c)
+        + learned.still.drift_c,
+        nominal_kw=clamp(nominal_kw, 0.0, zone.max_power_kw),
+        tally=tally,
+        last_tally=last_tally,
+    )
+
+
+def _tallied(
+    learned: ZoneFeedback, reading: ZoneReading, it_kw: float, slot_start: float, seconds: float
+) -> tuple[ZoneTally, ZoneTally | None]:
+    now_c, tally = reading.temperature_c, learned.tally
+    fresh = ZoneTally(slot_start, 0.0, now_c, now_c, reading.power_kw, reading.ambient_c, it_kw)
+    if tally is None:
+        return fresh, None
+    if seconds:
+        weight = seconds / (tally.seconds + seconds)
+        tally = ZoneTally(
+            tally.slot_start,
+            tally.seconds + seconds,
+            tally.first_c,
+            now_c,
+            tally.power_kw + weight * (reading.power_kw - tally.power_kw),
+            tally.ambient_c + weight * (reading.ambient_c - tally.ambient_c),
+            tally.it_power_kw + weight * (it_kw - tally.it_power_kw),
+        )
+    return (tally, learned.last_tally) if tally.slot_start == slot_start else (fresh, tally)

@@ -1,0 +1,127 @@
+"""What a tick asks for before its limits are applied: the decision, or else the baseline."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edgectl.config.site import Site
+from edgectl.control.assets.jobs.ledger import rows_of
+from edgectl.control.assets.jobs.work import Work
+from edgectl.control.assets.room.tracking import Course, on_course_kw
+from edgectl.control.fleet import Fleet
+from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.model.arrays import Floats
+from edgectl.model.decision import Decision, JobActions
+from edgectl.model.snapshot import Snapshot, battery_asset
+from edgectl.model.times import HOUR
+
+_SAME_PRICE = 0.05  # a correction by less than this share changes nothing
+
+
+class Intent(NamedTuple):
+    dispatch: Dispatch
+    course: Course
+    start_at: Floats  # for each job; NaN where none was planned
+    price_per_mwh: float = 0.0
+    corrections: tuple[str, ...] = ()
+
+
+def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
+    """Off the grid, work that was put off stays so for as long as its deadline allows."""
+    work, course = fleet.work, Course(snapshot.time, snapshot.time)
+    jobs_kw = work.ceiling_kw
+    if snapshot.belief.off_grid:
+        jobs_kw = jobs_kw * (fleet.jobs.ledger.baseline_left_kwh > 1e-6)
+    dispatch = Dispatch(
+        jobs_kw, _cooling_kw(fleet, course, snapshot, site), np.zeros(len(fleet.batteries.names))
+    )
+    return Intent(dispatch, course, np.full(len(jobs_kw), np.nan))
+
+
+def decided_intent(decision: Decision, snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
+    """If the slot's price has been corrected, what no longer pays is stopped."""
+    old = new = (decision.price_per_mwh or 0.0) + decision.adder_per_mwh
+    if snapshot.slot_start == decision.slot_start and snapshot.price_per_mwh is not None:
+        new = snapshot.price_per_mwh + decision.adder_per_mwh
+    jobs_kw, start_at = _planned_jobs(decision.jobs, fleet.work)
+    zones, planned = decision.zones, {action.name: action.power_kw for action in decision.batteries}
+    corrections: tuple[str, ...] = ()
+    if abs(new - old) > max(_SAME_PRICE * abs(old), 1.0) and decision.policy != "none":
+        corrections = ("The price was corrected, and what no longer paid was stopped.",)
+        rise, usual = math.copysign(1.0, new - old), _usual_price(decision, old)
+
+        def crossed(threshold: float | None) -> bool:
+            return rise * (new - (usual if threshold is None else threshold)) > 0
+
+        if decision.jobs and crossed(decision.jobs.threshold_per_mwh):
+            jobs_kw, start_at = fleet.work.ceiling_kw * (rise < 0), np.full(len(jobs_kw), np.nan)
+        for action in decision.batteries:
+            if rise * action.power_kw > 0 and crossed(action.threshold_per_mwh):
+                planned[action.name] = 0.0
+        zones = tuple(
+            z
+            for z in zones
+            if rise * (z.power_kw - z.baseline_kw) <= 0 or not crossed(z.threshold_per_mwh)
+        )
+
+    shares, course = snapshot.belief.shares, Course(decision.time, decision.slot_end, zones)
+    battery_kw = [
+        planned.get(name, 0.0) / shares.get(battery_asset(name), 1.0)
+        for name in fleet.batteries.names
+    ]
+    dispatch = Dispatch(
+        jobs_kw,
+        _cooling_kw(fleet, course, snapshot, site),
+        np.array(battery_kw),
+        _demand_cap_kw(decision),
+    )
+    if new >= 0 and decision.policy != "none":
+        dispatch = _storing_spare_solar(fleet, dispatch)
+    return Intent(dispatch, course, start_at, new, corrections)
+
+
+def _cooling_kw(fleet: Fleet, course: Course, snapshot: Snapshot, site: Site) -> Floats:
+    return on_course_kw(
+        fleet.rooms, course, snapshot.time, 2 * site.control.reaction_seconds / HOUR
+    )
+
+
+def _usual_price(decision: Decision, otherwise: float) -> float:
+    if decision.plan:
+        return float(np.median(decision.plan.price_per_mwh)) + decision.adder_per_mwh
+    return decision.queue.threshold_per_mwh if decision.queue else otherwise
+
+
+def _demand_cap_kw(decision: Decision) -> float:
+    if (balance := decision.balance) is None:
+        return math.inf
+    cap_kw = balance.demand_cap_kw
+    if cap_kw is None and balance.import_cap_kw != balance.import_limit_kw:  # as format 1 kept it
+        cap_kw = balance.import_cap_kw
+    return math.inf if cap_kw is None else cap_kw
+
+
+def _storing_spare_solar(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
+    if not fleet.batteries.names or fleet.solar.available_kw <= fleet.load_kw:
+        return dispatch
+    dispatch = within_ranges(fleet, dispatch)
+    if demand_kw(fleet, dispatch) >= fleet.solar.available_kw:
+        return dispatch
+    return between(
+        fleet,
+        dispatch,
+        dispatch._replace(battery_kw=fleet.batteries.high_kw),
+        fleet.solar.available_kw,
+    )
+
+
+def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Floats]:
+    """Each job's power and start. One that arrived since the decision goes by its urgency."""
+    if planned is None:
+        return work.ceiling_kw, np.full(len(work.jobs), np.nan)
+    row = rows_of(planned.jobs.ids, work.jobs.ids)
+    newcomers_kw = work.urgent_kw(planned.urgency_cutoff)
+    power_kw = np.where(row >= 0, np.append(planned.power_kw, 0.0)[row], newcomers_kw)
+    power_kw = np.where(work.waiting & (power_kw > 0), work.ceiling_kw, power_kw)
+    return power_kw, np.append(planned.start_at, np.nan)[row]

@@ -1,0 +1,214 @@
+"""Draws a site, a policy and one fault, and holds the plant against its uncontrolled twin.
+
+python -m tests.support.campaign FIRST_SEED END_SEED
+"""
+
+import logging
+import math
+import sys
+from dataclasses import dataclass, replace
+from itertools import groupby
+from random import Random
+
+from edgectl.config.root import Config
+from edgectl.model.times import HOUR
+from edgectl.simulator.mismatch import Mismatch
+from edgectl.simulator.simulation import Simulation
+from edgectl.system.logs import configure_logging
+from tests.support.faulty_site import run_faulty
+from tests.support.field_faults import (
+    DEVICE_FAULTS,
+    LOSSES,
+    SENSOR_FAULTS,
+    DeviceFault,
+    Loss,
+    NoFault,
+    SensorFault,
+)
+from tests.support.sites import MONDAY
+
+# What the manual says is tolerated.
+ROOM_C = 0.3
+RESERVE_SHARE = 0.005  # of the capacity
+LIMIT_SHARE = 0.02
+LIMIT_SECONDS = 600.0
+
+
+@dataclass
+class Draw:
+    seed: int
+    config: Config
+    plant: Config
+    mismatch: Mismatch
+    fault: NoFault
+    start: float
+    hours: float
+
+    def run(self, **options):
+        return run_faulty(
+            self.config,
+            self.start,
+            self.hours,
+            self.fault,
+            self.mismatch,
+            seed=self.seed,
+            plant=self.plant,
+            **options,
+        )
+
+
+def _site(random):
+    """Rooms that can carry `carried_kw` of IT, of which the fixed load takes most."""
+    carried_kw, count = random.choice([300, 1000, 4000]), random.choice([1, 1, 2, 3])
+    zones = []
+    for number in range(count):
+        heat, cop = random.uniform(100, 400) / carried_kw * count, random.uniform(3, 5)
+        zones.append(
+            {
+                "name": f"z{number}",
+                "setpoint_c": random.choice([21.0, 22.0, 24.0]),
+                "tolerance_c": random.choice([1.5, 2.0, 3.0]),
+                "max_power_kw": carried_kw / count / cop,
+                "time_constant_hours": random.choice([3, 6, 10, 24]),
+                "heat_gain_c_per_kw": heat,
+                "cooling_gain_c_per_kw": heat * cop,
+                "it_share": math.floor(1000 / count) / 1000,
+            }
+        )
+    capacity_kwh = carried_kw * random.uniform(0.3, 1.0)
+    battery = {
+        "name": "b",
+        "capacity_kwh": capacity_kwh,
+        "reserve_kwh": 0.4 * capacity_kwh,
+        "initial_kwh": capacity_kwh * random.choice([0.4, 0.45, 0.7, 1.0]),
+        "max_power_kw": capacity_kwh * random.uniform(0.25, 0.6),
+        "wear_cost_per_mwh": 8,
+    }
+    return {
+        "site": {"name": "drawn", "load_kw": carried_kw * random.uniform(0.35, 0.6)},
+        "control": {
+            "policy": random.choice(["lyapunov", "lookahead"]),
+            "tick_seconds": random.choice([30, 30, 60]),
+            "slot_seconds": random.choice([3600, 3600, 900]),
+        },
+        "market": {"kind": random.choice(["day-ahead", "day-ahead", "real-time"])},
+        "zone": zones,
+        "jobs": {"max_power_kw": carried_kw * random.uniform(0.35, 0.9)},
+        "battery": [battery] if random.random() < 0.8 else [],
+        **(
+            {"solar": {"capacity_kw": carried_kw * random.uniform(0.2, 0.8)}}
+            if random.random() < 0.5
+            else {}
+        ),
+    }
+
+
+def _sensors(site, it_sensors):
+    """Each signal, with the size against which its error is drawn."""
+    zone, load_kw = site.zones[0], site.site.load_kw
+    yield "meter", "grid_kw", load_kw
+    yield "jobs", "jobs", site.cluster_kw / 4
+    yield "crac/z0", "temperature_c", 10.0
+    yield "crac/z0", "temperature_c", 10.0
+    yield "crac/z0", "power_kw", zone.max_power_kw
+    yield "crac/z0", "ambient_c", 40.0
+    if it_sensors:
+        yield "crac/z0", "it_power_kw", load_kw * zone.it_share
+    for battery in site.batteries:
+        yield "battery/b", "stored_kwh", battery.capacity_kwh / 2
+        yield "battery/b", "power_kw", battery.max_power_kw
+    if site.solar:
+        yield "solar", "power_kw", site.solar.capacity_kw
+        yield "solar", "available_kw", site.solar.capacity_kw
+
+
+def _fault(random, site, mismatch, start):
+    span = start, start + random.choice([0.5, 2, math.inf, math.inf]) * HOUR
+    family = random.random()
+    if family < 0.12:
+        return Loss(*span, random.choice(LOSSES))
+    if family < 0.4:
+        asset = random.choice([a for a in site.assets if a not in ("crac/z1", "crac/z2")])
+        return DeviceFault(
+            *span,
+            asset,
+            random.choice(DEVICE_FAULTS),
+            random.uniform(0.3, 0.7),
+            random.uniform(30, 180),
+        )
+    device, field, scale = random.choice(list(_sensors(site, mismatch.it_sensors)))
+    kind = random.choice(SENSOR_FAULTS)
+    size = scale * random.choice([-1, 1]) * random.uniform(0.02, 2 if kind == "spiking" else 0.6)
+    seconds = random.uniform(300, 1800) if kind == "spiking" else random.uniform(45, 240)
+    return SensorFault(*span, device, field, kind, size, seconds, random.random() < 0.5)
+
+
+def draw(seed):
+    random = Random(seed)
+    tables = _site(random)
+    plant, noisy = Config.model_validate(tables), random.random() < 0.6
+    gain = random.choice([0.8, 1.0, 1.25])
+    mismatch = Mismatch(
+        time_constant=random.choice([0.8, 1.0, 1.25]),
+        heat_gain=gain,
+        cooling_gain=gain * random.choice([1.0, 1.1]),
+        noise_c=0.05 * noisy,
+        power_noise=0.005 * noisy,
+        it_sensors=random.random() < 0.6,
+        overrun=random.choice([0.0, 0.0, 0.1]),
+        thermostat=random.random() < 0.3,
+    )
+    start = (
+        MONDAY + (24 * random.randrange(30) + random.choice([2, 5, 9, 12, 15, 16, 17, 18])) * HOUR
+    )
+    onset = random.choice(
+        [0.0, random.uniform(0.5, 7), random.uniform(0.5, 7), random.uniform(3, 7)]
+    )
+    hours = onset + 6
+    fault = _fault(random, plant, mismatch, start + onset * HOUR)
+    if random.random() < 0.7:  # a limit a little above all that the twin ever imports
+        limit_kw = _twin_peak_kw(plant, start, hours, seed, mismatch) * random.uniform(1.02, 1.25)
+        tables["site"]["import_limit_kw"] = max(limit_kw, 1.0)
+    return Draw(seed, Config.model_validate(tables), plant, mismatch, fault, start, hours)
+
+
+def _twin_peak_kw(plant, start, hours, seed, mismatch):
+    simulation, peak_kw = Simulation(plant, start, seed, replace(mismatch, noise_c=0.0)), 0.0
+    while simulation.time < start + hours * HOUR:
+        simulation.advance(simulation.time + 60)
+        peak_kw = max(peak_kw, simulation.truth(simulation.twin).grid_kw)
+    return peak_kw
+
+
+def findings(drawn, run):
+    """Each way in which the plant fared worse than its twin, by their true states."""
+    site, result = drawn.config, run.simulation.compare()
+    for zone in site.zones:
+        ours, twins = (
+            max(room.hottest_c - zone.setpoint_c, zone.setpoint_c - room.coldest_c)
+            for room in (result.controlled.rooms[zone.name], result.uncontrolled.rooms[zone.name])
+        )
+        if ours > max(twins, zone.tolerance_c) + ROOM_C:
+            yield f"{zone.name} left its band by {ours - zone.tolerance_c:.2f} °C"
+    spent_kwh = result.controlled.reserve_breach_kwh
+    if spent_kwh > RESERVE_SHARE * sum(battery.capacity_kwh for battery in site.batteries):
+        yield f"{spent_kwh / site.batteries[0].capacity_kwh:.1%} of the battery was taken from its reserve"
+    if (late := result.controlled.late_jobs - result.uncontrolled.late_jobs) > 0:
+        yield f"{late} more jobs were late"
+    if limit_kw := site.site.import_limit_kw:
+        over = (
+            ours.grid_kw > limit_kw * (1 + LIMIT_SHARE) and twins.grid_kw <= limit_kw
+            for ours, twins in zip(run.plant, run.twin, strict=True)
+        )
+        ticks = max((len(list(spell)) for broken, spell in groupby(over) if broken), default=0)
+        if (seconds := ticks * site.control.tick_seconds) > LIMIT_SECONDS:
+            excess = max(row.grid_kw for row in run.plant) / limit_kw - 1
+            yield f"import stayed over its limit for {seconds / 60:.0f} minutes, by up to {excess:.0%}"
+
+
+if __name__ == "__main__":
+    configure_logging(level=logging.CRITICAL)
+    for number in range(int(sys.argv[1]), int(sys.argv[2])):
+        case = draw(number)
+        if found := list(findings(case, case.run())):
+            print(number, found, case.fault, flush=True)

@@ -1,0 +1,115 @@
+"""The daemon's cycle on a simulated site with one fault, through the real messages both ways."""
+
+import json
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.daemon.cycle import Cycle, Transport
+from edgectl.daemon.slots import NoStore, SlotLog
+from edgectl.model.setpoints import LIFE_TICKS, Stamp
+from edgectl.model.state import State
+from edgectl.model.times import HOUR
+from edgectl.mqtt.outputs.native import setpoint_messages
+from edgectl.mqtt.telemetry.readings import Readings
+from edgectl.simulator.messages import readings, setpoint_from
+from edgectl.simulator.mismatch import EXACT
+from edgectl.simulator.simulation import Simulation
+from edgectl.system.clock import ManualClock
+from tests.support.field_faults import NoFault
+
+_ACTUATION_SECONDS = 2.0
+
+
+class FaultyTransport(Transport):
+    def __init__(self, config, simulation, fault, events):
+        self._config, self._simulation, self._fault = config, simulation, fault
+        self._readings, self._events = Readings(config), events
+        self._on_their_way, self._edition, self._jobs = deque(), None, None
+        self.decisions = []
+
+    @property
+    def connected(self):
+        return not self._fault.lost("broker", self._simulation.time)
+
+    def publish(self, now):
+        told, prefix = self._simulation.read(), self._config.topic_prefix
+        edition, self._edition, self._jobs = self._edition, len(told.prices.starts), told.jobs
+        for device, body in readings(told, with_list=edition != self._edition):
+            for sent in self._fault.messages(now.wall, device, body):
+                topic, payload = f"{prefix}telemetry/{device}", json.dumps(sent).encode()
+                self._readings.receive(topic, payload, False, now)
+
+    def price_is_due(self, now):
+        return self._readings.price_wait_seconds(now) > 0
+
+    def snapshot(self, now):
+        snapshot = replace(self._readings.snapshot(now), events=self._events)
+        return (
+            replace(snapshot, price_per_mwh=None)
+            if self._fault.lost("price", now.wall)
+            else snapshot
+        )
+
+    def announce(self, slot):
+        self.decisions.append(slot.decision)
+
+    def send(self, setpoints, slot, now):
+        life = LIFE_TICKS * self._config.control.tick_seconds
+        stamp = Stamp(slot.start, slot.sequence, now.wall + life)
+        for message in setpoint_messages("", setpoints, stamp, life) if self.connected else ():
+            if (asset := message.topic.removeprefix("setpoint/")) != "grid":
+                given = setpoint_from(asset, message.payload)
+                made, delay = self._fault.setpoint(now.wall, asset, given, self._config, self._jobs)
+                self._on_their_way.append((now.wall + _ACTUATION_SECONDS + delay, asset, made))
+
+    def advance(self, until):
+        due = sorted((each for each in self._on_their_way if each[0] < until), key=lambda e: e[0])
+        self._on_their_way = deque(each for each in self._on_their_way if each[0] >= until)
+        for moment, asset, given in due:
+            self._simulation.advance(moment)
+            self._simulation.plant.setpoints.give(asset, given)
+        self._simulation.advance(until)
+
+
+@dataclass
+class FaultyRun:
+    simulation: Simulation
+    cycle: Cycle
+    decisions: list
+    plant: list = field(default_factory=list)  # the true state at each tick
+    twin: list = field(default_factory=list)
+    setpoints: list = field(default_factory=list)
+    alarms: dict = field(default_factory=dict)  # each kind and subject, with its first message
+    claimed: float = 0.0
+
+
+def run_faulty(
+    config, start, hours, fault=None, mismatch=EXACT, *, seed=0, plant=None, events=(), watch=None
+):
+    """`plant` describes the true site, where that is not `config`."""
+    fault, tick = fault or NoFault(), config.control.tick_seconds
+    simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
+    transport = FaultyTransport(config, simulation, fault, events)
+    state = State(feedback=cautious_feedback(config))
+    cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
+    run, booked = FaultyRun(simulation, cycle, transport.decisions), {}
+    for number in range(1, round(hours * HOUR / tick) + 1):
+        clock.time = simulation.time
+        if not fault.lost("gateway", clock.time):
+            transport.publish(clock.now())
+            cycle.step()
+            assert not cycle.failure, cycle.failure
+            result = cycle.tick(clock.now())
+            run.setpoints.append(result.setpoints)
+            for alarm in result.setpoints.alarms:
+                run.alarms.setdefault((alarm.kind, alarm.subject), (clock.time, alarm.message))
+            for tally in (cycle.feedback.last_tally, cycle.feedback.tally):
+                booked[tally.slot_start] = tally.baseline_cost - tally.cost
+            if watch:
+                watch(run, result)
+        transport.advance(start + number * tick)
+        run.plant.append(simulation.truth(simulation.plant))
+        run.twin.append(simulation.truth(simulation.twin))
+    run.claimed = sum(booked.values())
+    return run

@@ -1,0 +1,138 @@
+"""One thing that goes wrong on a site: a sensor, a device, a feed or the gateway."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+from edgectl.model.times import rfc3339
+
+SENSOR_FAULTS = ("frozen", "offset", "late", "slow", "spiking", "zero", "silent")
+DEVICE_FAULTS = ("deaf", "weak", "slow", "reversed")
+LOSSES = ("price", "broker", "gateway", "grid")
+
+
+@dataclass
+class NoFault:
+    start: float = math.inf
+    end: float = math.inf
+
+    def holds(self, now):
+        return self.start <= now < self.end
+
+    def lost(self, what, now):
+        return False
+
+    def messages(self, now, device, body):
+        """What is published in place of this reading."""
+        return [body]
+
+    def setpoint(self, now, asset, given, site, jobs):
+        """What the device makes of a setpoint, and how many seconds later."""
+        return given, 0.0
+
+
+@dataclass
+class Loss(NoFault):
+    what: str = "price"
+
+    def lost(self, what, now):
+        return what == self.what and self.holds(now)
+
+    def messages(self, now, device, body):
+        if device == "meter" and self.lost("grid", now):
+            return [body | {"grid_kw": 0.0}]
+        return [] if self.lost("broker", now) or self.lost(device, now) else [body]
+
+
+@dataclass
+class SensorFault(NoFault):
+    device: str = "meter"
+    field: str = "grid_kw"
+    kind: str = "frozen"
+    size: float = 0.0  # an offset or a spike, in the signal's unit
+    seconds: float = 0.0  # how late, how slow, or how far apart the spikes are
+    says_so: bool = False  # a late reading has its time, and a slow one is not repeated
+
+    def __post_init__(self):
+        self._past, self._kept, self._due = deque(), None, -math.inf
+
+    def messages(self, now, device, body):
+        if device != self.device or self.field not in body:
+            return [body]
+        value, rest = body[self.field], {k: v for k, v in body.items() if k != self.field}
+        self._past.append((now, value))
+        while len(self._past) > 1 and self._past[1][0] <= now - self.seconds:
+            self._past.popleft()
+        if not self.holds(now):
+            return [body]
+        wrong = getattr(self, f"_{self.kind}")(now, value)
+        return [part for part in (rest, wrong) if part]
+
+    def _changed(self, value, change):
+        if isinstance(value, list):
+            return [
+                job | {"power_kw": max(change(job["power_kw"], len(value)), 0)} for job in value
+            ]
+        return change(value, 1)
+
+    def _frozen(self, now, value):
+        self._kept = self._kept or {self.field: value}
+        return self._kept
+
+    def _offset(self, now, value):
+        return {self.field: self._changed(value, lambda true, parts: true + self.size / parts)}
+
+    def _late(self, now, value):
+        then, old = self._past[0]
+        return {self.field: old} | ({"time": rfc3339(then)} if self.says_so else {})
+
+    def _slow(self, now, value):
+        if now >= self._due:
+            self._due, self._kept = now + self.seconds, {self.field: value}
+        elif self.says_so:
+            return None
+        return self._kept
+
+    def _spiking(self, now, value):
+        if now < self._due:
+            return {self.field: value}
+        self._due = now + self.seconds
+        return self._offset(now, value)
+
+    def _zero(self, now, value):
+        return {self.field: self._changed(value, lambda *_: 0.0)}
+
+    def _silent(self, now, value):
+        return None
+
+
+@dataclass
+class DeviceFault(NoFault):
+    asset: str = "jobs"
+    kind: str = "deaf"
+    share: float = 0.5
+    seconds: float = 0.0
+
+    def setpoint(self, now, asset, given, site, jobs):
+        if asset != self.asset or not self.holds(now):
+            return given, 0.0
+        if self.kind == "slow":
+            until = given and given.valid_until + self.seconds
+            return given and replace(given, valid_until=until), self.seconds
+        if given is None or self.kind == "deaf":
+            return None, 0.0
+        name = asset.partition("/")[2]
+        zone = next((z for z in site.zones if asset == f"crac/{z.name}" and z.name == name), None)
+        centre_c = zone.setpoint_c if zone else 0.0
+        top_kw = zone.max_power_kw if zone else site.solar.capacity_kw if asset == "solar" else 0.0
+        job_top_kw = dict(zip(jobs.ids, jobs.max_power_kw.tolist(), strict=True)) if jobs else {}
+
+        def made(value, top):
+            return value * self.share if self.kind == "weak" else top - value
+
+        return replace(
+            given,
+            power_kw=made(given.power_kw, top_kw),
+            temperature_c=centre_c + made(given.temperature_c - centre_c, 0.0),
+            job_kw={job: made(kw, job_top_kw.get(job, kw)) for job, kw in given.job_kw.items()},
+        ), 0.0
