@@ -37,7 +37,8 @@ def main(days):
         outside = sum(room.avoidable_seconds for room in score.rooms.values())
         print(
             f"{name:9} saves {run.saving_share:.2%}, {run.saving_share / first:.2f} of the first; "
-            f"{outside:.0f} s out of band with cooling to spare; {score.late_jobs} late jobs",
+            f"{outside:.0f} s out of band with cooling to spare; {score.late_jobs} late jobs; "
+            f"alarms: {', '.join(map(' '.join, sorted(run.alarms))) or 'none'}",
             flush=True,
         )
 

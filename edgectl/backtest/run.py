@@ -13,6 +13,7 @@ from edgectl.control.assets.room import thermal
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import total
+from edgectl.model.decision import Limit
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State
@@ -44,7 +45,7 @@ class Replay(Transport):
         until = [published_until(site, start) for start in trace.starts.tolist()]
         self._published = self._ends.searchsorted(until, "right").tolist()
         self._rows: list[list[float]] = []
-        self._fallbacks = 0
+        self._fallbacks = self._expiry_slots = 0
 
     def snapshot(self, moment: Instant) -> Snapshot:
         """The readings at the slot's start, before any new setpoint has been carried out."""
@@ -86,6 +87,7 @@ class Replay(Transport):
             self._batteries = self._batteries._replace(stored_kwh=stored_kwh)
         levels = virtual.stored_kwh, virtual.min_kwh, virtual.max_kwh
         self._rows.append([decision.balance.solar_used_kw, *levels, *cooling_kw, *battery_kw])
+        self._expiry_slots += decision.jobs is not None and decision.jobs.limit is Limit.EXPIRY
         self._fallbacks += decision.policy != self._site.control.policy
 
     def operation(self) -> Operation:
@@ -93,7 +95,13 @@ class Replay(Transport):
         solar_kw, virtual_kwh, cooling_kw, battery_kw = parts
         runs = self._backlog.runs()
         return Operation(
-            solar_kw[:, 0], cooling_kw, battery_kw, *runs, virtual_kwh, self._fallbacks
+            solar_kw[:, 0],
+            cooling_kw,
+            battery_kw,
+            *runs,
+            virtual_kwh,
+            self._fallbacks,
+            self._expiry_slots,
         )
 
 

@@ -32,7 +32,7 @@ SecondsOption = Annotated[
 def check(config: ConfigOption) -> None:
     """Validate the configuration, and say what flexibility the site has."""
     from edgectl.cli.terminal import say, show_table
-    from edgectl.commissioning.flexibility import config_warnings, flexibilities, safety
+    from edgectl.commissioning.flexibility import config_warnings, flexibilities, on_expiry, safety
     from edgectl.config.loader import load_config
 
     site = load_config(config)
@@ -56,6 +56,8 @@ def check(config: ConfigOption) -> None:
     if rows:
         show_table(("Asset", "Stores kWh", "Up to kW", ""), rows, left=(0, 3))
         say(safety(site))
+    if held := on_expiry(site):
+        say(held)
     for warning in config_warnings(site):
         say(f"Note: {warning}", "yellow")
 

@@ -7,6 +7,8 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.rooms import rooms_at_rest
+from edgectl.control.fleet import jobs_under_kw
+from edgectl.control.limits import site_limit_kw
 from edgectl.control.policies.queue import v_max
 from edgectl.model.state import Extremes
 from edgectl.model.times import HOUR
@@ -42,11 +44,20 @@ def flexibilities(site: Site) -> list[Flexibility]:
         kw = site.jobs.max_power_kw
         found.append(Flexibility("jobs", None, kw, kw * hours, "as much work as is waiting"))
     for battery in site.batteries:
-        kwh, kw = battery.capacity_kwh - battery.reserve_kwh, battery.max_power_kw
+        kwh, kw = (
+            battery.capacity_kwh - battery.reserve_kwh,
+            max(battery.charge_kw, battery.discharge_kw),
+        )
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
         remark = f"above a reserve of {battery.reserve_kwh:,g} kWh, {round_trip:.0%} round trip"
         found.append(
-            Flexibility(f"battery {battery.name}", kwh, kw, 2 * min(kw * hours, kwh), remark)
+            Flexibility(
+                f"battery {battery.name}",
+                kwh,
+                kw,
+                min(battery.charge_kw * hours, kwh) + min(battery.discharge_kw * hours, kwh),
+                remark,
+            )
         )
     return found
 
@@ -78,6 +89,32 @@ def safety(site: Site) -> str:
     if v > limit:
         return f"{projection} V = {v:,g} is too large for Theorem 1.{known}"
     return f"Theorem 1 carries safety for V = {v:,g}, and the projection stands behind it.{known}"
+
+
+def on_expiry(site: Site) -> str | None:
+    """How much work may be held, given what the scheduler does when its setpoints expire."""
+    if not site.jobs:
+        return None
+    if site.jobs.on_expiry != "run-all":
+        return (
+            f'With jobs.on_expiry = "{site.jobs.on_expiry}", any amount of work may be held. If '
+            "the gateway fails, only the scheduler keeps it from overloading rooms and import."
+        )
+    rule = "No more jobs are held than the rooms and the import limit could take at once."
+    cure = "A backtest gives the cost; jobs.on_expiry lifts the rule."
+    if (load_kw := site.site.load_kw) is None:
+        bounded = site.site.import_limit_kw or any(zone.it_share for zone in site.zones)
+        return f"{rule} {cure}" if bounded else None
+    rooms = rooms_at_rest(site, site.site.ambient_c, load_kw)
+    bearable_kw = min(
+        rooms.band.lasting_jobs_kw, jobs_under_kw(site_limit_kw(site), rooms, load_kw)
+    )
+    if bearable_kw >= site.cluster_kw:
+        return f"{rule} At site.load_kw they can take the whole cluster, so that costs nothing."
+    return (
+        f"{rule} At site.load_kw that is {bearable_kw:,.0f} of the cluster's {site.cluster_kw:,g} "
+        f"kW, less what would run anyway. {cure}"
+    )
 
 
 def config_warnings(site: Site) -> list[str]:

@@ -7,10 +7,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, read_batteries
 from edgectl.control.assets.contract import Asset
-from edgectl.control.assets.jobs.expiry import with_headroom
+from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with_headroom
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import Workload, workload_of
@@ -81,22 +83,26 @@ def assemble(
     now, jobs = snapshot.time, flexible_jobs(snapshot, site) or _NO_JOBS
     jobs_kw = total(jobs.power_kw)
     load_kw, solar = fixed_load_kw(snapshot, jobs_kw), read_solar(snapshot)
-    work = read_work(jobs, feedback, now, spans.jobs)
+    behind = None if site.control.shadow else behind_kwh(feedback, jobs)
+    lets_go = site.jobs is not None and site.jobs.on_expiry == "run-all"
+    queueing = queueing_hours(jobs, behind, site.cluster_kw) if lets_go else None
+    work = read_work(jobs, feedback, now, spans.jobs, queueing)
     states = room_states(snapshot, site, feedback, load_kw, jobs_kw, 0.5 if for_tick else 1.0)
     rooms = rooms_of(states, site, total(work.floor_kw), spans.rooms)
     band, most_kw = rooms.band, site.cluster_kw
     later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limits.rated_kw, rooms, load_kw))
-    ledger = open_ledger(
-        ledger, jobs, now, None if site.control.shadow else behind_kwh(feedback, jobs)
-    )
-    if site.jobs and site.jobs.on_expiry == "run-all":
+    ledger = open_ledger(ledger, jobs, now, behind)
+    if lets_go:
         bearable_kw = min(
             later_kw, jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
         )
         ledger = with_headroom(ledger, work, bearable_kw, most_kw)
     elif ledger.bearable_kw is not None:
         ledger = replace(ledger, bearable_kw=None)
-    workload = workload_of(work, ledger, band, most_kw, later_kw)
+    must_run = not_to_hold(work, ledger)
+    if for_tick and must_run is not None:  # Spread over the slot, these too would fall behind.
+        work = work._replace(ceiling_kw=np.where(must_run, jobs.max_power_kw, work.ceiling_kw))
+    workload = workload_of(work, ledger, band, most_kw, later_kw, must_run)
     if for_tick:  # A job draws its whole power for the coming tick, even if it ends soon.
         workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
     kept_kwh = 0.0

@@ -173,9 +173,8 @@ def _keeping_limits(
     if not metered:
         others = frozenset(site.assets) - {JOBS}
         snapshot = replace(snapshot, paused=snapshot.paused | others)
-    fleet = _fleet(
-        snapshot, site, feedback, ledger, snapshot.slot_start + site.control.slot_seconds
-    )
+    # Over so short a span each job asks for its full power, as it would if it were let go.
+    fleet = _fleet(snapshot, site, feedback, ledger, snapshot.time + site.control.reaction_seconds)
     intent = baseline_intent(snapshot, fleet, site)
     allocation = project(fleet, intent.dispatch, 0.0)
     granted, kept = allocation.dispatch, idle

@@ -43,6 +43,7 @@ class Operation:
     run_kw: Floats
     virtual_kwh: Floats | None = None  # columns B, B_min, B_max; None where no policy ran
     solver_fallbacks: int = 0  # slots that `lookahead` left to the Lyapunov step
+    expiry_slots: int = 0  # slots in which jobs ran so that what was held could be let go
 
 
 @dataclass(frozen=True, slots=True)

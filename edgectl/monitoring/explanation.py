@@ -1,4 +1,4 @@
-"""One decision in plain words. It says what the decision recorded, and works nothing out anew."""
+"""One decision in plain words. It says what was recorded, and works nothing out anew."""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.model.decision import Balance, BatteryAction, Decision, JobActions, Limit, ZoneAction
 from edgectl.model.health import SlotRecord
-from edgectl.model.times import rfc3339
+from edgectl.model.state import Tally
+from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.native import decision_payload, number
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
-from edgectl.system.text import counted, printable
+from edgectl.system.text import counted, printable, span
 
 _MOST_JOBS_NAMED = 5
 _ALIKE_KW = 0.05
@@ -52,6 +53,8 @@ def explain(record: SlotRecord, site: Site) -> list[str]:
         lines += ["", *assets]
     if decision.balance:
         lines += ["", *_bill(record, decision.balance, site)]
+    if (outcome := record.outcome) and outcome.watched_seconds and not decision.shadow:
+        lines += ["", *_outcome(outcome, site)]
     return [printable(line) for line in lines]
 
 
@@ -72,6 +75,7 @@ def explanation_payload(record: SlotRecord, site: Site) -> dict[str, Any]:
             {"name": battery.name} | _numbers(battery, "stored_kwh", "power_kw") | _bound(battery)
             for battery in decision.batteries
         ],
+        "outcome": record.outcome and _outcome_payload(record.outcome),
         "explanation": [line.strip() for line in explain(record, site) if line],
     }
 
@@ -103,6 +107,36 @@ def _jobs_payload(actions: JobActions) -> dict[str, Any]:
     ]
     totals = _numbers(actions, "total_kw", "must_run_kw", "baseline_kw")
     return totals | _bound(actions) | {"jobs": entries}
+
+
+def _mean_powers(outcome: Tally) -> Iterator[tuple[str, float, float]]:
+    """Each asset, with what it drew and what its setpoints asked for."""
+    if hours := outcome.watched_seconds / HOUR:
+        for asset, kwh in outcome.drawn_kwh.items():
+            yield asset, kwh / hours, outcome.ordered_kwh[asset] / hours
+
+
+def _outcome_payload(outcome: Tally) -> dict[str, Any]:
+    return _numbers(outcome, "watched_seconds", "cost", "baseline_cost") | {
+        "assets": [
+            {"asset": asset, "power_kw": number(drawn_kw), "setpoint_kw": number(ordered_kw)}
+            for asset, drawn_kw, ordered_kw in _mean_powers(outcome)
+        ],
+        "corrections": list(outcome.corrections),
+    }
+
+
+def _outcome(outcome: Tally, site: Site) -> Iterator[str]:
+    yield f"What was measured, over {span(round(outcome.watched_seconds))}:"
+    for asset, drawn_kw, ordered_kw in _mean_powers(outcome):
+        differs = abs(drawn_kw - ordered_kw) > max(0.05 * abs(ordered_kw), 1.0)
+        asked = f", where its setpoints asked for {ordered_kw:z,.1f} kW" if differs else ""
+        yield f"{_INDENT}{asset}: {drawn_kw:z,.1f} kW on average{asked}."
+    yield from (_INDENT + correction for correction in outcome.corrections)
+    yield (
+        f"{_INDENT}It cost {outcome.cost:z,.2f} {site.site.currency}, and a saving of "
+        f"{outcome.baseline_cost - outcome.cost:z,.2f} was booked."
+    )
 
 
 def _heading(record: SlotRecord, site: Site) -> Iterator[str]:
@@ -188,9 +222,10 @@ def _jobs(actions: JobActions, site: Site) -> Iterator[str]:
     if not len(jobs):
         yield "Jobs: there were none."
         return
+    need = "safety" if actions.limit is Limit.EXPIRY else "deadlines"
     yield (
         f"Jobs: {int((actions.power_kw > 0).sum()):,} of {len(jobs):,} running, at "
-        f"{_against(actions.total_kw, actions.baseline_kw)}; deadlines called for "
+        f"{_against(actions.total_kw, actions.baseline_kw)}; {need} called for "
         f"{actions.must_run_kw:,.1f} kW."
     )
     yield _why(actions, "A job of average urgency runs below a threshold of")

@@ -40,6 +40,7 @@ class Status(BaseModel):
     queue_kwh: float | None
     today: TotalsPayload
     overall: TotalsPayload
+    balance_cost: float | None = None
 
 
 def read_status(config: Config) -> Status:
@@ -123,12 +124,15 @@ def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
         yield "Price", f"{status.price_per_mwh:,.2f} {currency} per MWh"
     yield "Q(t)", "unknown" if status.queue_kwh is None else f"{status.queue_kwh:z,.1f} kWh"
     cost = today.baseline_cost if status.shadow else today.cost
-    yield "Today", f"{_money(cost)} {currency} for energy, to the end of the last decided slot"
+    yield "Today", f"{_money(cost)} {currency} for energy"
     yield (
         "Saving",
         f"{'would have been ' if status.shadow else ''}{_money(today.estimated_saving)} {currency} "
         f"today, {_money(overall.estimated_saving)} in all (an estimate against no control)",
     )
+    if balance := round(status.balance_cost or 0.0, 2):
+        state = "put off, and still to be bought" if balance > 0 else "stored, and still to be used"
+        yield "Balance", f"{_money(abs(balance))} {currency} of energy is {state}"
 
 
 def _freshness(signals: list[SignalPayload] | None) -> Iterator[tuple[str, str]]:

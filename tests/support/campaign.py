@@ -192,7 +192,7 @@ def findings(drawn, run):
             yield f"{zone.name} left its band by {ours - zone.tolerance_c:.2f} °C"
     spent_kwh = result.controlled.reserve_breach_kwh
     if spent_kwh > RESERVE_SHARE * sum(battery.capacity_kwh for battery in site.batteries):
-        yield f"{spent_kwh / site.batteries[0].capacity_kwh:.1%} of the battery was taken from its reserve"
+        yield f"the reserve lost {spent_kwh / site.batteries[0].capacity_kwh:.1%} of the capacity"
     if (late := result.controlled.late_jobs - result.uncontrolled.late_jobs) > 0:
         yield f"{late} more jobs were late"
     if limit_kw := site.site.import_limit_kw:
@@ -203,7 +203,7 @@ def findings(drawn, run):
         ticks = max((len(list(spell)) for broken, spell in groupby(over) if broken), default=0)
         if (seconds := ticks * site.control.tick_seconds) > LIMIT_SECONDS:
             excess = max(row.grid_kw for row in run.plant) / limit_kw - 1
-            yield f"import stayed over its limit for {seconds / 60:.0f} minutes, by up to {excess:.0%}"
+            yield f"import was over its limit for {seconds / 60:.0f} min, by up to {excess:.0%}"
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import NONE, OPTIMUM, Comparison
 from edgectl.backtest.report.progress import progress
 from edgectl.backtest.run import run_policy, run_uncontrolled
+from edgectl.config.assets import Cluster
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
 from edgectl.importers.traces import Recording
@@ -37,6 +38,8 @@ def compare(
             outcomes[name] = run_policy(site, trace, jobs, name, done)
         if fallbacks := outcomes[name].operation.solver_fallbacks:
             notes.append(f"{name} left {counted(fallbacks, 'slot')} to the Lyapunov step.")
+        if outcomes[name].operation.expiry_slots:
+            notes.append(_cost_of_expiry(site, trace, jobs, outcomes[name]))
     if solving:
         with progress("Solving for the optimum (--no-optimum skips this)") as done:
             while wait([solving], timeout=0.2).not_done:
@@ -49,6 +52,19 @@ def compare(
             notes.append(f"The optimum is left out, since the solver found none: {error}.")
     lacks = recording.lacks + _lacks(site, jobs)
     return Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
+
+
+def _cost_of_expiry(site: Site, trace: Trace, jobs: JobList, outcome: Outcome) -> str:
+    capped = Cluster(max_power_kw=site.cluster_kw, on_expiry="capped")
+    with progress(f"Running {outcome.policy} with a capped scheduler", len(trace.starts)) as done:
+        other = run_policy(
+            site.model_copy(update={"jobs": capped}), trace, jobs, outcome.policy, done
+        )
+    return (
+        f"In {counted(outcome.operation.expiry_slots, 'slot')}, {outcome.policy} held no more jobs "
+        f"than could be let go at once. That cost {outcome.cost - other.cost:z,.2f} "
+        f'{site.site.currency}, against a scheduler with jobs.on_expiry = "capped" or "timed".'
+    )
 
 
 def _start_optimum(site: Site, trace: Trace, jobs: JobList) -> Future[Outcome]:

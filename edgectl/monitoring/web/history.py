@@ -27,6 +27,7 @@ class PastSlot:
     balance: Balance | None
     battery: VirtualBattery | None
     shadow: bool
+    saving: float | None
     temperature_c: Floats  # for each configured zone; NaN for one with no reading
 
 
@@ -73,6 +74,8 @@ class RecentSlots:
 
     def _keep(self, record: SlotRecord) -> None:
         decision = record.decision
+        measured = record.outcome or (record.metered_kw is not None and decision.balance) or None
+        costs = decision.balance if decision.shadow else measured
         read_c = {zone.name: zone.temperature_c for zone in decision.zones}
         self._slots[decision.slot_start] = PastSlot(
             decision.slot_start,
@@ -82,5 +85,6 @@ class RecentSlots:
             decision.balance,
             decision.battery,
             decision.shadow,
+            None if costs is None else costs.baseline_cost - costs.cost,
             np.array([read_c.get(zone.name, math.nan) for zone in self._config.zones]),
         )

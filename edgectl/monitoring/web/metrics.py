@@ -79,9 +79,9 @@ def _daemon(site: Site, health: Health) -> Iterator[Metric]:
         alarms.add_metric(labels, 1)
     yield alarms
     overall = health.overall
-    yield _gauge("estimated_cost", "The modelled cost of all decisions.", overall.cost)
+    yield _gauge("estimated_cost", "The cost of all slots.", overall.cost)
     saving = overall.baseline_cost - overall.cost
-    yield _gauge("estimated_saving", "The saving against the modelled baseline.", saving)
+    yield _gauge("estimated_saving", "The saving against no control.", saving)
 
 
 def _inputs(health: Health) -> Iterator[Metric]:

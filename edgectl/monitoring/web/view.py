@@ -94,11 +94,6 @@ def _past(site: Site, slots: list[PastSlot]) -> Json:
     def column(pick: Callable[[PastSlot], float | None]) -> list[float | None]:
         return [_number(pick(slot)) for slot in slots]
 
-    def saving(slot: PastSlot) -> float | None:
-        if not slot.balance or slot.shadow != site.control.shadow:
-            return None
-        return slot.balance.baseline_cost - slot.balance.cost
-
     return {
         "start": column(lambda slot: slot.start),
         "end": column(lambda slot: slot.end),
@@ -109,7 +104,7 @@ def _past(site: Site, slots: list[PastSlot]) -> Json:
         "stored_kwh": column(lambda slot: slot.battery.stored_kwh if slot.battery else None),
         "min_kwh": column(lambda slot: slot.battery.min_kwh if slot.battery else None),
         "max_kwh": column(lambda slot: slot.battery.max_kwh if slot.battery else None),
-        "saving": column(saving),
+        "saving": column(lambda s: s.saving if s.shadow == site.control.shadow else None),
     }
 
 

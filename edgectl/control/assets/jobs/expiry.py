@@ -9,7 +9,8 @@ import numpy as np
 
 from edgectl.control.assets.jobs.ledger import in_turn
 from edgectl.control.assets.jobs.work import Work
-from edgectl.model.arrays import Flags, total
+from edgectl.model.arrays import Flags, Floats, total
+from edgectl.model.snapshot import Jobs
 from edgectl.model.state import Ledger
 
 _BUSIER = 1.2  # than the busiest hour seen
@@ -25,6 +26,15 @@ def with_headroom(ledger: Ledger, work: Work, bearable_kw: float, cluster_kw: fl
         baseline_peak_kw=max(ledger.baseline_peak_kw, running_kw),
         bearable_kw=bearable_kw if bearable_kw < cluster_kw else None,
     )
+
+
+def queueing_hours(jobs: Jobs, behind_kwh: Floats | None, cluster_kw: float) -> Floats | None:
+    """How long each job would then wait in a full cluster, behind work that was put off."""
+    if behind_kwh is None or total(jobs.max_power_kw) <= cluster_kw:
+        return None
+    crowding = np.maximum(1 - cluster_kw / np.maximum(jobs.max_power_kw.cumsum(), 1e-9), 0.0)
+    hours: Floats = (behind_kwh.cumsum() - behind_kwh) / cluster_kw * np.sqrt(crowding)
+    return hours
 
 
 def not_to_hold(work: Work, ledger: Ledger) -> Flags | None:

@@ -116,7 +116,9 @@ def behind_kwh(feedback: Feedback, jobs: Jobs) -> Floats | None:
     return measured if len(measured) and feedback.jobs.ids == jobs.ids else None
 
 
-def read_work(jobs: Jobs, feedback: Feedback, now: float, hours: float) -> Work:
+def read_work(
+    jobs: Jobs, feedback: Feedback, now: float, hours: float, queueing_hours: Floats | None
+) -> Work:
     limit, left = jobs.max_power_kw, jobs.remaining_kwh
     pace = np.maximum(limit, _TINY)
     run = left / pace
@@ -126,6 +128,8 @@ def read_work(jobs: Jobs, feedback: Feedback, now: float, hours: float) -> Work:
     if feedback.lead_seconds or feedback.overrun:
         overrun_hours = feedback.overrun * job_sizes_kwh(feedback, jobs) / pace
         slack -= feedback.lead_seconds / HOUR + overrun_hours
+    if queueing_hours is not None:
+        slack -= queueing_hours
     laxity = np.maximum(slack, 0.0)
     waiting, started_kw = ~jobs.interruptible, np.zeros(len(run))
     # A job that is listed with nothing left needs more than it declared, so it runs on.

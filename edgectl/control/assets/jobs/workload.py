@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.contract import Schedule, StoredEnergy
-from edgectl.control.assets.jobs.expiry import not_to_hold
 from edgectl.control.assets.jobs.plan import plan_work
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.band import Band
 from edgectl.control.lp.site import SiteProgram
-from edgectl.model.arrays import Floats, some, total, within
+from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.decision import Limit
 from edgectl.model.state import Ledger
 
@@ -69,9 +68,14 @@ class Workload(NamedTuple):
 
 
 def workload_of(
-    work: Work, ledger: Ledger, band: Band, cluster_kw: float, later_kw: float
+    work: Work,
+    ledger: Ledger,
+    band: Band,
+    cluster_kw: float,
+    later_kw: float,
+    must_run: Flags | None,
 ) -> Workload:
-    """`later_kw` is what the jobs can count on in later slots."""
+    """`later_kw` is what the jobs can count on in later slots. `must_run` are not to be held."""
     hard_kw = min(cluster_kw, band.hard_jobs_kw)
 
     def raised(floor_kw: Floats, needed_kw: Floats) -> Floats:
@@ -90,7 +94,7 @@ def workload_of(
         wary = raised(must, work.must_run_kw((1 - _LEAST_KEPT) * later_kw))
         prudent = raised(wary, needed)
     easy_kw, raised_kw = min(hard_kw, band.easy_jobs_kw), 0.0
-    if (must_run := not_to_hold(work, ledger)) is not None:
+    if must_run is not None:
         raised_kw, safe_kw = -total(prudent), work.ceiling_kw * must_run
         wary = work.share(easy_kw, wary, np.maximum(wary, safe_kw))
         prudent = np.maximum(prudent, wary)
