@@ -4,7 +4,6 @@ Safety narrows in this order: the rooms, the site's import limit, deadlines, an 
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,14 +91,12 @@ def assemble(
     band, most_kw = rooms.band, site.cluster_kw
     later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limits.rated_kw, rooms, load_kw))
     ledger = open_ledger(ledger, jobs, now, behind)
+    must_run = None
     if lets_go:
-        bearable_kw = min(
-            later_kw, jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
-        )
-        ledger = with_headroom(ledger, work, bearable_kw, most_kw)
-    elif ledger.bearable_kw is not None:
-        ledger = replace(ledger, bearable_kw=None)
-    must_run = not_to_hold(work, ledger)
+        # A fault's own shortage is not remembered after it.
+        ledger = with_headroom(ledger, work, most_kw if belief.excluded else later_kw, most_kw)
+        doubted_kw = jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
+        must_run = not_to_hold(work, ledger, min(later_kw, doubted_kw), most_kw)
     if for_tick and must_run is not None:  # Spread over the slot, these too would fall behind.
         work = work._replace(ceiling_kw=np.where(must_run, jobs.max_power_kw, work.ceiling_kw))
     workload = workload_of(work, ledger, band, most_kw, later_kw, must_run)

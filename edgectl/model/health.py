@@ -53,7 +53,7 @@ class Health:
     messages: Mapping[str, int] = field(default_factory=dict)  # "accepted", and refusals by reason
     today: Totals = field(default_factory=Totals)
     overall: Totals = field(default_factory=Totals)
-    balance_cost: float = 0.0  # of what has been put off, less what has been stored
     record: SlotRecord | None = None  # the latest
     snapshot: Snapshot | None = None
     setpoints: Setpoints | None = None
+    balance_cost: float = 0.0  # of what has been put off, less what has been stored

@@ -119,7 +119,9 @@ class Stillness:
     heat_c: float = 0.0  # where the room would then have settled with no cooling
     settling_c: float = 0.0  # ... and with the cooling that it had while nothing more was asked
     owed_c: float = 0.0  # the move that was asked for, paid for in cooling, and not seen
-    drift_c: float = 0.0  # how far the room could have gone unseen besides
+    drift_c: float = 0.0  # how far the room could have gone unseen, while no digit changed
+    due_c: float = 0.0  # how far its course should have taken it
+    doubt_c: float = 0.0
 
 
 @record
@@ -144,13 +146,14 @@ class ZoneFeedback:
     resolution_c: float | None = None  # the smallest
     leaps: int = 0
     offset_c: float = 0.0  # by which the sensor may read high
+    least_margin_c: float = 0.0
     doubt_c: float = 0.0  # kept from both edges, on top of the margin
     alone_seconds: float = 0.0  # for which the unit has regulated by itself
     strays: int = 0  # samples in a row in which it let the room head out of its band
     ambient_c: float = 0.0
     it_kw: float = 0.0  # without the jobs
     heat: Filtered = field(default_factory=Filtered)  # where those two would leave it uncooled
-    usual_heat_c: float = 0.0
+    heat_step_c: float = 0.0  # sudden changes of that, until the temperature has borne them out
     power: Filtered = field(default_factory=Filtered)
     still: Stillness = field(default_factory=Stillness)
 
@@ -203,6 +206,7 @@ class SchedulerFeedback:
     """The arrays follow `Feedback.jobs`, or are empty."""
 
     sent_kw: Floats = field(default_factory=no_floats)  # NaN for a job under its own control
+    earlier_kw: Floats = field(default_factory=no_floats)  # the same, a tick before
     behind_kwh: Floats = field(default_factory=no_floats)  # what would have been done by now
     orders: Window = ()
     share: float = 1.0  # of the power that they are given, that jobs draw
@@ -229,7 +233,8 @@ class MeterFeedback:
     step_kw: float = 0.0  # sudden changes of the load, summed
     step_at: float = 0.0
     rest_kw: float = 0.0  # the load that no IT sensor accounts for
-    rest_before_kw: float = 0.0
+    usual_rest_kw: float = 0.0
+    rest_before_kw: float = 0.0  # the same before those changes
     fault: str = ""
     over_seconds: float = 0.0  # for which import has been above its limit
 

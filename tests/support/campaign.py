@@ -11,6 +11,7 @@ from itertools import groupby
 from random import Random
 
 from edgectl.config.root import Config
+from edgectl.model.state import Feedback, ZoneFeedback
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Mismatch
 from edgectl.simulator.simulation import Simulation
@@ -43,6 +44,7 @@ class Draw:
     fault: NoFault
     start: float
     hours: float
+    feedback: Feedback | None
 
     def run(self, **options):
         return run_faulty(
@@ -53,6 +55,7 @@ class Draw:
             self.mismatch,
             seed=self.seed,
             plant=self.plant,
+            feedback=self.feedback,
             **options,
         )
 
@@ -169,7 +172,12 @@ def draw(seed):
     if random.random() < 0.7:  # a limit a little above all that the twin ever imports
         limit_kw = _twin_peak_kw(plant, start, hours, seed, mismatch) * random.uniform(1.02, 1.25)
         tables["site"]["import_limit_kw"] = max(limit_kw, 1.0)
-    return Draw(seed, Config.model_validate(tables), plant, mismatch, fault, start, hours)
+    feedback = None
+    if random.random() < 0.6 and not mismatch.overrun:  # the first caution has worn off
+        feedback = Feedback(
+            zones={zone.name: ZoneFeedback(margin_c=5 * mismatch.noise_c) for zone in plant.zones}
+        )
+    return Draw(seed, Config.model_validate(tables), plant, mismatch, fault, start, hours, feedback)
 
 
 def _twin_peak_kw(plant, start, hours, seed, mismatch):

@@ -85,13 +85,23 @@ class FaultyRun:
 
 
 def run_faulty(
-    config, start, hours, fault=None, mismatch=EXACT, *, seed=0, plant=None, events=(), watch=None
+    config,
+    start,
+    hours,
+    fault=None,
+    mismatch=EXACT,
+    *,
+    seed=0,
+    plant=None,
+    events=(),
+    watch=None,
+    feedback=None,
 ):
     """`plant` describes the true site, where that is not `config`."""
     fault, tick = fault or NoFault(), config.control.tick_seconds
     simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
     transport = FaultyTransport(config, simulation, fault, events)
-    state = State(feedback=cautious_feedback(config))
+    state = State(feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
     run, booked = FaultyRun(simulation, cycle, transport.decisions), {}
     for number in range(1, round(hours * HOUR / tick) + 1):

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from random import Random
 
 from edgectl.model.times import rfc3339
 
@@ -51,7 +52,7 @@ class SensorFault(NoFault):
     kind: str = "frozen"
     size: float = 0.0  # an offset or a spike, in the signal's unit
     seconds: float = 0.0  # how late, how slow, or how far apart the spikes are
-    says_so: bool = False  # a late reading has its time, and a slow one is not repeated
+    says_so: bool = False  # late: has its time; slow: is not repeated; frozen: still flickers
 
     def __post_init__(self):
         self._past, self._kept, self._due = deque(), None, -math.inf
@@ -77,6 +78,8 @@ class SensorFault(NoFault):
 
     def _frozen(self, now, value):
         self._kept = self._kept or {self.field: value}
+        if self.says_so and self.field == "temperature_c":
+            return {self.field: self._kept[self.field] + Random(now).gauss(0, 0.03)}
         return self._kept
 
     def _offset(self, now, value):

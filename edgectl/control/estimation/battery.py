@@ -41,7 +41,8 @@ def observe_battery(
     """With `exporting`, it may give less than it is asked for, so as not to feed the grid."""
     if last is None:
         kwh = reading.stored_kwh
-        return BatteryFeedback(kwh, kwh, at.now - age, at.now, Filtered(reading.power_kw)), None
+        power, idle = Filtered(reading.power_kw), ((at.now, 0.0, 0.0),)
+        return BatteryFeedback(kwh, kwh, at.now - age, at.now, power, orders=idle), None
     is_new, sent_kw = at.is_new(age, last.measured), last.sent_kw if at.in_force else None
     keep = 2 * (at.control.patience_seconds + age)
     learned = replace(

@@ -42,6 +42,7 @@ from edgectl.model.snapshot import (
 from edgectl.model.state import Feedback, Trust, ZoneFeedback
 
 _UNMETERED_MARGIN = 0.05  # of the last known load, while there is no meter
+_JOBS_LET_GO = Finding("", "is to meet the heat of jobs that were let go")
 
 
 def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, Feedback]:
@@ -248,6 +249,10 @@ class _Estimator:
         self, load_kw: float | None, jobs_kw: float
     ) -> tuple[dict[str, ZoneReading], dict[str, ZoneFeedback]]:
         raw, at, readings, zones = self.raw, self.at, {}, {}
+        lost = raw.jobs is None or JOBS in raw.paused or standing(self.trust.get(JOBS), at.now)
+        let_go = bool(
+            lost and len(self.last.scheduler.sent_kw) and some(self.last.scheduler.behind_kwh)
+        )
         ended_kw = ended_jobs_kw(self.last, raw, self.site)
         for zone in self.site.zones:
             asset, reading, learned = (
@@ -274,7 +279,7 @@ class _Estimator:
                 learned, finding = observe_room(learned, zone, sample, self._suspect(asset), at)
                 if abs(learned.reading_c - zone.setpoint_c) > max(zone.tolerance_c / 2, 0.5):
                     self._put_off_retry(asset)
-                self._note(asset, finding)
+                self._note(asset, finding or (_JOBS_LET_GO if let_go and zone.it_share else None))
                 now_c = zone.setpoint_c if self._suspect(asset) else learned.estimate_c
                 reading = ZoneReading(
                     now_c, learned.power.value, learned.ambient_c, learned.it_kw + sample.jobs_kw

@@ -85,7 +85,17 @@ def observe_jobs(
     )
     was_waiting = ~jobs.interruptible & (carried(before.power_kw, row, 1.0) <= 0)
     scheduler, finding = _judged(
-        replace(last, sent_kw=sent_kw, behind_kwh=behind_kwh), jobs, was_waiting, age, site, at
+        replace(
+            last,
+            sent_kw=sent_kw,
+            earlier_kw=carried(last.earlier_kw, row, np.nan),
+            behind_kwh=behind_kwh,
+        ),
+        jobs,
+        was_waiting,
+        age,
+        site,
+        at,
     )
     return replace(
         feedback,
@@ -117,33 +127,33 @@ def _behind_kwh(
 def _judged(
     last: SchedulerFeedback, jobs: Jobs, was_waiting: Flags, age: float, site: Site, at: Moment
 ) -> tuple[SchedulerFeedback, Finding | None]:
+    """Together the jobs must draw what they were lately given, and so must each that is pressed."""
     sent_kw, power_kw, patience = last.sent_kw, jobs.power_kw, at.control.patience_seconds + age
+    afresh = SchedulerFeedback(sent_kw, sent_kw, last.behind_kwh, share=last.share)
     if not some(told := sent_kw == sent_kw):
-        return replace(last, orders=(), strays=0, stalled_seconds=0.0), None
+        return afresh, None
     lasting = told & (jobs.remaining_kwh > jobs.max_power_kw * at.control.tick_seconds / HOUR)
-    asked_kw, drawn_kw = (total(kw[lasting & jobs.interruptible]) for kw in (sent_kw, power_kw))
-    orders = extended(
-        last.orders or ((at.now, 0.0, site.cluster_kw),), at.now, asked_kw, asked_kw, 2 * patience
-    )
+    steady_kw, divisible = np.fmin(sent_kw, last.earlier_kw), lasting & jobs.interruptible
+    # A newcomer runs until it is told otherwise, and a late list shows that for some ticks more.
+    most_kw = total(sent_kw[divisible]) + total(jobs.max_power_kw[~told])
+    orders = last.orders or ((at.now, 0.0, site.cluster_kw),)
+    orders = extended(orders, at.now, total(steady_kw[divisible]), most_kw, 2 * patience)
     low_kw, high_kw = extremes(orders, at.now - patience)
-    noise_kw = 0.02 * site.cluster_kw
-    weak = drawn_kw < _WEAK * last.share * low_kw - noise_kw
+    drawn_kw, noise_kw, share = total(power_kw[divisible]), 0.02 * site.cluster_kw, last.share
+    weak = drawn_kw < _WEAK * share * low_kw - noise_kw
     strays = last.strays + 1 if weak or drawn_kw > high_kw / _WEAK + noise_kw else 0
-    share = last.share
-    if low_kw > noise_kw and (strays != 1):
+    if low_kw > noise_kw and strays != 1:
         ratio = clamp(drawn_kw / low_kw, _LEAST_SHARE, 1.0)
         share = ratio if weak else toward(share, ratio, at.seconds, HOUR / 2)
 
     pressed = lasting & (jobs.slack_seconds(at.now) < 2 * lead_seconds(at.control))
-    stalled = some(pressed & (power_kw < _WEAK * last.share * sent_kw))
+    stalled = some(pressed & (power_kw < _WEAK * last.share * steady_kw))
     stalled_seconds = last.stalled_seconds + at.seconds if stalled else 0.0
     started = was_waiting & (power_kw > 0)
     escapes = 0 if some(started & (sent_kw > 0)) else last.escapes + int((started & told).sum())
 
-    found = strays > 1 or stalled_seconds > patience * 0.99 or escapes >= _MOST_ESCAPES
-    if found:
-        learned = SchedulerFeedback(sent_kw, last.behind_kwh, share=share)
-        return learned, Finding(UNRESPONSIVE, "has a scheduler that does not follow its setpoints")
-    return SchedulerFeedback(
-        sent_kw, last.behind_kwh, orders, share, strays, stalled_seconds, escapes
-    ), None
+    if strays > 1 or stalled_seconds > 0.99 * patience or escapes >= _MOST_ESCAPES:
+        finding = Finding(UNRESPONSIVE, "has a scheduler that does not follow its setpoints")
+        return replace(afresh, share=share), finding
+    counts = strays, stalled_seconds, escapes
+    return SchedulerFeedback(sent_kw, sent_kw, last.behind_kwh, orders, share, *counts), None

@@ -69,7 +69,7 @@ def observe_meter(
 
 def doubts_kw(meter: MeterFeedback, at: Moment) -> tuple[float, float]:
     """By how much the load may be higher than is believed, and by how much lower."""
-    step_kw = lesser(meter.step_kw, meter.rest_kw - meter.rest_before_kw)
+    step_kw = _step_kw(meter)
     still_hours = max(at.now - meter.changed_at - _longest_lag(at), 0.0) / HOUR
     rise_kw = (meter.load_kw or 0.0) * min(_UNSEEN_RISE_PER_HOUR * still_hours, 2 * _JUMP)
     return max(-step_kw, 0.0) + rise_kw, max(step_kw, 0.0)
@@ -77,11 +77,16 @@ def doubts_kw(meter: MeterFeedback, at: Moment) -> tuple[float, float]:
 
 def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
     """A step of the meter that the IT sensors have had time to confirm, and have not."""
-    step_kw = lesser(meter.step_kw, meter.rest_kw - meter.rest_before_kw)
+    step_kw = _step_kw(meter)
     settled = parts.unexplained_kw is not None and at.now - meter.step_at > _longest_lag(at)
     return (
         step_kw if settled and abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3 else 0.0
     )
+
+
+def _step_kw(meter: MeterFeedback) -> float:
+    """As much of the load's sudden changes as still stands, and no IT sensor has borne out."""
+    return lesser(meter.step_kw, meter.rest_kw - meter.rest_before_kw)
 
 
 def _longest_lag(at: Moment) -> float:
@@ -103,6 +108,7 @@ def _first(
         changed_at=at.now,
         parts_then=(parts.low_kw, parts.high_kw),
         rest_kw=_rest_kw(load_kw, parts),
+        usual_rest_kw=_rest_kw(load_kw, parts),
     )
 
 
@@ -160,7 +166,10 @@ def _with_sample(meter: MeterFeedback, load_kw: float, parts: Parts, at: Moment)
         return replace(meter, jumps=jumps, import_kw=None, fault=fault)
     if jumps:
         meter = _with_step(meter, change_kw, at)
-    elif at.now - meter.step_at > _STEP_DOUBTED_SECONDS:
+    elif (
+        at.now - meter.step_at > _STEP_DOUBTED_SECONDS
+        or abs(_step_kw(meter)) < abs(meter.step_kw) / 3
+    ):
         meter = replace(meter, step_kw=0.0)
     # Seen from the setpoints, what an asset fails to give is load. That falls only once no move of
     # ours can explain the fall, even if the meter is later than it says.
@@ -175,16 +184,17 @@ def _with_sample(meter: MeterFeedback, load_kw: float, parts: Parts, at: Moment)
         noise_kw=toward(meter.noise_kw, min(abs(change_kw), jump_kw), 1.0, 30.0),
         jumps=0,
         recent_kw=recent_kw,
-        rest_kw=_rest_kw(sample_kw, parts),
+        rest_kw=(rest_kw := _rest_kw(sample_kw, parts)),
+        usual_rest_kw=toward(meter.usual_rest_kw, rest_kw, at.seconds, 4 * _longest_lag(at)),
     )
 
 
 def _with_step(meter: MeterFeedback, change_kw: float, at: Moment) -> MeterFeedback:
     """A load that steps cannot be told from a meter that does, so for a day either may be true."""
-    standing_kw = lesser(meter.step_kw, meter.rest_kw - meter.rest_before_kw)
+    standing_kw = _step_kw(meter)
     return replace(
         meter,
         step_kw=standing_kw + change_kw,
         step_at=at.now,
-        rest_before_kw=meter.rest_kw - standing_kw,
+        rest_before_kw=meter.rest_before_kw if standing_kw else meter.usual_rest_kw,
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from edgectl.config.assets import Zone
 from edgectl.control.assets.room import thermal
 from edgectl.control.estimation.room_checks import judge_unit, watch_stillness
-from edgectl.control.estimation.signals import clamp, counted, despiked, toward
+from edgectl.control.estimation.signals import beyond, clamp, counted, despiked, toward
 from edgectl.control.estimation.trust import SUSPECT, Finding, Moment
 from edgectl.model.snapshot import ZoneReading
 from edgectl.model.state import Filtered, Stillness, ZoneFeedback, ZoneTally
@@ -24,7 +24,6 @@ _LEAP_C = 1.1
 _LEAP_SAMPLES = 3
 _SETTLED_SECONDS = 1200.0  # a unit that has been alone for this long holds its setpoint
 _UNSEEN_OFFSET_C = 0.25
-_RUNAWAY_TICKS = 2
 _MOST_BIAS = 0.9  # of all that the unit's cooling can do
 
 
@@ -68,7 +67,13 @@ def observe_room(
         else last.alone_seconds + at.seconds,
     )
     if not learned.heat.jumps:
-        learned = replace(learned, ambient_c=reading.ambient_c, it_kw=sample.it_kw)
+        step_c = beyond(heat_c - last.heat.value, -widest_c / 30, widest_c / 30)
+        learned = replace(
+            learned,
+            ambient_c=reading.ambient_c,
+            it_kw=sample.it_kw,
+            heat_step_c=last.heat_step_c + step_c,
+        )
     uncooled_c = thermal.uncooled_c(zone, learned.heat.value, sample.jobs_kw + sample.ended_kw)
     settling_c = thermal.settling_c(zone, uncooled_c, learned.power.value)
 
@@ -76,7 +81,9 @@ def observe_room(
     if seconds:
         learned = _corrected(learned, zone, reading.temperature_c, settling_c, seconds, suspect, at)
         learned, stuck = watch_stillness(learned, last, zone, uncooled_c, settling_c, seconds, at)
-        learned, astray = judge_unit(learned, zone, settling_c, seconds, sample.age, at)
+        learned, astray = judge_unit(
+            learned, zone, sample.reading.power_kw, uncooled_c, seconds, sample.age, at
+        )
         finding = stuck or astray
     elif is_new:
         now_c = reading.temperature_c
@@ -92,10 +99,10 @@ def _first(
 ) -> ZoneFeedback:
     """A room that was never steered is where its own thermostat holds it."""
     now_c, power = sample.reading.temperature_c, Filtered(sample.reading.power_kw)
-    if last is None:
-        offset_c = _offset_at_rest_c(zone, now_c, power.value)
-        last = ZoneFeedback(margin_c=_FIRST_MARGIN * zone.tolerance_c, offset_c=offset_c)
-    return replace(last, heat=Filtered(heat_c), usual_heat_c=heat_c, power=power)
+    last = last or ZoneFeedback(margin_c=_FIRST_MARGIN * zone.tolerance_c)
+    if last.tally is None:
+        last = replace(last, offset_c=_offset_at_rest_c(zone, now_c, power.value))
+    return replace(last, heat=Filtered(heat_c), power=power)
 
 
 def _offset_at_rest_c(zone: Zone, temperature_c: float, power_kw: float) -> float:
@@ -136,11 +143,15 @@ def _corrected(
     bias_c = learned.bias_c + (1 - pole) ** 2 / lost / slowness * error_c
     estimate_c, offset_c = expected_c + (1 - pole**2) * error_c, learned.offset_c
     margin_c = clamp(_MARGIN_PER_ERROR * abs(error_c), learned.margin_c * fading, zone.tolerance_c)
+    if learned.power.jumps or learned.heat.jumps:  # The error may be that of the value held.
+        bias_c, estimate_c, margin_c = learned.bias_c, read_c, learned.margin_c
     if suspect:  # Its unit holds the setpoint by a sensor of its own.
         bias_c = toward(learned.bias_c, zone.setpoint_c - settling_c, seconds, 2 * observer_seconds)
         estimate_c, margin_c = read_c, min(margin_c, _FIRST_MARGIN * zone.tolerance_c)
     if learned.alone_seconds > _SETTLED_SECONDS:
         at_rest_c = _offset_at_rest_c(zone, read_c, learned.power.value)
+        # A room that has warmed by degrees is more likely hot than misread.
+        at_rest_c = min(at_rest_c, max(offset_c, zone.tolerance_c / 2))
         offset_c = toward(offset_c, at_rest_c, seconds, observer_seconds)
     return replace(
         learned,
@@ -150,9 +161,7 @@ def _corrected(
         bias_c=clamp(bias_c, -widest_c, widest_c),
         margin_c=margin_c,
         offset_c=offset_c,
-        usual_heat_c=toward(
-            learned.usual_heat_c, learned.heat.value, seconds, 3 * observer_seconds * slowness
-        ),
+        heat_step_c=toward(learned.heat_step_c, 0.0, seconds, 3 * observer_seconds * slowness),
     )
 
 
@@ -169,26 +178,18 @@ def _summed_up(
 ) -> ZoneFeedback:
     """With the power that holds the setpoint, the slot's means, and the uncertainty."""
     lost = thermal.leakage(zone, (at.control.reaction_seconds + sample.age) / HOUR)
-    # A change of load or weather may be a sensor's, until the temperature has borne it out.
-    doubt_c = lost * abs(learned.heat.value - learned.usual_heat_c)
-    # Should the unit go wrong, the room moves for some ticks before it is handed back.
-    runaway_c = (
-        thermal.leakage(zone, _RUNAWAY_TICKS * at.control.tick_seconds / HOUR)
-        * thermal.widest_c(zone)
-        / 2
-    )
-    doubt_c += max(runaway_c - learned.margin_c / 2, 0.0)
+    doubt_c = lost * abs(learned.heat_step_c) + learned.still.doubt_c
     nominal_kw = thermal.holding_kw(zone, uncooled_c + learned.bias_c, zone.setpoint_c)
+    nominal_kw = clamp(nominal_kw, 0.0, zone.max_power_kw)
+    runaway_c = thermal.runaway_c(zone, nominal_kw, at.control.tick_seconds)
     believed = ZoneReading(learned.reading_c, learned.power.value, learned.ambient_c)
     it_kw = learned.it_kw + sample.jobs_kw + sample.ended_kw
     tally, last_tally = _tallied(learned, believed, it_kw, sample.slot_start, at.seconds)
     return replace(
         learned,
-        doubt_c=doubt_c
-        + max(abs(learned.offset_c) - _UNSEEN_OFFSET_C, 0.0)
-        + abs(learned.still.owed_c)
-        + learned.still.drift_c,
-        nominal_kw=clamp(nominal_kw, 0.0, zone.max_power_kw),
+        least_margin_c=min(runaway_c, _FIRST_MARGIN * zone.tolerance_c),
+        doubt_c=doubt_c + max(abs(learned.offset_c) - _UNSEEN_OFFSET_C, 0.0),
+        nominal_kw=nominal_kw,
         tally=tally,
         last_tally=last_tally,
     )

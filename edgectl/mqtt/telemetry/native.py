@@ -51,6 +51,7 @@ class NativeTopic:
         self._counter = counter
         self._max_bytes = MAX_JOB_LIST_BYTES if model is messages.JobsMessage else MAX_BYTES
         numbers = (field for field in fields if isinstance(field, NumberField))
+        self._optional = all(isinstance(f, NumberField) and not f.signal.required for f in fields)
         self._quick = [(s.field, s.low, s.high, channel.put) for s, channel in numbers]
 
     def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
@@ -81,6 +82,8 @@ class NativeTopic:
         fields = self._fields
         try:
             document = parse_json(payload, self._max_bytes)
+            if self._optional and isinstance(document, dict) and not fields.keys() & document:
+                return False  # what the topic must have is read through a [[source]]
             names = _names_given(document, list(fields))
             stamp = _stamp(document.get("time"))
         except Refusal as refusal:

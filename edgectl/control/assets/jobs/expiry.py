@@ -37,12 +37,14 @@ def queueing_hours(jobs: Jobs, behind_kwh: Floats | None, cluster_kw: float) -> 
     return hours
 
 
-def not_to_hold(work: Work, ledger: Ledger) -> Flags | None:
+def not_to_hold(work: Work, ledger: Ledger, bearable_kw: float, cluster_kw: float) -> Flags | None:
     """The jobs that must run. Those already behind are held first, then those with most time."""
-    if ledger.bearable_kw is None:
+    if ledger.bearable_kw is not None:
+        bearable_kw = min(bearable_kw, ledger.bearable_kw)
+    if bearable_kw >= cluster_kw:
         return None
     jobs = work.jobs
-    spare_kw = ledger.bearable_kw - _BUSIER * ledger.baseline_peak_kw
+    spare_kw = bearable_kw - _BUSIER * ledger.baseline_peak_kw
     behind = jobs.remaining_kwh > ledger.baseline_left_kwh + 1e-6
     order = np.lexsort((-work.laxity_hours, ~behind))
     must_run = np.empty(len(order), bool)

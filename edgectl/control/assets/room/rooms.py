@@ -136,7 +136,7 @@ def room_states(
             and reading.temperature_c > zone.setpoint_c + zone.tolerance_c / 2
         )
         uncooled_c = thermal.uncooled_c(zone, reading.ambient_c, it_kw) + learned.bias_c
-        margin_c = margin_share * learned.margin_c + learned.doubt_c
+        margin_c = margin_share * max(learned.margin_c, learned.least_margin_c) + learned.doubt_c
         state = (
             zone,
             reading.temperature_c,

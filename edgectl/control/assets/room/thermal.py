@@ -10,6 +10,7 @@ import numpy as np
 
 from edgectl.config.assets import Zone
 from edgectl.model.arrays import Floats
+from edgectl.model.times import HOUR
 
 N = TypeVar("N", float, Floats)
 N_co = TypeVar("N_co", float, Floats, covariant=True)
@@ -53,6 +54,11 @@ def widest_c(zone: Zone) -> float:
 def kwh_per_c(zone: Zone) -> float:
     """The cooling that lowers it by a degree at once."""
     return zone.time_constant_hours / zone.cooling_gain_c_per_kw
+
+
+def runaway_c(zone: Zone, cooling_kw: float, tick_seconds: float) -> float:
+    """How far it warms if it loses this cooling, in the two ticks that it takes to see that."""
+    return leakage(zone, 2 * tick_seconds / HOUR) * zone.cooling_gain_c_per_kw * cooling_kw
 
 
 def leakage(room: Parameters[N], hours: N | float) -> N:
