@@ -134,6 +134,13 @@ def config_warnings(site: Site) -> list[str]:
         for zone, need in zip(site.zones, need_kw, strict=True)
         if need > zone.max_power_kw
     ]
+    found += [
+        f"zone[{printable(zone.name)}] would warm by {gain_c:.1f} °C in two ticks if its unit "
+        "went wrong, which is more than its margin can cover. Shorten control.tick_seconds."
+        for zone, need in zip(site.zones, need_kw.tolist(), strict=True)
+        if (gain_c := thermal.runaway_c(zone, need, site.control.tick_seconds))
+        > zone.tolerance_c / 2
+    ]
     total_kw = load_kw + float(np.maximum(need_kw, 0).sum())
     if limit_kw and total_kw > limit_kw:
         found.append(f"site.load_kw with its cooling, {total_kw:,.0f} kW, is over import_limit_kw.")

@@ -121,7 +121,7 @@ class Stillness:
     owed_c: float = 0.0  # the move that was asked for, paid for in cooling, and not seen
     drift_c: float = 0.0  # how far the room could have gone unseen, while no digit changed
     due_c: float = 0.0  # how far its course should have taken it
-    doubt_c: float = 0.0
+    held_seconds: float = 0.0  # for which it has been at its setpoint
 
 
 @record

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +7,9 @@ from hypothesis import strategies as st
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.optimum import run_optimum
+from edgectl.backtest.report.compare import compare
 from edgectl.backtest.run import run_policy, run_uncontrolled
+from edgectl.importers.traces import Recording
 from edgectl.model.snapshot import Event
 from edgectl.model.trace import JobList
 from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, generated, site_of, submitted, trace_of
@@ -126,3 +130,22 @@ def test_jobs_are_fitted_to_whole_slots_without_being_made_late():
     assert ((aligned.deadline - MONDAY) / HOUR).tolist() == [2, 4]
     assert aligned.energy_kwh.tolist() == [10, 10]
     assert len(notes) == 3
+
+
+@pytest.mark.parametrize("policy", ["lyapunov", "lookahead"])
+def test_the_cost_of_holding_only_what_can_be_let_go_is_reported(policy):
+    site = site_of(site={"import_limit_kw": 1600}, zone=[], solar=None, jobs={"max_power_kw": 1500})
+    trace = trace_of([300] * 6 + [5] * 6 + [60] * 12)
+    jobs = submitted(*((f"j{n}", n, n + 12, 250, 240) for n in range(6)))
+    result = compare(site, Recording(trace, ()), jobs, [], policy, optimum=False)
+    [note] = result.notes
+    assert float(re.search(r"That cost ([\d.]+) USD", note)[1]) > 100
+    assert result.chosen.jobs_kw[:6].sum() >= 4 * 240
+
+
+def test_a_battery_keeps_to_each_of_its_ratings():
+    site = site_of(battery=[BATTERY | {"max_charge_kw": 100, "max_discharge_kw": 300}])
+    trace, jobs = generated(site, 3)
+    for outcome in (run_policy(site, trace, jobs, "lookahead"), run_optimum(site, trace, jobs)):
+        power_kw = outcome.operation.battery_kw
+        assert (power_kw.min(), power_kw.max()) == pytest.approx((-300, 100))

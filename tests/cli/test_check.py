@@ -2,9 +2,10 @@ import math
 
 import pytest
 
-from edgectl.commissioning.flexibility import config_warnings, safety
+from edgectl.commissioning.flexibility import config_warnings, on_expiry, safety
 from edgectl.config.loader import load_config
 from tests.support.backtests import EXAMPLE, bare_site, saved
+from tests.support.cases import ZONE
 from tests.support.processes import run_edgectl
 
 TEXT = EXAMPLE.read_text("utf-8")
@@ -48,3 +49,24 @@ def test_cooling_that_is_too_small_is_pointed_out(tmp_path):
     assert [doubt[:25] for doubt in config_warnings(load_config(path))] == [
         "zone[hall-a] needs 128 kW"
     ]
+
+
+@pytest.mark.parametrize(
+    ("limit_kw", "scheduler", "said"),
+    [
+        (400, "run-all", "that is 300 of the cluster's 600 kW"),
+        (900, "run-all", "costs nothing"),
+        (400, "timed", "any amount"),
+    ],
+)
+def test_it_says_how_much_work_may_be_held(limit_kw, scheduler, said):
+    jobs = {"max_power_kw": 600, "on_expiry": scheduler}
+    assert said in on_expiry(bare_site(place={"import_limit_kw": limit_kw}, jobs=jobs))
+
+
+def test_a_tick_too_long_for_a_room_is_noted():
+    def notes(hours):
+        zones = [ZONE | {"time_constant_hours": hours}]
+        return config_warnings(bare_site(place={"load_kw": 1000}, zone=zones))
+
+    assert (notes(10), "Shorten control.tick_seconds" in notes(0.5)[0]) == ([], True)

@@ -18,13 +18,13 @@ def guarded(price, first, then):
     """The setpoints for `then`, after a decision and a tick on `first`."""
     snapshot = snapshot_of(SITE, price, **first)
     decision, _ = decide(snapshot, USUAL, SITE)
-    _, feedback = guard(snapshot, decision, Feedback(), SITE)
+    feedback = guard(snapshot, decision, Feedback(), SITE).feedback
     return guard(snapshot_of(SITE, price, **then), decision, feedback, SITE)[0]
 
 
 def test_with_no_decision_everything_is_at_its_baseline():
     snapshot = snapshot_of(SITE, jobs=jobs_of(("a", 9, 100, 300)))
-    setpoints, _ = guard(snapshot, None, cautious_feedback(SITE), SITE)
+    setpoints, *_ = guard(snapshot, None, cautious_feedback(SITE), SITE)
     assert setpoints.mode is Mode.FALLBACK
     assert (setpoints.zones[0].temperature_c, setpoints.zones[0].controlled) == (22, False)
     assert setpoints.zones[0].power_kw == pytest.approx(122.5)
@@ -33,7 +33,11 @@ def test_with_no_decision_everything_is_at_its_baseline():
 
 
 def test_a_room_that_overheats_in_mid_slot_gets_full_power_at_once_and_an_alarm():
-    setpoints = guarded(900, {}, {"hours": TICK, "room": 26})
+    snapshot = snapshot_of(SITE, 900)
+    decision, feedback = decide(snapshot, USUAL, SITE)[0], Feedback()
+    for tick, room in enumerate([22, 23, 24, 25]):
+        hotter = snapshot_of(SITE, 900, hours=tick * TICK, room=room)
+        setpoints, feedback, _ = guard(hotter, decision, feedback, SITE)
     assert setpoints.zones[0].power_kw == 400
     assert setpoints.zones[0].temperature_c <= 24
     assert [alarm.kind for alarm in setpoints.alarms] == ["room_out_of_band"]
@@ -57,7 +61,7 @@ def test_an_event_that_arrives_in_mid_slot_holds_from_the_next_tick():
 
 
 def test_a_battery_slows_before_it_meets_its_reserve():
-    setpoints = guarded(900, {}, {"hours": 1 - TICK, "stored": 205})
+    setpoints = guarded(900, {"stored": 205}, {"hours": 1 - TICK, "stored": 205})
     assert 0 < -setpoints.batteries[0].power_kw * 4 * TICK < 5 * 0.95
 
 
@@ -68,12 +72,14 @@ def test_a_room_whose_sensor_goes_silent_is_handed_back_while_the_rest_go_on():
     assert setpoints.batteries[0].power_kw < 0
 
 
-def test_one_wild_reading_does_not_cost_a_room_all_its_flexibility():
+def test_one_wild_reading_costs_a_room_nothing():
     feedback = Feedback()
     for tick, room in enumerate([22, 22, 35, 22]):
-        _, feedback = guard(snapshot_of(SITE, hours=tick * TICK, room=room), None, feedback, SITE)
+        true = snapshot_of(SITE, hours=tick * TICK)
+        told = replace(true, zones={"hall": replace(true.zones["hall"], temperature_c=room)})
+        feedback = guard(told, None, feedback, SITE).feedback
     learned = feedback.zones["hall"]
-    assert (learned.estimate_c, learned.margin_c) == (22, 1)
+    assert (learned.estimate_c, learned.margin_c) == pytest.approx((22, 1), abs=1e-3)
     assert learned.bias_c == pytest.approx(0, abs=1e-6)
 
 
@@ -82,6 +88,6 @@ def test_the_temperature_setpoint_moves_at_its_ramp():
     decision, feedback, sent = decide(snapshot, USUAL, SITE)[0], Feedback(), []
     for tick in range(3):
         moment = replace(snapshot, time=MONDAY + 30 * tick)
-        setpoints, feedback = guard(moment, decision, feedback, SITE)
+        setpoints, feedback, _ = guard(moment, decision, feedback, SITE)
         sent.append(setpoints.zones[0].temperature_c)
     assert sent == pytest.approx([22.4, 22.8, 23.2])

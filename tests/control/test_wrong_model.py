@@ -20,6 +20,7 @@ def test_no_room_leaves_its_band_and_no_job_is_late(name, days):
     assert run.saving > 0
     deaf = {subject for kind, subject in run.alarms if kind == "unit_unresponsive"}
     assert deaf == ({"crac/hall-a", "crac/hall-b"} if name == "faults" else set())
+    assert name == "faults" or not run.alarms
 
 
 def test_with_exact_readings_the_rooms_margins_shrink_to_nothing():

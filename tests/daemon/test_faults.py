@@ -250,7 +250,7 @@ def test_state_that_cannot_be_used_stops_the_start_with_its_cause(gateway):
     gateway.state.unlink()
     gateway.state.mkdir()
     with closing(sqlite3.connect(gateway.state / "state.db")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     result = run_edgectl("run", "--config", gateway.config)
     assert (result.returncode, "newer edgectl" in result.stderr) == (2, True)
     assert not gateway.heard("status")

@@ -10,7 +10,7 @@ from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.timer import next_slot, next_tick
 from edgectl.model.decision import Mode
 from edgectl.model.health import Totals
-from edgectl.model.state import State
+from edgectl.model.state import State, Tally
 from edgectl.store.archive import Archive
 from edgectl.store.recovery import GAP_MARK
 from edgectl.store.store import open_store
@@ -92,11 +92,15 @@ def test_todays_totals_start_again_at_local_midnight(tmp_path):
     site = small_site(tmp_path, site='timezone = "Pacific/Noumea"')  # noon UTC is 23:00
     with log_of(site) as (log, _):
         log.commit(decided()[0])
+        log.meter(Tally(NOON, cost=40.0, watched_seconds=3600.0))
         cost = log.totals.today(NOON).cost
+        assert cost == 40
         assert log.totals.today(NOON + 3600) == Totals()
         log.turn(NOON + 3600)
         log.commit(decided(NOON + 3600)[0])
+        log.meter(last := Tally(NOON + 3600, cost=40.0, watched_seconds=3600.0))
     with log_of(site, NOON + 3700) as (log, _):
+        log.meter(last)  # as after a restart, which must not count it twice
         assert (log.totals.today(NOON + 3700).cost, log.totals.overall.cost) == pytest.approx(
             (cost, 2 * cost)
         )

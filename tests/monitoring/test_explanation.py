@@ -13,6 +13,8 @@ from edgectl.model.times import HOUR
 from edgectl.monitoring.explanation import explain, explanation_payload, find_decision
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
+from tests.support.bench_site import Bench
+from tests.support.cases import BATTERY, MONDAY, site_of
 from tests.support.histories import START, simulate, store, write_config
 from tests.support.processes import run_edgectl
 
@@ -96,3 +98,16 @@ def test_a_time_with_no_decision_says_where_there_are_some(decisions, config, ho
     site = load_config(config)
     with Archive(site.state.directory) as archive, pytest.raises(InputError, match=cause):
         find_decision(archive, START + hours * HOUR, site)
+
+
+def test_what_was_really_done_stands_beside_the_decision():
+    site = site_of(zone=[], jobs=None, solar=None, battery=[BATTERY])
+    bench = Bench(site, 300.0, stored=1000)
+    bench.devices = lambda orders: {"battery": orders["battery"] / 2}
+    bench.run(61)
+    record = SlotRecord(1, bench.decisions[0], 300.0, bench.outcomes[MONDAY])
+    text = "\n".join(explain(record, site))
+    assert "discharging at 400.0 kW" in text
+    assert " kW on average, where its setpoints asked for -400.0 kW" in text
+    [asset] = explanation_payload(record, site)["outcome"]["assets"]
+    assert (asset["power_kw"], asset["setpoint_kw"]) == pytest.approx((-200, -400), abs=2)

@@ -109,6 +109,7 @@ def test_the_daemon_controls_the_site_and_survives_a_kill(
     print(f"saving {result.saving_share:.1%}", result.controlled)
     assert result.controlled.rooms_out_of_band == 0
     assert result.controlled.late_jobs == 0
+    assert result.controlled.reserve_breach_kwh == pytest.approx(0, abs=1e-6)
     assert result.controlled.finished_jobs > slots_after
     assert result.controlled.cost < result.uncontrolled.cost
     assert result.saving > 0

@@ -13,7 +13,7 @@ from edgectl.control.step import decide
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.shedding import Shedding
 from edgectl.model.snapshot import Event
-from edgectl.model.state import State
+from edgectl.model.state import State, Tally
 from edgectl.store.archive import Slot
 from edgectl.store.schema import FORMAT, STATE_FILE
 from edgectl.store.store import open_store
@@ -28,7 +28,9 @@ if __name__ == "__main__":
             for number, start in enumerate((NOON, NOON + 3600), 1):
                 decision, state = decide(snapshot_at(start), state, site)
                 store.save(Slot(number, start, start + 3600, decision), state, ORDERS)
-            store.meter(NOON, 640.0)
+            store.meter(
+                Tally(NOON, 640.0, 3600.0, 51.2, 52.0, 3600.0, {"jobs": 5.0}, {"jobs": 5.0})
+            )
         with closing(sqlite3.connect(Path(directory, STATE_FILE))) as database:
             lines = [*database.iterdump(), f"PRAGMA user_version = {FORMAT};", ""]
     Path(__file__).with_name(f"format-{FORMAT}.sql").write_text("\n".join(lines))

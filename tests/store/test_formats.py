@@ -9,7 +9,8 @@ import pytest
 from edgectl.control.step import decide
 from edgectl.daemon.orders import Orders
 from edgectl.model.decision import Mode
-from edgectl.model.state import State
+from edgectl.model.health import Totals
+from edgectl.model.state import State, Tally
 from edgectl.store.archive import Archive
 from edgectl.store.schema import FORMAT
 from edgectl.store.store import open_store
@@ -39,3 +40,15 @@ def test_the_stored_form_does_not_depend_on_a_classs_name(tmp_path):
     with open_store(small_site(tmp_path).state) as store, Archive(tmp_path) as archive:
         store.remember(ORDERS)
         assert archive.recall(Renamed).pauses == ORDERS.pauses
+
+
+def test_format_1_is_read_as_it_is_and_keeps_its_sums_when_migrated(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+        database.executescript(Path(__file__).with_name("format-1.sql").read_text())
+    with Archive(tmp_path) as archive:
+        before = archive.totals()
+        assert (archive.latest().outcome, archive.last_measured()) == (None, NOON)
+    with open_store(small_site(tmp_path).state) as store, Archive(tmp_path) as archive:
+        assert archive.totals() == before != Totals()
+        store.meter(outcome := Tally(NOON + 3600, 600.0, 3600.0, corrections=("why",)))
+        assert archive.latest().outcome == outcome

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pytest
 
 from edgectl.config.root import Storage
-from edgectl.model.state import State
+from edgectl.model.state import State, Tally
 from edgectl.store.archive import Archive, Slot
 from edgectl.store.recovery import GOOD_COPY, back_up
+from edgectl.store.schema import FORMAT
 from edgectl.store.store import open_store
 from edgectl.system.errors import InputError
 from tests.support.decisions import NOON, decided
@@ -41,14 +42,16 @@ def test_history_is_read_while_it_is_written(tmp_path):
         for number in range(1, 71):
             store.save(slot(number), STATE)
         store.save(replace(slot(71), decision=None))
-        store.meter(slot(3).start, 640.0)
+        store.meter(Tally(slot(3).start, 640.0, 3600.0))
         assert numbers(tmp_path) == list(range(1, 71))
         assert numbers(tmp_path, slot(3).start, slot(5).start) == [3, 4]
         assert archive.at(slot(3).end - 1).metered_kw == 640
         assert archive.at(slot(71).start) is None
         assert (archive.latest().sequence, archive.last_slot().sequence) == (70, 71)
         assert archive.recall(State).queue_kwh == STATE.queue_kwh
-        assert archive.totals(slot(69).start).cost == pytest.approx(2 * DECISION.balance.cost)
+        for number in (68, 69, 70):
+            store.meter(Tally(slot(number).start, cost=7.0))
+        assert archive.totals(slot(69).start).cost == 14
 
 
 def test_each_commit_is_synced(tmp_path):
@@ -67,8 +70,9 @@ def test_retention_bounds_the_history_and_keeps_the_totals(tmp_path):
     with opened(tmp_path, retention_days=1) as store, Archive(tmp_path) as archive:
         for number in range(1, 61):
             store.save(slot(number))
+            store.meter(Tally(slot(number).start, cost=7.0))
         assert numbers(tmp_path) == list(range(36, 61))
-        assert archive.totals().cost == pytest.approx(60 * DECISION.balance.cost)
+        assert archive.totals().cost == pytest.approx(60 * 7)
         assert archive.totals(shadow=True).cost == 0
         store.save(slot(61, hour=1_000_000))  # the clock leaps
         assert numbers(tmp_path) == list(range(37, 62))
@@ -112,7 +116,7 @@ def test_damaged_state_is_kept_aside(tmp_path, damage, copy_too):
 def test_newer_state_is_refused_untouched(tmp_path, in_the_log):
     ours, theirs = tmp_path / "ours", tmp_path / "theirs"
     with opened(theirs) as store:
-        store._connection.execute("PRAGMA user_version = 2")
+        store._connection.execute(f"PRAGMA user_version = {FORMAT + 1}")
         if in_the_log:  # as a newer version leaves it when it is killed
             shutil.copytree(theirs, ours)
     if not in_the_log:

@@ -24,7 +24,6 @@ _LEAP = 0.02  # of the capacity, on top of what its full power could do
 _LEAP_SAMPLES = 4
 _MISMATCH = 0.03  # of the capacity
 _COUNTING_ERROR = 0.2  # of the energy that has passed
-_OFFSET_SECONDS = 30 * DAY
 _NEARLY_FULL = 0.9  # above this a battery may take less than it is given
 _LEAST_SHARE = 0.2
 _PROBE = 0.02  # of its rating
@@ -97,17 +96,16 @@ def _with_charge(
     owed_kwh = gained_kwh - learned.mismatch_kwh
     leap_kwh = beyond(change_kwh, min(owed_kwh, 0.0), max(owed_kwh, 0.0))
     could_kwh = battery.max_power_kw * abs(at.now - age - learned.measured) / HOUR
-    leaps, offset_kwh, finding = (
-        0,
-        toward(learned.offset_kwh, 0.0, at.seconds, _OFFSET_SECONDS),
-        None,
-    )
+    leaps, offset_kwh, finding = 0, learned.offset_kwh, None
+    recent_kw = extremes(learned.orders, at.now - at.control.patience_seconds - age)
+    if recent_kw[0] > 0 and abs(power_kw) < recent_kw[0] / 10 and read_kwh > 0.98 * size_kwh:
+        offset_kwh = 0.0  # It takes no more, so it is as full as it says.
     if abs(leap_kwh) > _LEAP * size_kwh + could_kwh:
         leaps = counted(learned.leaps, leap_kwh) if is_new else learned.leaps
         if abs(leaps) < _LEAP_SAMPLES:
             read_kwh, change_kwh = learned.reading_kwh, 0.0
         else:
-            leaps, change_kwh = 0, change_kwh - leap_kwh
+            leaps, leap_kwh, change_kwh = 0, change_kwh - owed_kwh, owed_kwh
             offset_kwh = clamp(
                 read_kwh - learned.stored_kwh - gained_kwh, 0.0, offset_kwh + max(leap_kwh, 0.0)
             )
@@ -118,7 +116,11 @@ def _with_charge(
     if hours:
         forgiven_kwh = _COUNTING_ERROR * min(abs(gained_kwh), abs(change_kwh))
         mismatch_kwh = beyond(mismatch_kwh + change_kwh - gained_kwh, -forgiven_kwh, forgiven_kwh)
-    late_kwh = battery.max_power_kw * (age + at.control.stale_after_seconds) / HOUR
+    late_kwh = (
+        max(map(abs, (*extremes(learned.orders, 0.0), power_kw)))
+        * (age + at.control.stale_after_seconds)
+        / HOUR
+    )
     if abs(mismatch_kwh) > _MISMATCH * size_kwh + late_kwh:
         mismatch_kwh, finding = 0.0, Finding(SUSPECT, "has a charge that does not match its power")
 
@@ -126,7 +128,6 @@ def _with_charge(
     lacking_kwh = read_kwh - offset_kwh - stored_kwh
     slack_kwh = learned.slack_kwh + _COUNTING_ERROR * abs(change_kwh) * (change_kwh * power_kw > 0)
     # While it discharges a late reading is too high, and while it charges one is too low.
-    recent_kw = extremes(learned.orders, at.now - at.control.patience_seconds - age)
     raised_kwh = min(
         lacking_kwh, slack_kwh if recent_kw[0] >= -0.01 * battery.max_power_kw else 0.0
     )

@@ -62,7 +62,7 @@ def observe_meter(
     if not at.is_new(age, last.measured) and grid_kw == last.reading_kw:
         return meter
     meter = _with_movement(meter, last.load_kw, grid_kw, parts, at)
-    if meter.fault or meter.unmoved_seconds:
+    if meter.fault or (meter.unmoved_seconds and not meter.jumps):
         return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
     return _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
 

@@ -178,7 +178,7 @@ def _summed_up(
 ) -> ZoneFeedback:
     """With the power that holds the setpoint, the slot's means, and the uncertainty."""
     lost = thermal.leakage(zone, (at.control.reaction_seconds + sample.age) / HOUR)
-    doubt_c = lost * abs(learned.heat_step_c) + learned.still.doubt_c
+    doubt_c = lost * abs(learned.heat_step_c) + learned.still.drift_c + abs(learned.still.owed_c)
     nominal_kw = thermal.holding_kw(zone, uncooled_c + learned.bias_c, zone.setpoint_c)
     nominal_kw = clamp(nominal_kw, 0.0, zone.max_power_kw)
     runaway_c = thermal.runaway_c(zone, nominal_kw, at.control.tick_seconds)

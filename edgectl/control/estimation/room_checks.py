@@ -5,18 +5,22 @@ from dataclasses import replace
 
 from edgectl.config.assets import Zone
 from edgectl.control.assets.room import thermal
-from edgectl.control.estimation.signals import beyond, toward
+from edgectl.control.estimation.signals import beyond, lesser, toward
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
 from edgectl.model.state import Stillness, ZoneFeedback
 from edgectl.model.times import HOUR
 
 _MOST_OWED_C = 0.8
 _NOISY = 1.5  # times as much, for a sensor whose last digit still changes
+_LEAST_MOVE_C = 0.12
+_SETTLING_SECONDS = 300.0  # in which the cooling that holds a room still is taken down
 _ASKED_C = 0.2  # a setpoint this far from the reading asks for a move
 _MODEL_ERROR = 0.5  # of a change of heat
 _UNMEASURED = 0.01  # of all that the unit's cooling can do: heat that no reading shows
+_OFF_C = 0.25
 _FORESIGHT_TICKS = 3
 _FORGIVEN_AFTER_SECONDS = 1800.0
+_UNANSWERED = Finding(SUSPECT, "has a temperature that does not answer its cooling")
 
 
 def watch_stillness(
@@ -37,36 +41,40 @@ def watch_stillness(
     noise_c = toward(last.noise_c, min(step_c, 0.3), 1.0, 100.0)
     smooth_c = toward(last.smooth_c, learned.reading_c, 1.0, 4.0)
     learned = replace(learned, resolution_c=resolution_c, noise_c=noise_c, smooth_c=smooth_c)
-    band_c = 1.5 * noise_c
+    band_c = max(_LEAST_MOVE_C, 2 * noise_c)
     if learned.sent_c is None or (step_c and abs(smooth_c - still.at_c) > band_c):
         return replace(learned, still=Stillness(smooth_c, uncooled_c, settling_c)), None
 
     lost, asked_c = thermal.leakage(zone, seconds / HOUR), learned.sent_c - smooth_c
     unsure_c = _MODEL_ERROR * abs(uncooled_c - still.heat_c)
-    drift_c = (
-        0.0 if step_c else still.drift_c + lost * (unsure_c + _UNMEASURED * thermal.widest_c(zone))
-    )
+    unseen_c = unsure_c + _UNMEASURED * thermal.widest_c(zone)
     push_c = beyond(settling_c - still.settling_c, -unsure_c, unsure_c)
-    if abs(asked_c) < _ASKED_C:
-        heat_c = toward(still.heat_c, uncooled_c, 1.0, 4.0) if step_c else still.heat_c
-        steady_c = toward(still.settling_c, settling_c, 1.0, 4.0)
-        still = Stillness(still.at_c, heat_c, steady_c, 0.0 if step_c else still.owed_c, drift_c)
+    still = replace(still, drift_c=0.0 if step_c else still.drift_c + lost * unseen_c)
+    asking = abs(asked_c) > max(_ASKED_C, resolution_c or 0.0)
+    if not asking and still.held_seconds < _SETTLING_SECONDS + at.control.reaction_seconds:
+        heat_c, steady_c = (
+            toward(still.heat_c, uncooled_c, 1.0, 4.0),
+            toward(still.settling_c, settling_c, 1.0, 4.0),
+        )
+        still = replace(
+            still, heat_c=heat_c, settling_c=steady_c, held_seconds=still.held_seconds + seconds
+        )
     else:
-        due_c = still.due_c + abs(asked_c) * seconds / min(at.control.slot_seconds, HOUR)
-        still = replace(still, owed_c=still.owed_c + lost * push_c, drift_c=drift_c, due_c=due_c)
+        due_c = asking * abs(asked_c) * seconds / min(at.control.slot_seconds, HOUR)
+        owed_c = still.owed_c + lost * (push_c - still.owed_c)
+        still = replace(still, owed_c=owed_c, due_c=still.due_c + due_c)
 
-    most_c = max(
-        _MOST_OWED_C * (_NOISY if step_c else 1.0), 1.5 * (resolution_c or 0.0)
-    ) + lost * abs(push_c)
-    overdue = not step_c or still.due_c > 3 * band_c + _ASKED_C
+    most_c = max(_MOST_OWED_C * (_NOISY if step_c else 1.0), 2 * (resolution_c or 0.0))
     finding = None
-    if overdue and still.owed_c * asked_c > 0 and abs(still.owed_c) > most_c:
-        finding = Finding(SUSPECT, "has a temperature that does not answer its cooling")
-    elif drift_c > max(zone.tolerance_c, 2 * _MOST_OWED_C):
-        finding = Finding("", "has not been seen to move for a while")
-    return replace(
-        learned, still=replace(still, doubt_c=drift_c + abs(still.owed_c) * overdue)
-    ), finding
+    if abs(still.owed_c) > most_c + lost * abs(push_c) or still.drift_c > max(
+        zone.tolerance_c, 2 * most_c
+    ):
+        overdue = not step_c or still.due_c > 2 * band_c
+        unanswered = overdue and still.owed_c * asked_c > 0 and abs(still.owed_c) > most_c
+        finding = (
+            _UNANSWERED if unanswered else Finding("", "has not been seen to move for a while")
+        )
+    return replace(learned, still=still), finding
 
 
 def judge_unit(
@@ -87,7 +95,7 @@ def judge_unit(
         return replace(learned, ignored_c=0.0, strays=0), None
     ignored_c = learned.ignored_c * math.exp(-seconds / _FORGIVEN_AFTER_SECONDS)
     off_c, lacking_kw = learned.reading_c - learned.sent_c, learned.sent_kw - power_kw
-    if abs(off_c) > max(zone.tolerance_c / 4, 0.25) and off_c * lacking_kw > 0:
+    if lesser(off_c, learned.smooth_c - learned.sent_c) * math.copysign(1.0, lacking_kw) > _OFF_C:
         rate = zone.cooling_gain_c_per_kw / max(zone.time_constant_hours, 1.0)
         ignored_c = learned.ignored_c + abs(lacking_kw) * rate * seconds / HOUR
 
@@ -101,7 +109,7 @@ def judge_unit(
     out_c = learned.reading_c - zone.setpoint_c
     outward_c = math.copysign(1.0, out_c) * (learned.reading_c - learned.smooth_c)
     escaping = outward_c > 0 and abs(out_c) + outward_c / 2 > zone.tolerance_c
-    if strays + escaping > 1 or ignored_c > max(2 * zone.tolerance_c, 2.0):
+    if strays + escaping > 1 or ignored_c > max(zone.tolerance_c, 2.0):
         return replace(learned, ignored_c=0.0, strays=0), Finding(
             UNRESPONSIVE, "ignores its setpoint"
         )

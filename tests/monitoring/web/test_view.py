@@ -5,6 +5,7 @@ import numpy as np
 
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import Jobs, ZoneReading
+from edgectl.model.state import Tally
 from edgectl.model.times import DAY, HOUR
 from edgectl.monitoring.web.history import RecentSlots
 from edgectl.monitoring.web.view import view
@@ -36,7 +37,7 @@ def test_a_slot_that_is_metered_later_is_read_again(served):
     site.change(time=decision.time)
     assert shown(site, history)["past"]["metered_kw"][-2] is None
     with open_store(site.config.state) as store:
-        store.meter(decision.slot_start - HOUR, 1234.0)
+        store.meter(Tally(decision.slot_start - HOUR, 1234.0, HOUR))
     site.change(time=now)
     assert shown(site, history)["past"]["metered_kw"][-2] == 1234
 

@@ -125,5 +125,7 @@ def zone_baseline(zone: Zone, feedback: Feedback, site: Site, now: float | None)
             trust and trust.until > learned.time
         ):  # a doubted reading warms no room
             power_kw += steady_kw * zone.time_constant_hours / hours
+        if learned.reading_c > zone.setpoint_c + zone.tolerance_c:
+            power_kw = zone.max_power_kw
     power_kw = min(max(power_kw, 0.0), zone.max_power_kw)
     return ZoneSetpoint(zone.name, zone.setpoint_c, power_kw, controlled=False)

@@ -1,0 +1,404 @@
+"""Sensors that lie and devices that disobey, judged by the plant's true state."""
+
+from collections import deque
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from edgectl.control.estimation.signals import extended, extremes
+from edgectl.control.estimation.trust import UNRESPONSIVE, Finding, after_finding
+from edgectl.model.decision import Mode
+from edgectl.model.snapshot import Event
+from edgectl.model.state import Feedback, ZoneFeedback
+from tests.support.bench_site import Bench
+from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, jobs_of, site_of
+
+DEAR, CHEAP = 300.0, 5.0
+BESS = "battery/bess"
+
+
+def site(limit=None, **tables):
+    bare = {"zone": [], "jobs": None, "solar": None, "site": {"import_limit_kw": limit}}
+    return site_of(**bare | tables)
+
+
+def battery_site(limit=None, **tables):
+    return site(limit, battery=[BATTERY], **tables)
+
+
+def reading(kind, **values):
+    """Sensors of the room or the battery that report these values, or functions of the truth."""
+
+    def sensors(snapshot):
+        [(name, true)] = getattr(snapshot, kind).items()
+        told = {k: v(getattr(true, k)) if callable(v) else v for k, v in values.items()}
+        return replace(snapshot, **{kind: {name: replace(true, **told)}})
+
+    return sensors
+
+
+def meter(change):
+    return lambda snapshot: replace(snapshot, grid_kw=change(snapshot.grid_kw))
+
+
+def flickering(value):
+    random = np.random.default_rng(0)
+    return lambda _: value + random.normal(0, 0.03)
+
+
+@pytest.mark.parametrize("price", [DEAR, CHEAP])
+@pytest.mark.parametrize("after_minutes", [0, 50])
+@pytest.mark.parametrize("lie", ["frozen", "flickering", "zero", "low", "high"])
+def test_a_room_whose_sensor_lies_stays_in_its_band_and_is_alarmed(lie, after_minutes, price):
+    bench = Bench(site(zone=[ZONE]), price, load=1000)
+    bench.run(after_minutes)
+    told = {
+        "frozen": bench.room,
+        "flickering": flickering(bench.room),
+        "zero": 0.0,
+        "low": lambda c: c - 3,
+        "high": lambda c: c + 3,
+    }
+    bench.sensors = reading("zones", temperature_c=told[lie])
+    room = bench.run(360).room
+    assert 19.7 < room.min() <= room.max() < 24.3
+    assert ("sensor_suspect", "crac/hall") in bench.alarms
+
+
+@pytest.mark.parametrize("step", [0.1, 0.5, 5 / 9])
+def test_a_coarse_sensor_is_no_fault(step):
+    bench = Bench(site(zone=[ZONE]), DEAR, load=1000)
+    bench.sensors = reading("zones", temperature_c=lambda c: 22 + round((c - 22) / step) * step)
+    assert 22.3 < bench.run(240).room.max() < 24
+    bench.price = CHEAP
+    assert 20 < bench.run(240).room.min() < 21.7
+    assert not bench.alarms
+
+
+@pytest.mark.parametrize(
+    "lie", [{"stored_kwh": 260.0}, {"power_kw": 0.0}, {"stored_kwh": lambda kwh: kwh + 200}]
+)
+def test_a_battery_whose_sensor_lies_keeps_its_reserve_through_every_retry(lie):
+    bench = Bench(battery_site(), DEAR, stored=260)
+    bench.run(1)
+    bench.sensors = reading("batteries", **lie)
+    for bench.price in range(300, 308):
+        assert bench.run(60).stored.min() > 199.9
+    assert {subject for _, subject in bench.alarms} == {BESS}
+
+
+def test_a_battery_that_takes_the_sign_the_wrong_way_barely_touches_its_reserve():
+    bench = Bench(battery_site(), CHEAP, stored=200)
+    bench.devices = lambda orders: {name: -kw for name, kw in orders.items()}
+    assert bench.run(240).stored.min() > 199
+    assert ("unit_unresponsive", BESS) in bench.alarms
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+@pytest.mark.parametrize("ticks", [1, 3, 8])
+def test_a_late_meter_makes_control_gentle_and_not_unstable(ticks, stamped):
+    bench, past = Bench(battery_site(600), CHEAP, load=400, stored=700), {}
+
+    def late(snapshot):
+        past[snapshot.time] = snapshot.grid_kw
+        then = max(snapshot.time - 30 * ticks, MONDAY)
+        return replace(
+            snapshot, grid_kw=past[then], ages={"meter": (snapshot.time - then) * stamped}
+        )
+
+    bench.sensors = late
+    bench.run(10)
+    bench.load = 650
+    bench.run(ticks / 2 + 2)
+    grid = bench.run(40).grid
+    assert grid.max() < 601
+    assert grid[-20:] == pytest.approx(600, abs=10)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5])
+def test_what_a_battery_fails_to_give_is_taken_from_the_jobs(share):
+    jobs = jobs_of(("a", 2.1, 400, 800))
+    bench = Bench(battery_site(600, jobs={"max_power_kw": 400}), DEAR, stored=1000, jobs=jobs)
+    bench.devices = lambda orders: orders | {"battery": share * orders.get("battery", 0.0)}
+    bench.run(6)
+    rest = bench.run(20)
+    assert rest.grid.max() < 606
+    assert rest.battery == pytest.approx(-400 * share, abs=5)
+    assert ("unit_unresponsive", BESS) in bench.alarms
+
+
+def test_an_asset_at_fault_is_tried_again_at_growing_intervals():
+    trust, now, waits = None, 0.0, []
+    for _ in range(8):
+        trust = after_finding(trust, Finding(UNRESPONSIVE, "why"), now)
+        waits.append((trust.until - now) / HOUR)
+        now = trust.until + 60
+    assert waits == [0.5, 1, 2, 4, 8, 16, 16, 16]
+    assert after_finding(trust, None, now + 24 * HOUR) is None
+
+
+def test_a_battery_that_is_mended_is_used_again_and_its_alarm_clears():
+    bench = Bench(battery_site(), DEAR, stored=1000)
+    bench.devices = lambda _: {}
+    bench.run(10)
+    assert bench.setpoints.mode is Mode.DEGRADED
+    bench.devices = lambda orders: orders
+    assert bench.run(60).battery[-1] == -400
+    assert (bench.setpoints.mode, bench.setpoints.alarms) == (Mode.OPTIMISING, ())
+
+
+def test_a_unit_that_format_1_left_alone_stays_so():
+    bench = Bench(site(zone=[ZONE]), DEAR)
+    bench.cycle.feedback = Feedback(zones={"hall": ZoneFeedback(unresponsive_until=MONDAY + HOUR)})
+    assert bench.run(55).room == pytest.approx(22)
+    assert bench.alarms == {("unit_unresponsive", "crac/hall")}
+    assert bench.run(65).room.max() > 22.5
+
+
+def test_a_dead_unit_is_not_tried_again_while_its_room_is_hot_even_with_no_meter():
+    bench = Bench(site(zone=[ZONE]), load=400)
+    bench.run(5)
+    bench.devices = lambda _: {"cooling": 0.0}
+    bench.run(60)
+    bench.sensors = meter(lambda _: None)
+    bench.run(360)
+    assert {alarm.kind for alarm in bench.setpoints.alarms} == {
+        "room_out_of_band",
+        "unit_unresponsive",
+    }
+
+
+def test_a_weak_scheduler_is_handed_back_in_time():
+    bench = Bench(site(jobs={"max_power_kw": 400}), DEAR, jobs=jobs_of(("a", 3, 200, 200)))
+    bench.devices = lambda orders: {
+        "jobs": {job: kw / 2 for job, kw in orders.get("jobs", {}).items()}
+    }
+    bench.run(180)
+    assert not len(bench.jobs)
+    assert bench.alarms == {("unit_unresponsive", "jobs")}
+
+
+def test_an_inverter_that_ignores_its_limit_is_alarmed():
+    bench = Bench(site(solar={"capacity_kw": 900}), -20.0, sun=300)
+    bench.devices = lambda _: {}
+    bench.run(10)
+    assert bench.alarms == {("unit_unresponsive", "solar")}
+
+
+@pytest.mark.parametrize("wild_kw", [65535.0, 900.0, 0.0])
+def test_one_wild_sample_of_the_meter_steers_nothing_and_sets_no_peak(wild_kw):
+    bench = Bench(battery_site(700, market={"demand_charge_per_kw_month": 15}), stored=1000)
+    calm = bench.run(20).battery[-1]
+    bench.sensors = meter(lambda _: wild_kw)
+    first = bench.run(0.5).battery
+    bench.sensors = meter(lambda kw: kw)
+    assert [*first, *bench.run(10).battery] == pytest.approx([calm] * 21)
+    bench.run(31)
+    assert bench.cycle.state.peak.kw == pytest.approx(
+        np.mean([row.grid for row in bench.rows[1:121]]), abs=0.5
+    )
+    assert not bench.alarms
+
+
+def test_a_meter_that_steps_down_alone_frees_no_headroom_for_charging():
+    bench = Bench(battery_site(600), CHEAP, stored=300)
+    bench.run(10)
+    bench.sensors = meter(lambda kw: kw - 200)
+    assert bench.run(120).grid.max() < 601
+
+
+def test_a_frozen_meter_is_found_out():
+    bench = Bench(battery_site(), CHEAP, stored=300)
+    bench.sensors = meter(lambda _: 500.0)
+    bench.run(10)
+    assert bench.alarms == {("sensor_suspect", "meter")}
+    assert bench.setpoints.mode is Mode.FALLBACK
+
+
+@pytest.mark.parametrize(
+    ("sensors", "alarm"),
+    [
+        (meter(lambda _: 0.0), ("sensor_suspect", "meter")),
+        (lambda snapshot: replace(snapshot, grid_present=False), ("grid_absent", "site")),
+    ],
+)
+def test_on_the_generator_nothing_is_charged_and_no_work_is_caught_up(sensors, alarm):
+    jobs = jobs_of(("a", 30, 100, 50))
+    bench = Bench(battery_site(jobs={"max_power_kw": 400}), DEAR, stored=200, jobs=jobs)
+    bench.run(59)
+    bench.sensors, bench.price = sensors, CHEAP
+    bench.run(2)
+    lost = bench.run(60)
+    assert (lost.battery.max(), lost.jobs.max(), bench.alarms) == (0, 0, {alarm})
+    bench.sensors = lambda snapshot: snapshot
+    assert bench.run(10).battery[-1] > 100
+
+
+def test_the_alarm_on_import_goes_by_the_meter():
+    bench = Bench(site(600, jobs={"max_power_kw": 400}), jobs=jobs_of(("a", 30, 400, 4000)))
+    bench.devices = lambda _: {}
+    bench.run(5)
+    assert ("import_over_limit", "site") in bench.alarms
+
+
+def backlog(due=30):
+    return jobs_of(*((f"j{n}", due, 250, 240) for n in range(6)))
+
+
+@pytest.mark.parametrize("lost", [{"price_per_mwh": None}, {"grid_kw": None}])
+def test_the_import_limit_is_kept_without_a_price_or_a_meter(lost):
+    cluster = {"max_power_kw": 1500, "on_expiry": "capped"}
+    bench = Bench(site(1600, jobs=cluster), DEAR, load=1000, jobs=backlog())
+    bench.run(30)
+    bench.sensors = lambda snapshot: replace(snapshot, **lost)
+    assert 1400 < bench.run(60).grid.max() <= 1600.01
+    assert bench.setpoints.mode is Mode.DEGRADED
+    bench.run(180)
+    assert (len(bench.jobs), bench.setpoints.mode) == (0, Mode.FALLBACK)
+
+
+def test_a_room_that_goes_unseen_keeps_its_limit_on_the_jobs():
+    room = ZONE | {"it_share": 1.0, "max_power_kw": 390}
+    bench = Bench(
+        site(zone=[room], jobs={"max_power_kw": 1500, "on_expiry": "capped"}),
+        DEAR,
+        load=1000,
+        jobs=backlog(8),
+    )
+    bench.run(50)
+    bench.sensors, bench.price = lambda snapshot: replace(snapshot, zones={}), CHEAP
+    assert bench.run(430).room.max() < 24
+    assert (len(bench.jobs), bench.decisions[-1].zones) == (0, ())
+
+
+@pytest.mark.parametrize(("on_expiry", "held"), [("run-all", 1), ("timed", 4)])
+def test_no_more_is_held_than_can_be_let_go(on_expiry, held):
+    bench = Bench(site(1600, jobs={"max_power_kw": 1500, "on_expiry": on_expiry}), load=1000)
+    for hour in range(4):
+        bench.price, bench.jobs = (
+            DEAR + hour,
+            bench.jobs.extend(jobs_of((f"j{hour}", 30, 250, 200))),
+        )
+        bench.run(60)
+    assert len(bench.jobs) == held
+
+
+@pytest.mark.parametrize("policy", ["lyapunov", "lookahead"])
+@pytest.mark.parametrize(("start", "end"), [(60, 90), (77, 103), (110, 135)])
+def test_a_battery_is_spent_where_the_event_is(start, end, policy):
+    big = BATTERY | {"max_power_kw": 1000}
+    bench = Bench(site(battery=[big], control={"policy": policy}), DEAR, load=1500, stored=1000)
+    bench.events = (Event("e", MONDAY + 60 * start, MONDAY + 60 * end, 700),)
+    bench.run(start)
+    assert bench.run(end - start).grid.max() < 701
+    assert bench.run(30).stored.min() >= 200
+
+
+def test_a_battery_meets_a_spike_of_ten_minutes_that_it_could_not_carry_for_the_slot():
+    bench = Bench(battery_site(600), 55.0, stored=300)
+    bench.run(5)
+    bench.load = 900
+    bench.run(1)
+    assert bench.run(9).grid.max() < 601
+
+
+def test_curtailed_solar_is_let_up_for_a_limit():
+    bench = Bench(site(600, solar={"capacity_kw": 900}), -20.0, sun=0)
+    bench.run(5)
+    bench.sun = 300
+    assert bench.run(5).solar.max() == 0
+    bench.load = 850
+    bench.run(3)
+    assert bench.run(30).grid == pytest.approx(600, abs=1)
+
+
+def test_curtailed_solar_is_let_up_for_a_battery():
+    bench = Bench(battery_site(solar={"capacity_kw": 900}), DEAR, load=300, stored=200, sun=300)
+    bench.run(15)
+    bench.sun = 600
+    bench.run(15)
+    later = bench.run(25)
+    assert later.battery.mean() == pytest.approx(300, rel=0.05)
+    assert later.grid.mean() < 10
+
+
+@pytest.mark.parametrize(("first", "then"), [(CHEAP, 15000.0), (DEAR, -50.0)])
+def test_a_corrected_price_stops_what_no_longer_pays_and_the_slot_keeps_its_decision(first, then):
+    bench = Bench(battery_site(jobs={"max_power_kw": 400}), first, jobs=jobs_of(("a", 9, 100, 300)))
+    before = bench.run(10)
+    bench.price = then
+    after = bench.run(10)
+    assert abs(before.battery[-1]) > 300
+    assert (after.battery == 0).all()
+    assert (after.jobs == 100 - before.jobs[-1]).all()
+    assert len(bench.decisions) == 1
+    assert "price was corrected" in bench.cycle.feedback.tally.corrections[0]
+
+
+@pytest.mark.parametrize(
+    ("price", "rated_kw", "reported_kw"), [(CHEAP, 100, 60), (DEAR, -300, -80)]
+)
+def test_each_direction_has_its_rating_and_its_live_limit(price, rated_kw, reported_kw):
+    rated = BATTERY | {"max_charge_kw": 100, "max_discharge_kw": 300}
+    bench = Bench(site(battery=[rated]), stored=700)
+    bench.run(60)
+    bench.price = price
+    assert bench.run(5).battery[-1] == pytest.approx(rated_kw)
+    bench.sensors = reading("batteries", charge_limit_kw=60.0, discharge_limit_kw=80.0)
+    assert bench.run(20).battery == pytest.approx(reported_kw)
+    assert not bench.alarms
+
+
+def test_the_guard_runs_no_job_that_a_sound_decision_held():
+    jobs = jobs_of(*((f"j{n}", 9, 100, 150) for n in range(12)))
+    bench = Bench(site(jobs={"max_power_kw": 800}), jobs=jobs)
+    for hour in range(6):
+        bench.price = DEAR + hour
+        ran_kw = bench.run(60).jobs.mean()
+        assert ran_kw == pytest.approx(bench.decisions[-1].jobs.total_kw, abs=15)
+    assert bench.decisions[0].jobs.total_kw == 0
+
+
+def test_work_put_off_is_a_balance_until_it_has_run_even_in_a_pause():
+    bench = Bench(site(jobs={"max_power_kw": 400}), DEAR, jobs=jobs_of(("a", 9, 200, 150)))
+    bench.run(60)
+    assert bench.claimed == pytest.approx(0, abs=0.01)
+    assert bench.cycle.feedback.positions["jobs"].cost == pytest.approx(45)
+    bench.price, bench.sensors = 100.0, lambda s: replace(s, paused=frozenset(["site"]))
+    bench.run(60)
+    assert bench.claimed == pytest.approx(30, abs=0.5)
+
+
+def test_a_batterys_saving_is_booked_when_it_is_back_where_it_was():
+    bench = Bench(battery_site(), CHEAP, stored=200)
+    bench.run(180)
+    assert (bench.stored, bench.claimed) == pytest.approx((1000, 0), abs=3)
+    bench.price = DEAR
+    bench.run(180)
+    assert bench.claimed == pytest.approx(0.5 * 3 * (CHEAP + DEAR) - bench.cost, rel=0.02)
+
+
+def test_where_nothing_obeys_nothing_is_claimed():
+    jobs = jobs_of(("a", 9, 200, 600))
+    bench = Bench(
+        battery_site(zone=[ZONE], jobs={"max_power_kw": 400}), DEAR, stored=1000, jobs=jobs
+    )
+    bench.devices = lambda _: {}
+    bench.run(180)
+    bench.price = CHEAP
+    bench.run(180)
+    assert bench.claimed == pytest.approx(0, abs=0.1)
+    assert {subject for _, subject in bench.alarms} == {BESS, "jobs", "crac/hall"}
+
+
+def test_a_window_stays_short_and_forgets_nothing_too_soon():
+    window, recent = (), deque(maxlen=100)
+    for now, value in enumerate(np.random.default_rng(0).normal(size=2000).tolist()):
+        window = extended(window, now, value, value, 200)
+        recent.append(value)
+        low, high = extremes(window, now - 99)
+        assert low <= min(recent) <= max(recent) <= high
+    assert len(window) < 40
+    assert all(a[0] < b[0] for a, b in pairwise(window))
