@@ -93,10 +93,11 @@ def assemble(
     ledger = open_ledger(ledger, jobs, now, behind)
     must_run = None
     if lets_go:
-        # A fault's own shortage is not remembered after it.
-        ledger = with_headroom(ledger, work, most_kw if belief.excluded else later_kw, most_kw)
+        # A fault's own shortage is not remembered after it, and a tick's passing one is ignored.
+        present_kw = most_kw if for_tick else later_kw
+        ledger = with_headroom(ledger, work, most_kw if belief.excluded else present_kw, most_kw)
         doubted_kw = jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
-        must_run = not_to_hold(work, ledger, min(later_kw, doubted_kw), most_kw)
+        must_run = not_to_hold(work, ledger, min(present_kw, doubted_kw), most_kw)
     if for_tick and must_run is not None:  # Spread over the slot, these too would fall behind.
         work = work._replace(ceiling_kw=np.where(must_run, jobs.max_power_kw, work.ceiling_kw))
     workload = workload_of(work, ledger, band, most_kw, later_kw, must_run)

@@ -58,13 +58,13 @@ def test_the_daemon_sends_nothing_and_can_be_asked_all_along(tmp_path, mosquitto
 
 def test_the_estimate_does_not_sell_the_same_flexibility_twice(tmp_path):
     decisions, idle = simulate(write_config(tmp_path, control="shadow = true"), days=3)
-    followed, _ = simulate(write_config(tmp_path), days=3)
+    _, followed = simulate(write_config(tmp_path), days=3)
 
     def saving(made):
         return sum(one.balance.baseline_cost - one.balance.cost for one in made)
 
     assert idle.saving == 0
-    assert 0.6 < saving(decisions) / saving(followed) < 1.2
+    assert 0.6 < saving(decisions) / followed.saving < 1.2
     assert np.ptp([one.zones[0].temperature_c for one in decisions]) > 2
     assert np.ptp([one.zones[0].measured.last_c for one in decisions[1:]]) < 0.5
     bought, needed = (

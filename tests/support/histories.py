@@ -1,6 +1,7 @@
 """A state directory filled by the real decision function on the simulated site."""
 
 from edgectl.config.loader import load_config
+from edgectl.model.state import Tally
 from edgectl.simulator.mismatch import EXACT
 from edgectl.store.archive import Slot
 from edgectl.store.store import open_store
@@ -57,3 +58,6 @@ def store(config, decisions):
     with open_store(load_config(config).state) as state:
         for sequence, decision in enumerate(decisions, 1):
             state.save(Slot(sequence, decision.slot_start, decision.slot_end, decision))
+            if balance := decision.balance:  # as if the plant had done just what was decided
+                costs = balance.cost, balance.baseline_cost
+                state.meter(Tally(decision.slot_start, 0.0, 0.0, *costs))

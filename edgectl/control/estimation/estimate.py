@@ -17,6 +17,7 @@ from edgectl.control.estimation.meter import (
     observe_meter,
 )
 from edgectl.control.estimation.room import RoomSample, cooling_kw, observe_room
+from edgectl.control.estimation.room_checks import meeting_heat
 from edgectl.control.estimation.signals import clamp
 from edgectl.control.estimation.solar import observe_solar
 from edgectl.control.estimation.trust import (
@@ -42,7 +43,6 @@ from edgectl.model.snapshot import (
 from edgectl.model.state import Feedback, Trust, ZoneFeedback
 
 _UNMETERED_MARGIN = 0.05  # of the last known load, while there is no meter
-_JOBS_LET_GO = Finding("", "is to meet the heat of jobs that were let go")
 
 
 def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, Feedback]:
@@ -245,14 +245,19 @@ class _Estimator:
             zone.setpoint_c, clamp(power_kw, 0.0, zone.max_power_kw), ambient_c, it_kw
         )
 
+    def _let_go_kw(self) -> float:
+        """By how much the jobs' power may rise, if they are handed back at this tick."""
+        raw, sent_kw = self.raw, self.last.scheduler.sent_kw
+        lost = raw.jobs is None or JOBS in raw.paused or standing(self.trust.get(JOBS), raw.time)
+        if not (lost and len(sent_kw)):
+            return 0.0
+        return min(total(self.last.jobs.max_power_kw), self.site.cluster_kw) - total(sent_kw)
+
     def _rooms(
         self, load_kw: float | None, jobs_kw: float
     ) -> tuple[dict[str, ZoneReading], dict[str, ZoneFeedback]]:
         raw, at, readings, zones = self.raw, self.at, {}, {}
-        lost = raw.jobs is None or JOBS in raw.paused or standing(self.trust.get(JOBS), at.now)
-        let_go = bool(
-            lost and len(self.last.scheduler.sent_kw) and some(self.last.scheduler.behind_kwh)
-        )
+        let_go_kw = self._let_go_kw()
         ended_kw = ended_jobs_kw(self.last, raw, self.site)
         for zone in self.site.zones:
             asset, reading, learned = (
@@ -279,7 +284,7 @@ class _Estimator:
                 learned, finding = observe_room(learned, zone, sample, self._suspect(asset), at)
                 if abs(learned.reading_c - zone.setpoint_c) > max(zone.tolerance_c / 2, 0.5):
                     self._put_off_retry(asset)
-                self._note(asset, finding or (_JOBS_LET_GO if let_go and zone.it_share else None))
+                self._note(asset, finding or meeting_heat(learned, zone, share * let_go_kw, at))
                 now_c = zone.setpoint_c if self._suspect(asset) else learned.estimate_c
                 reading = ZoneReading(
                     now_c, learned.power.value, learned.ambient_c, learned.it_kw + sample.jobs_kw

@@ -150,7 +150,7 @@ def _judged(
     stalled = some(pressed & (power_kw < _WEAK * last.share * steady_kw))
     stalled_seconds = last.stalled_seconds + at.seconds if stalled else 0.0
     started = was_waiting & (power_kw > 0)
-    escapes = 0 if some(started & (sent_kw > 0)) else last.escapes + int((started & told).sum())
+    escapes = 0 if some(started & (sent_kw > 0)) else last.escapes + some(started & told)
 
     if strays > 1 or stalled_seconds > 0.99 * patience or escapes >= _MOST_ESCAPES:
         finding = Finding(UNRESPONSIVE, "has a scheduler that does not follow its setpoints")

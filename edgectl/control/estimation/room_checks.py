@@ -42,7 +42,8 @@ def watch_stillness(
     smooth_c = toward(last.smooth_c, learned.reading_c, 1.0, 4.0)
     learned = replace(learned, resolution_c=resolution_c, noise_c=noise_c, smooth_c=smooth_c)
     band_c = max(_LEAST_MOVE_C, 2 * noise_c)
-    if learned.sent_c is None or (step_c and abs(smooth_c - still.at_c) > band_c):
+    moved_c = max(abs(smooth_c - still.at_c), abs(learned.reading_c - still.at_c) / 2)
+    if learned.sent_c is None or (step_c and moved_c > band_c):
         return replace(learned, still=Stillness(smooth_c, uncooled_c, settling_c)), None
 
     lost, asked_c = thermal.leakage(zone, seconds / HOUR), learned.sent_c - smooth_c
@@ -75,6 +76,15 @@ def watch_stillness(
             _UNANSWERED if unanswered else Finding("", "has not been seen to move for a while")
         )
     return replace(learned, still=still), finding
+
+
+def meeting_heat(learned: ZoneFeedback, zone: Zone, heat_kw: float, at: Moment) -> Finding | None:
+    """Heat that comes unannounced, and faster than the margin can bear, is the thermostat's."""
+    rise_c = thermal.uncooled_c(zone, 0.0, heat_kw) * thermal.leakage(
+        zone, at.control.reaction_seconds / HOUR
+    )
+    bearable = rise_c <= max(learned.margin_c, learned.least_margin_c)
+    return None if bearable else Finding("", "is to meet the heat of jobs that were let go")
 
 
 def judge_unit(
