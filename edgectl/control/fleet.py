@@ -23,6 +23,7 @@ from edgectl.model.snapshot import JOBS, Jobs, Snapshot
 from edgectl.model.state import Feedback, Ledger
 
 _NO_JOBS = Jobs()
+_REBOUND_HOURS = 0.1
 
 
 class Spans(NamedTuple):
@@ -103,6 +104,9 @@ def assemble(
     workload = workload_of(work, ledger, band, most_kw, later_kw, must_run)
     if for_tick:  # A job draws its whole power for the coming tick, even if it ends soon.
         workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
+    if not for_tick and limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
+        # Units that are let go cool flat out, and that would break the limit.
+        rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw, spans.rooms)
     kept_kwh = 0.0
     if snapshot.events:
         kept_kwh = coming_event_kwh(

@@ -26,7 +26,7 @@ from edgectl.control.intent import Intent, baseline_intent, decided_intent
 from edgectl.control.limits import event_limit_kw, import_limits
 from edgectl.control.projection import Allocation, project
 from edgectl.control.saving import account
-from edgectl.model.arrays import Floats, total
+from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.setpoints import (
     BatterySetpoint,
@@ -40,6 +40,7 @@ from edgectl.model.state import Feedback, Ledger
 from edgectl.model.times import HOUR
 
 _NO_LEDGER = Ledger()
+_WARM_C = 0.2
 _LANDING_SECONDS = 600.0  # a battery that is spent for a price slows over this long, at least
 _SHED = {
     "jobs_kw": "Jobs were held back",
@@ -182,16 +183,20 @@ def _keeping_limits(
         kept = replace(
             kept, jobs=_jobs(fleet.work, granted.jobs_kw, intent.start_at, snapshot.time)
         )
-    if granted.bound.get("cooling_kw") and (
-        rooms := _rooms(fleet, intent, allocation, site, feedback, seconds)
+    # A warm room that is handed back is cooled flat out.
+    warm = some(fleet.rooms.temperature_c > fleet.rooms.setpoint_c + _WARM_C)
+    rebound_kw = warm * total(fleet.rooms.max_kw - allocation.cooling_kw)
+    if "cooling_kw" in granted.bound or (
+        warm and allocation.purchase_kw + rebound_kw > fleet.limits.soft_kw
     ):
+        rooms = _rooms(fleet, intent, allocation, site, feedback, seconds)
         kept = replace(kept, zones=tuple(rooms.get(zone.name, zone) for zone in idle.zones))
     powers = zip(fleet.batteries.names, granted.battery_kw.tolist(), strict=True)
     if giving := {name: BatterySetpoint(name, kw, True) for name, kw in powers if kw < -1e-3}:
         kept = replace(
             kept, batteries=tuple(giving.get(each.name, each) for each in idle.batteries)
         )
-    if kept is idle:
+    if kept.jobs is idle.jobs and (kept.zones, kept.batteries) == (idle.zones, idle.batteries):
         return idle
     purchase_kw = allocation.purchase_kw if metered else None
     return replace(

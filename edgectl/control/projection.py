@@ -122,6 +122,7 @@ def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Flo
     yield "jobs_kw", np.maximum(jobs.wary_kw, warming_kw), spending_kw
     yield "cooling_kw", fleet.rooms.low_kw, cap_kw
     yield "battery_kw", batteries.low_kw, cap_kw
+    yield "cooling_kw", fleet.rooms.band.shed_kw, limits.soft_kw
     yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), limits.soft_kw
     yield "battery_kw", batteries.limit_low_kw, limits.soft_kw
     yield "battery_kw", np.minimum(batteries.limit_low_kw, 0.0), limits.firm_kw

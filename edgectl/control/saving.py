@@ -37,6 +37,7 @@ class Move(NamedTuple):
     avoided_kwh: float  # the purchase that the change of position spared
     spared_kwh: float = 0.0  # ... and what was spared for good
     wear_cost: float = 0.0
+    scale: float = 1.0  # the energy drawn for each kWh of its position
 
 
 def account(
@@ -61,17 +62,18 @@ def account(
         max(_unmetered_kw(snapshot, moves) if import_kw is None else import_kw, 0.0) * hours
     )
     shift_kwh = sum(move.avoided_kwh + move.spared_kwh for move in moves)
-    baseline_kwh = max(bought_kwh + shift_kwh, 0.0) if seconds else shift_kwh
+    baseline_kwh = bought_kwh + shift_kwh
+    if snapshot.solar:  # what the sun would have had to spare
+        baseline_kwh += clamp(-baseline_kwh, 0.0, (snapshot.solar.available_kw or 0.0) * hours)
     cost = tariff.energy_cost(bought_kwh, price, 1.0) + sum(move.wear_cost for move in moves)
     baseline_cost = tariff.energy_cost(baseline_kwh, price, 1.0)
     marginal = price if bought_kwh > 0 or baseline_kwh else 0.0  # spare solar is free
     for move in moves:
         last = positions.get(move.asset, _FLAT)
         if move.owed_kwh != last.kwh:
-            positions[move.asset] = now = _moved(
-                last, move.owed_kwh, tariff.energy_cost(move.avoided_kwh, marginal, 1.0)
-            )
-            baseline_cost -= now.cost - last.cost
+            avoided = tariff.energy_cost(move.avoided_kwh, marginal, 1.0)
+            positions[move.asset] = now = _moved(last, move.owed_kwh, avoided)
+            baseline_cost += (avoided - now.cost + last.cost) * move.scale - avoided
 
     tally = Tally(
         tally.slot_start,
@@ -142,8 +144,13 @@ def _moves(feedback: Feedback, snapshot: Snapshot, site: Site, seconds: float) -
     if (jobs := snapshot.jobs) is not None and site.jobs:
         owed_kwh, sent_kw = total(feedback.scheduler.behind_kwh), feedback.scheduler.sent_kw
         more_kwh = (owed_kwh - positions.get(JOBS, _FLAT).kwh) * (1 + cooling_per_job)
+        drawn_kwh, done_kwh = (
+            feedback.scheduler.recent_drawn_kwh,
+            feedback.scheduler.recent_progress_kwh,
+        )
+        scale = clamp(drawn_kwh / done_kwh, 0.25, 2.0) if done_kwh > 0 < drawn_kwh else 1.0
         ordered_kw = total(np.where(sent_kw == sent_kw, sent_kw, jobs.power_kw))
-        yield Move(JOBS, total(jobs.power_kw), ordered_kw, owed_kwh, more_kwh)
+        yield Move(JOBS, total(jobs.power_kw), ordered_kw, owed_kwh, more_kwh, scale=scale)
     for battery in site.batteries:
         if reading := snapshot.batteries.get(battery.name):
             asset, known = battery_asset(battery.name), feedback.batteries[battery.name]

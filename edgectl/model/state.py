@@ -119,7 +119,7 @@ class Stillness:
     heat_c: float = 0.0  # where the room would then have settled with no cooling
     settling_c: float = 0.0  # ... and with the cooling that it had while nothing more was asked
     owed_c: float = 0.0  # the move that was asked for, paid for in cooling, and not seen
-    drift_c: float = 0.0  # how far the room could have gone unseen, while no digit changed
+    drift_c: float = 0.0  # how far the room could have gone unseen besides
     due_c: float = 0.0  # how far its course should have taken it
     held_seconds: float = 0.0  # for which it has been at its setpoint
 
@@ -147,6 +147,10 @@ class ZoneFeedback:
     leaps: int = 0
     offset_c: float = 0.0  # by which the sensor may read high
     least_margin_c: float = 0.0
+    settling_c: float = 0.0  # where the room was heading at the last sample
+    surprise_c: float = 0.0  # by which the margin has grown lately
+    usual_kw: float = 0.0  # the unit's power over the last few samples
+    ignored_from_c: float = 0.0  # where the room was when its unit began to ignore its setpoint
     doubt_c: float = 0.0  # kept from both edges, on top of the margin
     alone_seconds: float = 0.0  # for which the unit has regulated by itself
     strays: int = 0  # samples in a row in which it let the room head out of its band
@@ -185,6 +189,7 @@ class BatteryFeedback:
     mismatch_kwh: float = 0.0  # its change, less what the power explains
     slack_kwh: float = 0.0  # by which the count may yet be raised toward the reading
     unseen_kwh: float = 0.0  # discharge that was ordered and has not shown yet
+    moved_kwh: float = 0.0  # the reading's change since it was last seen to move
     sent_kw: float | None = None
     orders: Window = ()
     strays: int = 0
@@ -213,6 +218,8 @@ class SchedulerFeedback:
     strays: int = 0
     stalled_seconds: float = 0.0  # for which a job with no time to lose has not run as told
     escapes: int = 0  # held jobs in a row that started anyway
+    recent_drawn_kwh: float = 0.0  # as in `Feedback`, but quick to fade
+    recent_progress_kwh: float = 0.0
 
 
 @record
@@ -220,7 +227,12 @@ class MeterFeedback:
     load_kw: float | None = None
     high_load_kw: float = 0.0  # the same as the setpoints meet it, and slow to fall
     import_kw: float | None = None  # the reading without wild samples; None if it is not believed
+    usual_kw: float = 0.0  # the load over the last minutes
+    peak_kw: float = 0.0  # its recent highest, less the sun
     reading_kw: float = 0.0
+    moved_at: float = 0.0  # when the reading last did more than flicker
+    reading_then_kw: float = 0.0
+    parts_measured: float = 0.0  # the oldest of the assets' readings at the last sample
     measured: float = 0.0
     noise_kw: float = 0.0
     jumps: int = 0

@@ -43,9 +43,21 @@ def meter(change):
     return lambda snapshot: replace(snapshot, grid_kw=change(snapshot.grid_kw))
 
 
-def flickering(value):
+def flickering(value, by=0.03):
     random = np.random.default_rng(0)
-    return lambda _: value + random.normal(0, 0.03)
+    return lambda _: value + random.normal(0, by)
+
+
+def sampled(seconds, kind, asset, sensors=lambda snapshot: snapshot):
+    """One kind of reading is taken this seldom, and says how old it is."""
+    taken = {}
+
+    def seldom(snapshot):
+        age = (snapshot.time - MONDAY) % seconds
+        value = taken.setdefault(snapshot.time - age, getattr(sensors(snapshot), kind))
+        return replace(snapshot, **{kind: value}, ages={asset: age})
+
+    return seldom
 
 
 @pytest.mark.parametrize("price", [DEAR, CHEAP])
@@ -64,6 +76,15 @@ def test_a_room_whose_sensor_lies_stays_in_its_band_and_is_alarmed(lie, after_mi
     bench.sensors = reading("zones", temperature_c=told[lie])
     room = bench.run(360).room
     assert 19.7 < room.min() <= room.max() < 24.3
+    assert ("sensor_suspect", "crac/hall") in bench.alarms
+
+
+@pytest.mark.parametrize("lie", [22.0, lambda c: c - 3])
+def test_a_sensor_that_is_read_far_less_often_than_the_tick_is_found_out_too(lie):
+    bench = Bench(site(zone=[ZONE], control={"tick_seconds": 10}), DEAR, load=1000)
+    bench.run(4)
+    bench.sensors = sampled(120, "zones", "crac/hall", reading("zones", temperature_c=lie))
+    assert bench.run(180).room.max() < 24.3
     assert ("sensor_suspect", "crac/hall") in bench.alarms
 
 
@@ -87,6 +108,32 @@ def test_a_battery_whose_sensor_lies_keeps_its_reserve_through_every_retry(lie):
     for bench.price in range(300, 308):
         assert bench.run(60).stored.min() > 199.9
     assert {subject for _, subject in bench.alarms} == {BESS}
+
+
+def test_a_battery_whose_readings_both_freeze_keeps_its_reserve():
+    bench = Bench(battery_site(), DEAR, stored=225)
+    bench.sensors = reading("batteries", stored_kwh=225.0, power_kw=0.0)
+    assert bench.run(600).stored.min() > 199.9
+    assert ("unit_unresponsive", BESS) in bench.alarms
+
+
+def test_a_charge_that_goes_wrong_over_some_minutes_is_not_spent():
+    bench = Bench(battery_site(), DEAR, stored=400)
+    bench.run(60)
+    for tick in range(12):
+        bench.sensors = reading("batteries", stored_kwh=lambda kwh, more=15 * tick: kwh + more)
+        bench.run(0.5)
+    assert bench.run(240).stored.min() > 195
+    assert ("sensor_suspect", BESS) in bench.alarms
+
+
+def test_a_battery_that_takes_less_as_it_fills_is_no_fault():
+    bench = Bench(battery_site(), CHEAP, stored=600)
+    bench.devices = lambda orders: {
+        "battery": min(orders.get("battery", 0.0), 2 * (1000 - bench.stored))
+    }
+    assert bench.run(180).stored[-1] > 980
+    assert not bench.alarms
 
 
 def test_a_battery_that_takes_the_sign_the_wrong_way_barely_touches_its_reserve():
@@ -180,6 +227,17 @@ def test_a_weak_scheduler_is_handed_back_in_time():
     assert bench.alarms == {("unit_unresponsive", "jobs")}
 
 
+def test_work_that_vanishes_from_the_list_is_not_believed():
+    jobs = jobs_of(*((f"j{n}", 6, 100, 200) for n in range(4)))
+    bench = Bench(site(jobs={"max_power_kw": 400}), DEAR, jobs=jobs)
+    bench.run(30)
+    bench.sensors = lambda s: replace(
+        s, jobs=replace(s.jobs, remaining_kwh=s.jobs.remaining_kwh / 2)
+    )
+    bench.run(330)
+    assert (len(bench.jobs), bench.alarms) == (0, {("sensor_suspect", "jobs")})
+
+
 def test_an_inverter_that_ignores_its_limit_is_alarmed():
     bench = Bench(site(solar={"capacity_kw": 900}), -20.0, sun=300)
     bench.devices = lambda _: {}
@@ -207,6 +265,21 @@ def test_a_meter_that_steps_down_alone_frees_no_headroom_for_charging():
     bench.run(10)
     bench.sensors = meter(lambda kw: kw - 200)
     assert bench.run(120).grid.max() < 601
+
+
+@pytest.mark.parametrize("clips_kw", [500, 540])
+def test_a_meter_that_flickers_and_goes_no_higher_frees_no_headroom(clips_kw):
+    bench, noise = Bench(battery_site(600), CHEAP, stored=200), flickering(0.0, 0.5)
+    bench.sensors = meter(lambda kw: min(kw, clips_kw) + noise(kw))
+    assert bench.run(420).grid.max() < 605
+
+
+def test_a_load_that_swings_leaves_the_battery_the_headroom_of_its_peaks():
+    bench, over = Bench(battery_site(700), CHEAP, stored=200), 0
+    for bench.load in [650, 500, 500] * 20:
+        over += (bench.run(2).grid > 714).sum()
+    assert over <= 2
+    assert bench.stored > 280
 
 
 def test_a_frozen_meter_is_found_out():
@@ -271,6 +344,13 @@ def test_a_room_that_goes_unseen_keeps_its_limit_on_the_jobs():
     bench.sensors, bench.price = lambda snapshot: replace(snapshot, zones={}), CHEAP
     assert bench.run(430).room.max() < 24
     assert (len(bench.jobs), bench.decisions[-1].zones) == (0, ())
+
+
+def test_a_room_is_kept_no_warmer_than_can_be_let_go_under_the_import_limit():
+    room = ZONE | {"max_power_kw": 170}
+    free, limited = (Bench(site(kw, zone=[room]), DEAR, load=1000) for kw in (None, 1130))
+    assert 22.2 < limited.run(180).room.max() < 22.5 < free.run(180).room.max()
+    assert limited.run(60, alive=False).grid.max() < 1150 < free.run(60, alive=False).grid.max()
 
 
 @pytest.mark.parametrize(("on_expiry", "held"), [("run-all", 1), ("timed", 4)])
@@ -378,6 +458,16 @@ def test_a_batterys_saving_is_booked_when_it_is_back_where_it_was():
     bench.price = DEAR
     bench.run(180)
     assert bench.claimed == pytest.approx(0.5 * 3 * (CHEAP + DEAR) - bench.cost, rel=0.02)
+
+
+def test_a_job_list_that_comes_seldom_claims_no_saving_at_a_flat_price():
+    jobs = jobs_of(*((f"j{n}", 3 + n, 100, 150) for n in range(4)))
+    bench = Bench(site(jobs={"max_power_kw": 400}), DEAR, jobs=jobs)
+    bench.sensors = sampled(180, "jobs", "jobs")
+    assert bench.run(60).jobs.mean() < 100
+    bench.run(360)
+    assert (len(bench.jobs), bench.alarms) == (0, set())
+    assert bench.claimed == pytest.approx(0, abs=0.2)
 
 
 def test_where_nothing_obeys_nothing_is_claimed():

@@ -98,7 +98,7 @@ class _Estimator:
         trusts = {a: t for a, t in self.trust.items() if a in site.assets}
         faults = {asset: trust for asset, trust in trusts.items() if trust.until > at.now}
         load_kw, metered = meter.load_kw or 0.0, meter.import_kw is not None
-        doubt_kw, step_kw = doubts_kw(meter, at)
+        doubt_kw, step_kw = doubts_kw(meter, parts, at)
         belief = Belief(
             excluded={asset: trust.cause for asset, trust in faults.items() if not trust.share},
             assumed=frozenset(
@@ -225,6 +225,7 @@ class _Estimator:
             sum(ordered for _, ordered in powers),
             self.age,
             jobs_kw - it_kw if covered > 0.9 else None,
+            (solar.available_kw or 0.0) if solar else 0.0,
             bool(solar and (solar.available_kw or 0.0) > solar.power_kw)
             or any(battery.power_kw < 0 for battery in snapshot.batteries.values()),
         )

@@ -9,7 +9,7 @@ from edgectl.config.site import Control, Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served, rows_of
 from edgectl.control.assets.jobs.work import job_sizes_kwh
 from edgectl.control.estimation.signals import clamp, extended, extremes, toward
-from edgectl.control.estimation.trust import UNRESPONSIVE, Finding, Moment
+from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
 from edgectl.model.arrays import Flags, Floats, Indices, some, total, within
 from edgectl.model.snapshot import Jobs, Snapshot
 from edgectl.model.state import Feedback, SchedulerFeedback
@@ -18,10 +18,12 @@ from edgectl.model.times import HOUR
 _FIRST_OVERRUN = 0.25
 _FIRST_EVIDENCE_HOURS = 2.0  # of the cluster's power: the weight given to that first guess
 _EVIDENCE_HOURS = 24.0  # of the cluster's power: older evidence fades
+_RECENT_HOURS, _RECENT_NOISE = 0.25, 0.3  # the same for a sudden change, and how far it scatters
 _OVERRUN_SAFETY = 1.5
 _WEAK = 0.8  # of what jobs have been drawing of their setpoints
 _LEAST_SHARE = 0.25
-_MOST_ESCAPES = 3
+_SEVERAL = 3
+_LEAPT = Finding(SUSPECT, "has a list in which work vanished faster than it could be done")
 
 
 def cautious_feedback(site: Site) -> Feedback:
@@ -63,18 +65,26 @@ def observe_jobs(
     row = rows_of(before.ids, jobs.ids)
     sent_kw = carried(last.sent_kw, row, np.nan) if at.in_force else np.full(len(row), np.nan)
     hours = site.control.elapsed(feedback.jobs_time, at.now) / HOUR
+    passed_hours = max(at.now - (feedback.jobs_time or at.now), 0.0) / HOUR
     stayed, fell_kwh = row >= 0, carried(before.remaining_kwh, row, 0.0) - jobs.remaining_kwh
 
-    drawn_kwh, progress_kwh = feedback.drawn_kwh, feedback.progress_kwh
+    lasting = feedback.drawn_kwh, feedback.progress_kwh
+    recent = last.recent_drawn_kwh, last.recent_progress_kwh
+    # Work that vanishes from several jobs at once was not done.
+    leapt = stayed & (
+        fell_kwh
+        > 2 * jobs.max_power_kw * (passed_hours + (age + site.control.stale_after_seconds) / HOUR)
+    )
     if hours and some(stayed):
-        drew_kwh = total(np.minimum(jobs.power_kw, 2 * jobs.max_power_kw)[stayed]) * hours
-        fading = math.exp(-drew_kwh / (_EVIDENCE_HOURS * site.cluster_kw))
-        drawn_kwh = drawn_kwh * fading + drew_kwh
-        progress_kwh = progress_kwh * fading + total(fell_kwh[stayed])
-    excess = (drawn_kwh - progress_kwh) / max(progress_kwh, drawn_kwh / 2, 1e-9)
+        drew_kwh, did_kwh = total(jobs.power_kw[stayed]) * hours, total(fell_kwh[stayed & ~leapt])
+        lasting = _with_evidence(lasting, drew_kwh, did_kwh, _EVIDENCE_HOURS * site.cluster_kw)
+        recent = _with_evidence(recent, drew_kwh, did_kwh, _RECENT_HOURS * site.cluster_kw)
+    unlisted_kwh = total(jobs.power_kw) * age / HOUR  # drawn since the list was made
+    excess = _excess(lasting[0] - unlisted_kwh, lasting[1])
+    if recent[0] > _RECENT_HOURS * site.cluster_kw / 2:
+        excess = max(excess, _excess(recent[0] - unlisted_kwh, recent[1]) - _RECENT_NOISE)
     pace = 1.0 / (1 + max(excess, 0.0))
 
-    passed_hours = max(at.now - (feedback.jobs_time or at.now), 0.0) / HOUR
     behind_kwh = _behind_kwh(
         carried(last.behind_kwh, row, 0.0),
         jobs,
@@ -92,6 +102,7 @@ def observe_jobs(
             behind_kwh=behind_kwh,
         ),
         jobs,
+        np.maximum(jobs.power_kw, np.minimum(fell_kwh / (hours or math.inf), jobs.max_power_kw)),
         was_waiting,
         age,
         site,
@@ -102,11 +113,22 @@ def observe_jobs(
         jobs=jobs,
         sizes_kwh=job_sizes_kwh(feedback, jobs),
         jobs_time=at.now,
-        drawn_kwh=drawn_kwh,
-        progress_kwh=progress_kwh,
+        drawn_kwh=lasting[0],
+        progress_kwh=lasting[1],
         overrun=_OVERRUN_SAFETY * (max(excess, 0.0) + 1 / scheduler.share - 1),
-        scheduler=scheduler,
-    ), finding
+        scheduler=replace(scheduler, recent_drawn_kwh=recent[0], recent_progress_kwh=recent[1]),
+    ), _LEAPT if leapt.sum() >= _SEVERAL else finding
+
+
+def _with_evidence(
+    sums: tuple[float, float], drew_kwh: float, did_kwh: float, memory_kwh: float
+) -> tuple[float, float]:
+    fading = math.exp(-drew_kwh / memory_kwh)
+    return sums[0] * fading + drew_kwh, sums[1] * fading + did_kwh
+
+
+def _excess(drawn_kwh: float, progress_kwh: float) -> float:
+    return (drawn_kwh - progress_kwh) / max(progress_kwh, drawn_kwh / 2, 1e-9)
 
 
 def _behind_kwh(
@@ -125,7 +147,13 @@ def _behind_kwh(
 
 
 def _judged(
-    last: SchedulerFeedback, jobs: Jobs, was_waiting: Flags, age: float, site: Site, at: Moment
+    last: SchedulerFeedback,
+    jobs: Jobs,
+    working_kw: Floats,
+    was_waiting: Flags,
+    age: float,
+    site: Site,
+    at: Moment,
 ) -> tuple[SchedulerFeedback, Finding | None]:
     """Together the jobs must draw what they were lately given, and so must each that is pressed."""
     sent_kw, power_kw, patience = last.sent_kw, jobs.power_kw, at.control.patience_seconds + age
@@ -140,19 +168,20 @@ def _judged(
     orders = extended(orders, at.now, total(steady_kw[divisible]), most_kw, 2 * patience)
     low_kw, high_kw = extremes(orders, at.now - patience)
     drawn_kw, noise_kw, share = total(power_kw[divisible]), 0.02 * site.cluster_kw, last.share
-    weak = drawn_kw < _WEAK * share * low_kw - noise_kw
+    worked_kw = total(working_kw[divisible])  # A job may get on as told while it draws less.
+    weak = worked_kw < _WEAK * share * low_kw - noise_kw
     strays = last.strays + 1 if weak or drawn_kw > high_kw / _WEAK + noise_kw else 0
     if low_kw > noise_kw and strays != 1:
-        ratio = clamp(drawn_kw / low_kw, _LEAST_SHARE, 1.0)
+        ratio = clamp(worked_kw / low_kw, _LEAST_SHARE, 1.0)
         share = ratio if weak else toward(share, ratio, at.seconds, HOUR / 2)
 
     pressed = lasting & (jobs.slack_seconds(at.now) < 2 * lead_seconds(at.control))
-    stalled = some(pressed & (power_kw < _WEAK * last.share * steady_kw))
+    stalled = some(pressed & (working_kw < _WEAK * last.share * steady_kw))
     stalled_seconds = last.stalled_seconds + at.seconds if stalled else 0.0
     started = was_waiting & (power_kw > 0)
     escapes = 0 if some(started & (sent_kw > 0)) else last.escapes + some(started & told)
 
-    if strays > 1 or stalled_seconds > 0.99 * patience or escapes >= _MOST_ESCAPES:
+    if strays > 1 or stalled_seconds > 0.99 * patience or escapes >= _SEVERAL:
         finding = Finding(UNRESPONSIVE, "has a scheduler that does not follow its setpoints")
         return replace(afresh, share=share), finding
     counts = strays, stalled_seconds, escapes

@@ -28,9 +28,10 @@ _BELOW_ITS_PARTS = "reads less than the assets alone draw"
 _JUMP = 0.1  # of the load: a larger change must be read twice
 _ABSURD_SAMPLES = 4  # ... and one that more than doubles the import, this often
 _COLLAPSE = 0.25
-_VISIBLE = 0.05  # of the load: a move of the assets that any meter shows
+_VISIBLE = 0.025  # of the load: a move of the assets that any meter shows
 _UNSEEN_RISE_PER_HOUR = 0.2  # of the load, while the meter stands still
 _STEP_DOUBTED_SECONDS = DAY
+_SWING_SECONDS = 3 * HOUR  # in which a peak of the load, or a cloud, is forgotten
 
 
 class Parts(NamedTuple):
@@ -42,6 +43,7 @@ class Parts(NamedTuple):
     ordered_kw: float
     age: float  # of the oldest reading
     unexplained_kw: float | None  # the jobs' power less the IT sensors', where those cover the site
+    solar_kw: float  # all that is available
     supplying: bool  # solar or a battery may be holding import at zero
 
 
@@ -62,17 +64,19 @@ def observe_meter(
     if not at.is_new(age, last.measured) and grid_kw == last.reading_kw:
         return meter
     meter = _with_movement(meter, last.load_kw, grid_kw, parts, at)
+    meter = replace(meter, parts_measured=at.now - parts.age)
     if meter.fault or (meter.unmoved_seconds and not meter.jumps):
         return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
     return _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
 
 
-def doubts_kw(meter: MeterFeedback, at: Moment) -> tuple[float, float]:
-    """By how much the load may be higher than is believed, and by how much lower."""
+def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, float]:
+    """By how much the load may be, or soon again be, higher than is believed; and lower."""
     step_kw = _step_kw(meter)
     still_hours = max(at.now - meter.changed_at - _longest_lag(at), 0.0) / HOUR
     rise_kw = (meter.load_kw or 0.0) * min(_UNSEEN_RISE_PER_HOUR * still_hours, 2 * _JUMP)
-    return max(-step_kw, 0.0) + rise_kw, max(step_kw, 0.0)
+    swing_kw = meter.peak_kw - meter.high_load_kw + parts.solar_kw
+    return max(-step_kw, swing_kw, 0.0) + rise_kw, max(step_kw, 0.0)
 
 
 def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
@@ -104,8 +108,13 @@ def _first(
         high_load_kw=load_kw,
         import_kw=grid_kw,
         reading_kw=grid_kw,
+        reading_then_kw=grid_kw,
+        usual_kw=load_kw,
+        peak_kw=load_kw - parts.solar_kw,
         measured=at.now - age,
         changed_at=at.now,
+        moved_at=at.now,
+        parts_measured=at.now - parts.age,
         parts_then=(parts.low_kw, parts.high_kw),
         rest_kw=_rest_kw(load_kw, parts),
         usual_rest_kw=_rest_kw(load_kw, parts),
@@ -123,23 +132,42 @@ def _is_zero(grid_kw: float, load_kw: float) -> bool:
 def _with_movement(
     meter: MeterFeedback, load_kw: float, grid_kw: float, parts: Parts, at: Moment
 ) -> MeterFeedback:
-    """A value that keeps its last digit while the assets move is no news of the load."""
-    zero = _is_zero(grid_kw, load_kw)
+    """A value that stays where it was while the assets move is no news of the load.
+
+    One that flickers is held only against sudden moves, since a slow one may be the load's.
+    """
+    zero, parts_kw = _is_zero(grid_kw, load_kw), (parts.low_kw, parts.high_kw)
     if zero and meter.fault == READS_ZERO:
         return meter
-    if grid_kw != meter.reading_kw or (zero and parts.supplying):
-        now_kw = parts.low_kw, parts.high_kw
+    same, visible_kw = grid_kw == meter.reading_kw, max(_VISIBLE * load_kw, 6 * meter.noise_kw, 1.0)
+    moved_kw = max(parts.low_kw - meter.parts_then[1], meter.parts_then[0] - parts.high_kw)
+    flickering = abs(grid_kw - meter.reading_then_kw) < visible_kw / 3
+    meter = replace(meter, reading_kw=grid_kw, changed_at=meter.changed_at if same else at.now)
+    if (
+        not (same or flickering)
+        or (zero and parts.supplying)
+        or (meter.fault and meter.fault != _STANDS_STILL and not same)
+    ):
+        # Only a meter that moves can show that a peak of the load has passed.
+        net_kw, seconds = meter.high_load_kw - parts.solar_kw, max(at.now - meter.moved_at, 0.0)
         return replace(
             meter,
-            reading_kw=grid_kw,
-            changed_at=at.now,
-            parts_then=now_kw,
+            reading_then_kw=grid_kw,
+            parts_then=parts_kw,
+            moved_at=at.now,
+            peak_kw=toward(meter.peak_kw, net_kw, seconds, _SWING_SECONDS),
             unmoved_seconds=0.0,
             fault="",
         )
-    moved_kw = max(parts.low_kw - meter.parts_then[1], meter.parts_then[0] - parts.high_kw)
-    if meter.fault or moved_kw <= max(_VISIBLE * load_kw, 1.0):
-        return replace(meter, unmoved_seconds=0.0)
+    if meter.fault:
+        return meter
+    if meter.moved_at > (meter.parts_measured if same else at.now - _longest_lag(at)):
+        return replace(meter, parts_then=parts_kw, unmoved_seconds=0.0)  # a move it showed first
+    if moved_kw <= 2 * visible_kw:
+        at_rest = not same and parts.high_kw - parts.low_kw < visible_kw / 2
+        return replace(
+            meter, parts_then=parts_kw if at_rest else meter.parts_then, unmoved_seconds=0.0
+        )
     seconds = meter.unmoved_seconds + max(at.seconds, 1e-3)
     stuck = seconds > (at.control.patience_seconds if zero else _longest_lag(at))
     fault = (READS_ZERO if zero else _STANDS_STILL) if stuck else ""
@@ -164,8 +192,14 @@ def _with_sample(meter: MeterFeedback, load_kw: float, parts: Parts, at: Moment)
     if sample_kw < -jump_kw or (zero and jumps and change_kw < -_COLLAPSE * load_kw):
         fault = READS_ZERO if zero else _BELOW_ITS_PARTS
         return replace(meter, jumps=jumps, import_kw=None, fault=fault)
-    if jumps:
-        meter = _with_step(meter, change_kw, at)
+    usual_kw = toward(meter.usual_kw, sample_kw, at.seconds, 2 * _longest_lag(at))
+    if abs(sample_kw - meter.usual_kw) > jump_kw:
+        meter, usual_kw = _with_step(meter, sample_kw - meter.usual_kw, at), sample_kw
+    elif meter.step_kw * change_kw > 0 and at.now - meter.step_at < _longest_lag(at):
+        meter, usual_kw = (
+            replace(meter, step_kw=meter.step_kw + sample_kw - meter.usual_kw),
+            sample_kw,
+        )
     elif (
         at.now - meter.step_at > _STEP_DOUBTED_SECONDS
         or abs(_step_kw(meter)) < abs(meter.step_kw) / 3
@@ -176,10 +210,13 @@ def _with_sample(meter: MeterFeedback, load_kw: float, parts: Parts, at: Moment)
     least_kw = grid_kw - extremes(meter.orders, since, until)[1]
     most_kw = grid_kw - extremes(meter.parts, meter.measured - _longest_lag(at))[0]
     sample_kw = max(sample_kw, 0.0)
+    high_kw = max(clamp(meter.high_load_kw, least_kw, most_kw), sample_kw)
     return replace(
         meter,
         load_kw=sample_kw,
-        high_load_kw=max(clamp(meter.high_load_kw, least_kw, most_kw), sample_kw),
+        high_load_kw=high_kw,
+        usual_kw=usual_kw,
+        peak_kw=max(meter.peak_kw, high_kw - parts.solar_kw),
         import_kw=import_kw,
         noise_kw=toward(meter.noise_kw, min(abs(change_kw), jump_kw), 1.0, 30.0),
         jumps=0,

@@ -52,8 +52,9 @@ def observe_room(
     heat_c = thermal.uncooled_c(zone, reading.ambient_c, sample.it_kw)
     if last is None or last.measured is None:
         last = _first(last, zone, sample, heat_c)
-    is_new = at.is_new(sample.age, last.measured) or reading.temperature_c != last.reading_c
-    seconds = at.control.elapsed(last.measured, at.now - sample.age) if is_new else 0.0
+    changed = reading.temperature_c != last.reading_c and not last.leaps
+    is_new = at.is_new(sample.age, last.measured) or changed
+    seconds = at.since(last.measured, sample.age) if is_new else 0.0
     learned = replace(
         last,
         time=at.now,
@@ -126,7 +127,8 @@ def _corrected(
     expected_c = learned.estimate_c + lost * (settling_c + learned.bias_c - learned.estimate_c)
     error_c = read_c - expected_c
     jumped = abs(read_c - learned.reading_c) > _LEAP_C
-    if jumped and abs(error_c) > _LEAP_C + lost * widest_c:  # no room moves that fast
+    unsure_c = min(abs(settling_c - learned.settling_c) + widest_c / 8, widest_c / 2)
+    if jumped and abs(error_c) > _LEAP_C + lost * unsure_c:  # no room moves that fast
         leaps = counted(learned.leaps, error_c)
         if abs(leaps) < _LEAP_SAMPLES:
             return replace(learned, estimate_c=expected_c, leaps=leaps)
@@ -157,9 +159,12 @@ def _corrected(
         learned,
         estimate_c=estimate_c,
         reading_c=read_c,
+        settling_c=settling_c,
         leaps=0,
         bias_c=clamp(bias_c, -widest_c, widest_c),
         margin_c=margin_c,
+        surprise_c=toward(learned.surprise_c, 0.0, seconds, at.control.slot_seconds)
+        + max(margin_c - learned.margin_c, 0.0),
         offset_c=offset_c,
         heat_step_c=toward(learned.heat_step_c, 0.0, seconds, 3 * observer_seconds * slowness),
     )
@@ -178,7 +183,12 @@ def _summed_up(
 ) -> ZoneFeedback:
     """With the power that holds the setpoint, the slot's means, and the uncertainty."""
     lost = thermal.leakage(zone, (at.control.reaction_seconds + sample.age) / HOUR)
-    doubt_c = lost * abs(learned.heat_step_c) + learned.still.drift_c + abs(learned.still.owed_c)
+    doubt_c = (
+        lost * abs(learned.heat_step_c)
+        + learned.surprise_c / 2
+        + learned.still.drift_c
+        + abs(learned.still.owed_c)
+    )
     nominal_kw = thermal.holding_kw(zone, uncooled_c + learned.bias_c, zone.setpoint_c)
     nominal_kw = clamp(nominal_kw, 0.0, zone.max_power_kw)
     runaway_c = thermal.runaway_c(zone, nominal_kw, at.control.tick_seconds)

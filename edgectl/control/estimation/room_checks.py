@@ -17,9 +17,14 @@ _SETTLING_SECONDS = 300.0  # in which the cooling that holds a room still is tak
 _ASKED_C = 0.2  # a setpoint this far from the reading asks for a move
 _MODEL_ERROR = 0.5  # of a change of heat
 _UNMEASURED = 0.01  # of all that the unit's cooling can do: heat that no reading shows
+_REACTION = 0.05  # of a unit's full power
 _OFF_C = 0.25
+_MOST_IGNORED_C_PER_HOUR = 4.0  # so that the quickest room is given half an hour
 _FORESIGHT_TICKS = 3
 _FORGIVEN_AFTER_SECONDS = 1800.0
+_UNMOVED = Finding("", "has not been seen to move for a while")
+_ESCAPING = Finding("", "was about to leave its band")
+_IGNORING = Finding(UNRESPONSIVE, "ignores its setpoint")
 _UNANSWERED = Finding(SUSPECT, "has a temperature that does not answer its cooling")
 
 
@@ -48,9 +53,9 @@ def watch_stillness(
 
     lost, asked_c = thermal.leakage(zone, seconds / HOUR), learned.sent_c - smooth_c
     unsure_c = _MODEL_ERROR * abs(uncooled_c - still.heat_c)
-    unseen_c = unsure_c + _UNMEASURED * thermal.widest_c(zone)
+    unseen_c = unsure_c + (0.0 if step_c else _UNMEASURED * thermal.widest_c(zone))
     push_c = beyond(settling_c - still.settling_c, -unsure_c, unsure_c)
-    still = replace(still, drift_c=0.0 if step_c else still.drift_c + lost * unseen_c)
+    still = replace(still, drift_c=still.drift_c + lost * (unseen_c - still.drift_c))
     asking = abs(asked_c) > max(_ASKED_C, resolution_c or 0.0)
     if not asking and still.held_seconds < _SETTLING_SECONDS + at.control.reaction_seconds:
         heat_c, steady_c = (
@@ -65,17 +70,13 @@ def watch_stillness(
         owed_c = still.owed_c + lost * (push_c - still.owed_c)
         still = replace(still, owed_c=owed_c, due_c=still.due_c + due_c)
 
-    most_c = max(_MOST_OWED_C * (_NOISY if step_c else 1.0), 2 * (resolution_c or 0.0))
-    finding = None
-    if abs(still.owed_c) > most_c + lost * abs(push_c) or still.drift_c > max(
-        zone.tolerance_c, 2 * most_c
-    ):
-        overdue = not step_c or still.due_c > 2 * band_c
-        unanswered = overdue and still.owed_c * asked_c > 0 and abs(still.owed_c) > most_c
-        finding = (
-            _UNANSWERED if unanswered else Finding("", "has not been seen to move for a while")
-        )
-    return replace(learned, still=still), finding
+    most_c = max(_MOST_OWED_C * (_NOISY if step_c else 1.0), 3 * (resolution_c or 0.0))
+    owing = abs(still.owed_c) > most_c + lost * abs(push_c)
+    if not owing and still.drift_c < max(zone.tolerance_c, most_c):
+        return replace(learned, still=still), None
+    overdue = still.due_c > 2 * max(band_c, resolution_c or 0.0)
+    unanswered = still.owed_c * asked_c > 0 and (overdue or (owing and not step_c))
+    return replace(learned, still=still), _UNANSWERED if unanswered else _UNMOVED
 
 
 def meeting_heat(learned: ZoneFeedback, zone: Zone, heat_kw: float, at: Moment) -> Finding | None:
@@ -101,28 +102,43 @@ def judge_unit(
     The power that it fails to draw is summed as the degrees it would have moved the room, so that
     a slow room and a fast one are judged alike. Near an edge of the band there is less patience.
     """
+    learned = replace(learned, usual_kw=toward(learned.usual_kw, power_kw, 1.0, 4.0))
     if learned.sent_c is None or learned.sent_kw is None:
         return replace(learned, ignored_c=0.0, strays=0), None
-    ignored_c = learned.ignored_c * math.exp(-seconds / _FORGIVEN_AFTER_SECONDS)
     off_c, lacking_kw = learned.reading_c - learned.sent_c, learned.sent_kw - power_kw
-    if lesser(off_c, learned.smooth_c - learned.sent_c) * math.copysign(1.0, lacking_kw) > _OFF_C:
-        rate = zone.cooling_gain_c_per_kw / max(zone.time_constant_hours, 1.0)
-        ignored_c = learned.ignored_c + abs(lacking_kw) * rate * seconds / HOUR
+    side, trend_c = math.copysign(1.0, lacking_kw), learned.reading_c - learned.smooth_c
+    ignored_c, from_c = learned.ignored_c, learned.ignored_from_c
+    # A thermostat takes its own time, but the room goes the right way.
+    if not ignored_c or side * (from_c - learned.smooth_c) > _OFF_C:
+        ignored_c, from_c = 0.0, learned.smooth_c
+    near_c = max(_OFF_C, abs(learned.sent_c - zone.setpoint_c) / 2)
+    if side * lesser(off_c, learned.smooth_c - learned.sent_c) > near_c:
+        c_per_hour = abs(lacking_kw) * zone.cooling_gain_c_per_kw / zone.time_constant_hours
+        ignored_c += min(c_per_hour, _MOST_IGNORED_C_PER_HOUR) * seconds / HOUR
+    else:
+        ignored_c = max(ignored_c - seconds / _FORGIVEN_AFTER_SECONDS, 0.0)
 
     lost = thermal.leakage(zone, (_FORESIGHT_TICKS * at.control.tick_seconds + age) / HOUR)
     settling_c = thermal.settling_c(zone, uncooled_c + learned.bias_c, power_kw)
-    soon_c = learned.reading_c + lost * (settling_c - learned.reading_c)
-    out_c = soon_c - zone.setpoint_c
-    leaving = abs(out_c) > zone.tolerance_c and out_c * off_c > 0 < out_c * lacking_kw
-    strays = learned.strays + 1 if leaving and abs(lacking_kw) > 0.05 * zone.max_power_kw else 0
+    soon_c = learned.reading_c + lost * (settling_c - learned.reading_c) - zone.setpoint_c
+    leaving = side * soon_c > zone.tolerance_c and side * off_c > 0
+    strays = (
+        learned.strays + 1 if leaving and abs(lacking_kw) > _REACTION * zone.max_power_kw else 0
+    )
     # Whatever the cause, a room that is measured on its way out is better left to its thermostat.
     out_c = learned.reading_c - zone.setpoint_c
-    outward_c = math.copysign(1.0, out_c) * (learned.reading_c - learned.smooth_c)
-    escaping = outward_c > 0 and abs(out_c) + outward_c / 2 > zone.tolerance_c
-    if strays + escaping > 1 or ignored_c > max(zone.tolerance_c, 2.0):
-        return replace(learned, ignored_c=0.0, strays=0), Finding(
-            UNRESPONSIVE, "ignores its setpoint"
-        )
-    return replace(learned, ignored_c=ignored_c, strays=strays), Finding(
-        "", "was about to leave its band"
-    ) if escaping else None
+    escaping = trend_c * out_c > 0 and abs(out_c) + abs(trend_c) / 2 > zone.tolerance_c
+
+    learned = replace(learned, ignored_c=ignored_c, ignored_from_c=from_c, strays=strays)
+    if ignored_c > max(zone.tolerance_c, 2.0):
+        return learned, _IGNORING
+    if strays < 2 and not escaping:
+        return learned, None
+    least_kw = _REACTION * zone.max_power_kw
+    stopped = power_kw < least_kw and off_c > _OFF_C
+    backwards = side * (power_kw - learned.usual_kw) < -least_kw
+    if strays and abs(lacking_kw) > zone.max_power_kw / 5 and (stopped or backwards):
+        return learned, _IGNORING
+    return replace(
+        learned, margin_c=min(learned.margin_c + zone.tolerance_c / 8, zone.tolerance_c)
+    ), _ESCAPING

@@ -18,6 +18,12 @@ class Moment(NamedTuple):
     seconds: float  # since the last tick; zero across a break
     in_force: bool  # whether the last tick's setpoints still hold
 
+    def since(self, last_measured: float | None, age: float) -> float:
+        """From one sample to the next, which may be many ticks. Zero across a break."""
+        seconds = 0.0 if last_measured is None else self.now - age - last_measured
+        longest = self.control.stale_after_seconds + self.control.reaction_seconds
+        return seconds if self.seconds and 0 < seconds <= longest else 0.0
+
     def is_new(self, age: float, last_measured: float | None) -> bool:
         """Whether a reading of this age is another sample than the last."""
         least = self.control.tick_seconds / 100

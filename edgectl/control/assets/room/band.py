@@ -26,6 +26,7 @@ class Band(NamedTuple):
     warmest_c: Floats
     least_kw: Floats  # these two are before the jobs' heat and the unit's range
     most_kw: Floats
+    shed_kw: Floats  # the least under a limit on import, where a price may not go as far
     lasting_jobs_kw: float  # the job power that can be cooled for good
     easy_jobs_kw: float  # ... over the span, with each room no warmer than `warmest_c`
     hard_jobs_kw: float  # ... with each room at its edge, leaving out rooms that are lost anyway
@@ -56,4 +57,6 @@ def band_of(rooms: Iterable[RoomState], jobs_kw: float, hours: float) -> Band:
             hard = min(hard, at_edge) if at_edge >= 0 else hard
             warming = max(warming, -(to_centre_kw + reach_c * kw_per_c) / per_job_kw)
     coldest, warmest, least, most = np.array(values, float).reshape(-1, 4).T.copy()
-    return Band(coldest, warmest, least, most, max(lasting, 0.0), max(easy, 0.0), hard, warming)
+    return Band(
+        coldest, warmest, least, most, least, max(lasting, 0.0), max(easy, 0.0), hard, warming
+    )

@@ -61,6 +61,17 @@ class Rooms(NamedTuple):
     def within_range(self, power_kw: Floats) -> Floats:
         return within(power_kw, self.band.least_kw, self.band.most_kw)
 
+    def recoverable_in(self, recovery_hours: float, jobs_kw: float, hours: float) -> "Rooms":
+        """With no more warmth, for a price, than each unit takes back in this time when let go."""
+        spare_kw = self.max_kw - self.with_jobs(self.idle_kw, jobs_kw)
+        warm_c = spare_kw / thermal.kw_per_c(self, recovery_hours)
+        band = self.band
+        less_c = within(band.warmest_c - self.setpoint_c - warm_c, 0.0, np.inf)
+        least_kw = band.least_kw + less_c * thermal.kw_per_c(self, hours)
+        return self._replace(
+            band=band._replace(warmest_c=band.warmest_c - less_c, least_kw=least_kw)
+        )
+
     def with_jobs(self, power_kw: Floats, jobs_kw: Floats | float) -> Floats:
         """The units' real power: with what the jobs' heat takes, and within their range."""
         return within(power_kw + self.per_job_kw * jobs_kw, 0.0, self.max_kw)
