@@ -14,8 +14,8 @@ from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import Table, read_table
 from edgectl.model.arrays import Flags, Floats
+from edgectl.model.feedback import ZoneTally
 from edgectl.model.health import SlotRecord
-from edgectl.model.state import ZoneTally
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, printable, quoted
 

@@ -8,7 +8,7 @@ from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, Queue, ZoneAction
-from edgectl.model.state import ZoneFeedback, ZoneTally
+from edgectl.model.feedback import ZoneFeedback, ZoneTally
 from edgectl.model.times import HOUR
 
 _CLOSE = 1e-4

@@ -6,9 +6,9 @@ from dataclasses import replace
 from edgectl.config.site import Site
 from edgectl.control.estimation.trust import SUSPECT
 from edgectl.control.limits import event_limit_kw, site_limit_kw
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import JOBS, METER, SITE, Snapshot, battery_asset, zone_asset
-from edgectl.model.state import Feedback
 from edgectl.model.times import HOUR, rfc3339
 
 _NOISE_C = 0.05

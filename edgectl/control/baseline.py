@@ -6,9 +6,9 @@ from edgectl.config.site import Site
 from edgectl.control.assets.room.tracking import zone_baseline
 from edgectl.model.arrays import total
 from edgectl.model.decision import Mode
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import BatterySetpoint, JobSetpoints, Setpoints, SolarSetpoint
 from edgectl.model.snapshot import JOBS, SITE, SOLAR, Snapshot, battery_asset, zone_asset
-from edgectl.model.state import Feedback
 
 
 def jobs_baseline(site: Site, feedback: Feedback) -> JobSetpoints | None:

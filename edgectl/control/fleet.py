@@ -19,8 +19,9 @@ from edgectl.control.assets.room.rooms import Rooms, room_states, rooms_of
 from edgectl.control.assets.solar import SolarArray, read_solar
 from edgectl.control.limits import ImportLimits, coming_event_kwh
 from edgectl.model.arrays import total
+from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot
-from edgectl.model.state import Feedback, Ledger
+from edgectl.model.state import Ledger
 
 _NO_JOBS = Jobs()
 _REBOUND_HOURS = 0.1

@@ -28,6 +28,7 @@ from edgectl.control.projection import Allocation, project
 from edgectl.control.saving import account
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Decision, Limit, Mode
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import (
     BatterySetpoint,
     JobSetpoints,
@@ -36,7 +37,7 @@ from edgectl.model.setpoints import (
     ZoneSetpoint,
 )
 from edgectl.model.snapshot import JOBS, SITE, Snapshot
-from edgectl.model.state import Feedback, Ledger
+from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 
 _NO_LEDGER = Ledger()

@@ -18,8 +18,8 @@ from edgectl.control.assets.room import thermal
 from edgectl.control.estimation.signals import clamp, toward
 from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import total
+from edgectl.model.feedback import Feedback, Position, Tally, ZoneFeedback
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
-from edgectl.model.state import Feedback, Position, Tally, ZoneFeedback
 from edgectl.model.times import HOUR
 
 _FLAT = Position()

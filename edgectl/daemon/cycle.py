@@ -21,9 +21,10 @@ from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotLog
 from edgectl.model.decision import Decision
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
-from edgectl.model.state import Feedback, State
+from edgectl.model.state import State
 from edgectl.model.times import Instant
 from edgectl.store.archive import Slot
 from edgectl.system.clock import TimeSource

@@ -10,8 +10,8 @@ from typing import Protocol
 
 from edgectl.config.site import Site
 from edgectl.model.decision import Decision, Mode
+from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord, Totals
-from edgectl.model.state import Tally
 from edgectl.store.archive import Archive, Slot
 
 NO_SLOT = Slot(0, 0.0, 0.0)

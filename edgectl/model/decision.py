@@ -6,8 +6,8 @@ from typing import Literal
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats
+from edgectl.model.feedback import ZoneTally
 from edgectl.model.snapshot import Jobs
-from edgectl.model.state import ZoneTally
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from edgectl.model.decision import Decision, Mode
+from edgectl.model.feedback import Tally
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Tally
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.model.decision import Balance, BatteryAction, Decision, JobActions, Limit, ZoneAction
+from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord
-from edgectl.model.state import Tally
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.native import decision_payload, number

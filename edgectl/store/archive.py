@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from edgectl.model.decision import Decision
+from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord, Totals
-from edgectl.model.state import Tally
 from edgectl.store.codec import UnreadableError, decode, key_of
 from edgectl.store.schema import STATE_FILE, format_of, open_to_read
 from edgectl.system.errors import InputError

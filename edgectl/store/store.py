@@ -17,7 +17,7 @@ from pathlib import Path
 import structlog
 
 from edgectl.config.root import Storage
-from edgectl.model.state import Tally
+from edgectl.model.feedback import Tally
 from edgectl.model.times import DAY
 from edgectl.store.archive import Slot
 from edgectl.store.codec import encode, key_of

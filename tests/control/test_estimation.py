@@ -10,8 +10,8 @@ import pytest
 from edgectl.control.estimation.signals import extended, extremes
 from edgectl.control.estimation.trust import UNRESPONSIVE, Finding, after_finding
 from edgectl.model.decision import Mode
+from edgectl.model.feedback import Feedback, ZoneFeedback
 from edgectl.model.snapshot import Event
-from edgectl.model.state import Feedback, ZoneFeedback
 from tests.support.bench_site import Bench
 from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, jobs_of, site_of
 

@@ -6,8 +6,8 @@ from edgectl.control.estimation.jobs import cautious_feedback
 from edgectl.control.guard import guard
 from edgectl.control.step import decide
 from edgectl.model.decision import Mode
+from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Event
-from edgectl.model.state import Feedback
 from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, jobs_of, site_of, snapshot_of
 
 SITE = site_of(battery=[BATTERY])

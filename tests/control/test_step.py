@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from edgectl.control.step import decide
 from edgectl.model.decision import Limit, Mode
+from edgectl.model.feedback import Feedback, Tally
 from edgectl.model.snapshot import SITE, Event
-from edgectl.model.state import Feedback, State, Tally
+from edgectl.model.state import State
 from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, ZONE, jobs_of, site_of, snapshot_of
 
 CONTROLS = [{}, {"v": 50}, {"v": 1e5}, {"policy": "lookahead"}]

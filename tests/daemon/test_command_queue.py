@@ -9,8 +9,8 @@ from edgectl.config.site import Site
 from edgectl.control.baseline import baseline_setpoints
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.orders import Orders
+from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Feedback
 from edgectl.mqtt.outputs.native import to_json
 from edgectl.store.store import open_store
 from tests.support.gateways import moment

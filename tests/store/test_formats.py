@@ -9,8 +9,9 @@ import pytest
 from edgectl.control.step import decide
 from edgectl.daemon.orders import Orders
 from edgectl.model.decision import Mode
+from edgectl.model.feedback import Tally
 from edgectl.model.health import Totals
-from edgectl.model.state import State, Tally
+from edgectl.model.state import State
 from edgectl.store.archive import Archive
 from edgectl.store.schema import FORMAT
 from edgectl.store.store import open_store

@@ -11,7 +11,7 @@ from itertools import groupby
 from random import Random
 
 from edgectl.config.root import Config
-from edgectl.model.state import Feedback, ZoneFeedback
+from edgectl.model.feedback import Feedback, ZoneFeedback
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Mismatch
 from edgectl.simulator.simulation import Simulation

@@ -1,7 +1,7 @@
 """A state directory filled by the real decision function on the simulated site."""
 
 from edgectl.config.loader import load_config
-from edgectl.model.state import Tally
+from edgectl.model.feedback import Tally
 from edgectl.simulator.mismatch import EXACT
 from edgectl.store.archive import Slot
 from edgectl.store.store import open_store

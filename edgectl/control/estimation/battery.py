@@ -15,9 +15,9 @@ from edgectl.control.estimation.signals import (
     toward,
 )
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
+from edgectl.model.feedback import BatteryFeedback, Filtered
 from edgectl.model.setpoints import LIFE_TICKS
 from edgectl.model.snapshot import BatteryReading
-from edgectl.model.state import BatteryFeedback, Filtered
 from edgectl.model.times import DAY, HOUR
 
 _LEAP = 0.02  # of the capacity, on top of what its full power could do

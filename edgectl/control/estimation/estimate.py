@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgectl.config.assets import Zone
 from edgectl.config.site import Site
-from edgectl.control.assets.room import thermal
 from edgectl.control.estimation import battery as batteries
 from edgectl.control.estimation.jobs import ended_jobs_kw, lead_seconds, observe_jobs
 from edgectl.control.estimation.meter import (
@@ -16,9 +14,8 @@ from edgectl.control.estimation.meter import (
     doubts_kw,
     observe_meter,
 )
-from edgectl.control.estimation.room import RoomSample, cooling_kw, observe_room
+from edgectl.control.estimation.room import RoomSample, assumed_reading, cooling_kw, observe_room
 from edgectl.control.estimation.room_checks import meeting_heat
-from edgectl.control.estimation.signals import clamp
 from edgectl.control.estimation.solar import observe_solar
 from edgectl.control.estimation.trust import (
     SUSPECT,
@@ -29,6 +26,7 @@ from edgectl.control.estimation.trust import (
     standing,
 )
 from edgectl.model.arrays import some, total
+from edgectl.model.feedback import Feedback, Trust, ZoneFeedback
 from edgectl.model.setpoints import LIFE_TICKS, Setpoints
 from edgectl.model.snapshot import (
     JOBS,
@@ -40,7 +38,6 @@ from edgectl.model.snapshot import (
     battery_asset,
     zone_asset,
 )
-from edgectl.model.state import Feedback, Trust, ZoneFeedback
 
 _UNMETERED_MARGIN = 0.05  # of the last known load, while there is no meter
 
@@ -214,9 +211,8 @@ class _Estimator:
                 if reading.it_power_kw is not None:
                     it_kw, covered = it_kw + reading.it_power_kw, covered + zone.it_share
             else:
-                self.powers.append(
-                    (self._assumed(zone, last, self.last.meter.load_kw, jobs_kw).power_kw,) * 2
-                )
+                assumed = assumed_reading(last, zone, self.site, self.last.meter.load_kw, jobs_kw)
+                self.powers.append((assumed.power_kw, assumed.power_kw))
         powers, solar = self.powers, snapshot.solar
         return Parts(
             sum(read for read, _ in powers),
@@ -228,22 +224,6 @@ class _Estimator:
             (solar.available_kw or 0.0) if solar else 0.0,
             bool(solar and (solar.available_kw or 0.0) > solar.power_kw)
             or any(battery.power_kw < 0 for battery in snapshot.batteries.values()),
-        )
-
-    def _assumed(
-        self, zone: Zone, last: ZoneFeedback | None, load_kw: float | None, jobs_kw: float
-    ) -> ZoneReading:
-        """A room with no reading is at its setpoint, under its last known load and weather."""
-        it_kw, ambient_c, bias_c = zone.it_share * (load_kw or 0.0), self.site.site.ambient_c, 0.0
-        if last and last.measured is not None:
-            it_kw, ambient_c, bias_c = last.it_kw, last.ambient_c, last.bias_c
-        ambient_c = zone.setpoint_c if ambient_c is None else ambient_c
-        it_kw += zone.it_share * jobs_kw
-        power_kw = thermal.holding_kw(
-            zone, thermal.uncooled_c(zone, ambient_c, it_kw) + bias_c, zone.setpoint_c
-        )
-        return ZoneReading(
-            zone.setpoint_c, clamp(power_kw, 0.0, zone.max_power_kw), ambient_c, it_kw
         )
 
     def _let_go_kw(self) -> float:
@@ -290,7 +270,9 @@ class _Estimator:
                 reading = ZoneReading(
                     now_c, learned.power.value, learned.ambient_c, learned.it_kw + sample.jobs_kw
                 )
-            readings[zone.name] = reading or self._assumed(zone, learned, load_kw, jobs_kw)
+            readings[zone.name] = reading or assumed_reading(
+                learned, zone, self.site, load_kw, jobs_kw
+            )
             if learned:
                 zones[zone.name] = learned
         return readings, zones

@@ -11,8 +11,8 @@ from edgectl.control.assets.jobs.work import job_sizes_kwh
 from edgectl.control.estimation.signals import clamp, extended, extremes, toward
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
 from edgectl.model.arrays import Flags, Floats, Indices, some, total, within
+from edgectl.model.feedback import Feedback, SchedulerFeedback
 from edgectl.model.snapshot import Jobs, Snapshot
-from edgectl.model.state import Feedback, SchedulerFeedback
 from edgectl.model.times import HOUR
 
 _FIRST_OVERRUN = 0.25

@@ -18,7 +18,7 @@ from edgectl.control.estimation.signals import (
     toward,
 )
 from edgectl.control.estimation.trust import Moment
-from edgectl.model.state import MeterFeedback
+from edgectl.model.feedback import MeterFeedback
 from edgectl.model.times import DAY, HOUR
 
 READS_ZERO = "reads zero while the site runs on, so the site may be on its generator"

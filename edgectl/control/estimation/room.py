@@ -8,12 +8,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from edgectl.config.assets import Zone
+from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.estimation.room_checks import judge_unit, watch_stillness
 from edgectl.control.estimation.signals import beyond, clamp, counted, despiked, toward
 from edgectl.control.estimation.trust import SUSPECT, Finding, Moment
+from edgectl.model.feedback import Filtered, Stillness, ZoneFeedback, ZoneTally
 from edgectl.model.snapshot import ZoneReading
-from edgectl.model.state import Filtered, Stillness, ZoneFeedback, ZoneTally
 from edgectl.model.times import DAY, HOUR
 
 _OBSERVER_SECONDS = 120.0  # or four ticks, if that is longer
@@ -43,6 +44,20 @@ def cooling_kw(
         return Filtered(power_kw)
     is_new = at.is_new(age, last.measured)
     return despiked(last.power, power_kw, zone.max_power_kw / 4, is_new, last.sent_kw)
+
+
+def assumed_reading(
+    last: ZoneFeedback | None, zone: Zone, site: Site, load_kw: float | None, jobs_kw: float
+) -> ZoneReading:
+    """A room with no reading is at its setpoint, under its last known load and weather."""
+    it_kw, ambient_c, bias_c = zone.it_share * (load_kw or 0.0), site.site.ambient_c, 0.0
+    if last and last.measured is not None:
+        it_kw, ambient_c, bias_c = last.it_kw, last.ambient_c, last.bias_c
+    ambient_c = zone.setpoint_c if ambient_c is None else ambient_c
+    it_kw += zone.it_share * jobs_kw
+    uncooled_c = thermal.uncooled_c(zone, ambient_c, it_kw) + bias_c
+    power_kw = clamp(thermal.holding_kw(zone, uncooled_c, zone.setpoint_c), 0.0, zone.max_power_kw)
+    return ZoneReading(zone.setpoint_c, power_kw, ambient_c, it_kw)
 
 
 def observe_room(

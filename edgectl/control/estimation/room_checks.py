@@ -7,7 +7,7 @@ from edgectl.config.assets import Zone
 from edgectl.control.assets.room import thermal
 from edgectl.control.estimation.signals import beyond, lesser, toward
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
-from edgectl.model.state import Stillness, ZoneFeedback
+from edgectl.model.feedback import Stillness, ZoneFeedback
 from edgectl.model.times import HOUR
 
 _MOST_OWED_C = 0.8

@@ -2,7 +2,7 @@
 
 import math
 
-from edgectl.model.state import Filtered, Window
+from edgectl.model.feedback import Filtered, Window
 
 _MOST_SPANS = 24
 

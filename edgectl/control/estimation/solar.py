@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from edgectl.control.estimation.signals import despiked, extended, extremes
 from edgectl.control.estimation.trust import UNRESPONSIVE, Finding, Moment
+from edgectl.model.feedback import Filtered, SolarFeedback
 from edgectl.model.snapshot import SolarReading
-from edgectl.model.state import Filtered, SolarFeedback
 
 _NOISE = 0.02  # these three are shares of the capacity
 _ASTRAY = 0.05

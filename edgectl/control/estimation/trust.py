@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from edgectl.config.site import Control
-from edgectl.model.state import Trust
+from edgectl.model.feedback import Trust
 from edgectl.model.times import DAY, HOUR
 
 UNRESPONSIVE, SUSPECT = "unit_unresponsive", "sensor_suspect"

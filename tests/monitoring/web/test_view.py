@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from edgectl.model.feedback import Tally
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import Jobs, ZoneReading
-from edgectl.model.state import Tally
 from edgectl.model.times import DAY, HOUR
 from edgectl.monitoring.web.history import RecentSlots
 from edgectl.monitoring.web.view import view

@@ -6,6 +6,7 @@ import pytest
 
 from edgectl.control.baseline import baseline_setpoints
 from edgectl.model.decision import Mode
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import (
     BatterySetpoint,
     JobSetpoints,
@@ -14,7 +15,6 @@ from edgectl.model.setpoints import (
     Stamp,
     ZoneSetpoint,
 )
-from edgectl.model.state import Feedback
 from edgectl.model.times import Instant
 from edgectl.mqtt.outputs.mapped import MappedOutputs
 from tests.support.brokers import wait_until

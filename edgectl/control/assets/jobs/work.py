@@ -11,8 +11,8 @@ import numpy as np
 
 from edgectl.control.assets.jobs.ledger import in_turn, rows_of
 from edgectl.model.arrays import Flags, Floats, some, total
+from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Jobs
-from edgectl.model.state import Feedback
 from edgectl.model.times import HOUR
 
 _TINY = 1e-9

@@ -13,9 +13,9 @@ from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.band import Band, RoomState, band_of
 from edgectl.control.lp.site import ROOM_PENALTY, SiteProgram
 from edgectl.model.arrays import Floats, total, within
+from edgectl.model.feedback import Feedback, ZoneFeedback
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot, ZoneReading, zone_asset
-from edgectl.model.state import Feedback, ZoneFeedback
 from edgectl.model.times import HOUR
 
 _UNLEARNED = ZoneFeedback()

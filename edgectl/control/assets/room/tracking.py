@@ -10,9 +10,9 @@ from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.model.arrays import Floats, within
 from edgectl.model.decision import Limit, ZoneAction
+from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import ZoneSetpoint
 from edgectl.model.snapshot import zone_asset
-from edgectl.model.state import Feedback
 from edgectl.model.times import HOUR
 
 _RAMPS_IN_A_SLOT = 12
