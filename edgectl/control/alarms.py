@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgectl.config.site import Site
-from edgectl.control.estimation.trust import SUSPECT
+from edgectl.control.estimation.trust import SUSPECT, standing
 from edgectl.control.limits import event_limit_kw, site_limit_kw
 from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import Alarm
@@ -33,7 +33,7 @@ def plant_alarms(
     yield from _limits(snapshot, site, feedback)
     yield from _grid(snapshot, site, feedback, purchase_kw)
     for asset, trust in feedback.trust.items():
-        if trust.alarm and trust.until > snapshot.time:
+        if trust.alarm and standing(trust, snapshot.time):
             retry = rfc3339(round(trust.until))
             fate = "is counted for that much" if trust.share else "is left at its baseline"
             text = f"{asset} {trust.cause}. It {fate}, and tried again from {retry}."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.assets.jobs.ledger import rows_of
+from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
 from edgectl.control.fleet import Fleet
@@ -122,6 +122,6 @@ def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Float
         return work.ceiling_kw, np.full(len(work.jobs), np.nan)
     row = rows_of(planned.jobs.ids, work.jobs.ids)
     newcomers_kw = work.urgent_kw(planned.urgency_cutoff)
-    power_kw = np.where(row >= 0, np.append(planned.power_kw, 0.0)[row], newcomers_kw)
+    power_kw = np.where(row >= 0, carried(planned.power_kw, row, 0.0), newcomers_kw)
     power_kw = np.where(work.waiting & (power_kw > 0), work.ceiling_kw, power_kw)
-    return power_kw, np.append(planned.start_at, np.nan)[row]
+    return power_kw, carried(planned.start_at, row, np.nan)

@@ -9,12 +9,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import gain_kwh
 from edgectl.control.assets.room import thermal
+from edgectl.control.estimation.jobs import ordered_kw
 from edgectl.control.estimation.signals import clamp, toward
 from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import total
@@ -142,15 +141,12 @@ def _moves(feedback: Feedback, snapshot: Snapshot, site: Site, seconds: float) -
         if (learned := feedback.zones.get(zone.name)) and learned.time == snapshot.time:
             yield _room(zone, learned, positions.get(zone_asset(zone.name), _FLAT).kwh, seconds)
     if (jobs := snapshot.jobs) is not None and site.jobs:
-        owed_kwh, sent_kw = total(feedback.scheduler.behind_kwh), feedback.scheduler.sent_kw
+        scheduler = feedback.scheduler
+        owed_kwh, given_kw = total(scheduler.behind_kwh), ordered_kw(scheduler, jobs)
         more_kwh = (owed_kwh - positions.get(JOBS, _FLAT).kwh) * (1 + cooling_per_job)
-        drawn_kwh, done_kwh = (
-            feedback.scheduler.recent_drawn_kwh,
-            feedback.scheduler.recent_progress_kwh,
-        )
+        drawn_kwh, done_kwh = scheduler.recent_drawn_kwh, scheduler.recent_progress_kwh
         scale = clamp(drawn_kwh / done_kwh, 0.25, 2.0) if done_kwh > 0 < drawn_kwh else 1.0
-        ordered_kw = total(np.where(sent_kw == sent_kw, sent_kw, jobs.power_kw))
-        yield Move(JOBS, total(jobs.power_kw), ordered_kw, owed_kwh, more_kwh, scale=scale)
+        yield Move(JOBS, total(jobs.power_kw), given_kw, owed_kwh, more_kwh, scale=scale)
     for battery in site.batteries:
         if reading := snapshot.batteries.get(battery.name):
             asset, known = battery_asset(battery.name), feedback.batteries[battery.name]

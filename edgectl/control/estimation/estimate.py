@@ -6,7 +6,7 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.estimation import battery as batteries
-from edgectl.control.estimation.jobs import ended_jobs_kw, lead_seconds, observe_jobs
+from edgectl.control.estimation.jobs import ended_jobs_kw, lead_seconds, observe_jobs, ordered_kw
 from edgectl.control.estimation.meter import (
     READS_ZERO,
     Parts,
@@ -93,7 +93,7 @@ class _Estimator:
         readings, zones = self._rooms(meter.load_kw, jobs_kw)
 
         trusts = {a: t for a, t in self.trust.items() if a in site.assets}
-        faults = {asset: trust for asset, trust in trusts.items() if trust.until > at.now}
+        faults = {asset: trust for asset, trust in trusts.items() if standing(trust, at.now)}
         load_kw, metered = meter.load_kw or 0.0, meter.import_kw is not None
         doubt_kw, step_kw = doubts_kw(meter, parts, at)
         belief = Belief(
@@ -161,10 +161,7 @@ class _Estimator:
         ):
             self._put_off_retry(JOBS)
         self._note(JOBS, finding)
-        sent_kw = feedback.scheduler.sent_kw
-        self._add(
-            JOBS, total(jobs.power_kw), total(np.where(sent_kw == sent_kw, sent_kw, jobs.power_kw))
-        )
+        self._add(JOBS, total(jobs.power_kw), ordered_kw(feedback.scheduler, jobs))
         return replace(raw, jobs=jobs), feedback
 
     def _batteries(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Snapshot, Feedback]:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Control, Site
-from edgectl.control.assets.jobs.ledger import first_come_first_served, rows_of
+from edgectl.control.assets.jobs.ledger import carried, first_come_first_served, rows_of
 from edgectl.control.assets.jobs.work import job_sizes_kwh
 from edgectl.control.estimation.signals import clamp, extended, extremes, toward
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
-from edgectl.model.arrays import Flags, Floats, Indices, some, total, within
+from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.feedback import Feedback, SchedulerFeedback
 from edgectl.model.snapshot import Jobs, Snapshot
 from edgectl.model.times import HOUR
@@ -53,9 +53,9 @@ def lead_seconds(control: Control) -> float:
     )
 
 
-def carried(values: Floats, row: Indices, absent: float) -> Floats:
-    """A column of the last list, in the order of the present one."""
-    return np.append(values, absent)[row] if len(values) else np.full(len(row), absent)
+def ordered_kw(scheduler: SchedulerFeedback, jobs: Jobs) -> float:
+    """By the jobs' setpoints. One under its own control counts for what it draws."""
+    return total(np.where(np.isnan(scheduler.sent_kw), jobs.power_kw, scheduler.sent_kw))
 
 
 def observe_jobs(

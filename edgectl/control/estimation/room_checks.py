@@ -121,10 +121,9 @@ def judge_unit(
     lost = thermal.leakage(zone, (_FORESIGHT_TICKS * at.control.tick_seconds + age) / HOUR)
     settling_c = thermal.settling_c(zone, uncooled_c + learned.bias_c, power_kw)
     soon_c = learned.reading_c + lost * (settling_c - learned.reading_c) - zone.setpoint_c
+    least_kw = _REACTION * zone.max_power_kw
     leaving = side * soon_c > zone.tolerance_c and side * off_c > 0
-    strays = (
-        learned.strays + 1 if leaving and abs(lacking_kw) > _REACTION * zone.max_power_kw else 0
-    )
+    strays = learned.strays + 1 if leaving and abs(lacking_kw) > least_kw else 0
     # Whatever the cause, a room that is measured on its way out is better left to its thermostat.
     out_c = learned.reading_c - zone.setpoint_c
     escaping = trend_c * out_c > 0 and abs(out_c) + abs(trend_c) / 2 > zone.tolerance_c
@@ -134,7 +133,6 @@ def judge_unit(
         return learned, _IGNORING
     if strays < 2 and not escaping:
         return learned, None
-    least_kw = _REACTION * zone.max_power_kw
     stopped = power_kw < least_kw and off_c > _OFF_C
     backwards = side * (power_kw - learned.usual_kw) < -least_kw
     if strays and abs(lacking_kw) > zone.max_power_kw / 5 and (stopped or backwards):

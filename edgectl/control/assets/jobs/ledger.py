@@ -22,6 +22,11 @@ def rows_of(known: Sequence[str], wanted: Sequence[str]) -> Indices:
     return np.fromiter(map(row_of.get, wanted, repeat(-1)), np.intp, len(wanted))
 
 
+def carried(values: Floats, row: Indices, absent: float) -> Floats:
+    """A column of the last list, in the order of the present one."""
+    return np.append(values, absent)[row] if len(values) else np.full(len(row), absent)
+
+
 def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | None) -> Ledger:
     """The ledger in the order of `jobs`: finished jobs dropped, new ones entered.
 

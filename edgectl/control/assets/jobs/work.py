@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.control.assets.jobs.ledger import in_turn, rows_of
+from edgectl.control.assets.jobs.ledger import carried, in_turn, rows_of
 from edgectl.model.arrays import Flags, Floats, some, total
 from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Jobs
@@ -108,7 +108,7 @@ def job_sizes_kwh(feedback: Feedback, jobs: Jobs) -> Floats:
     if not len(feedback.sizes_kwh):
         return jobs.remaining_kwh
     row = rows_of(feedback.jobs.ids, jobs.ids)
-    return np.maximum(feedback.sizes_kwh[row] * (row >= 0), jobs.remaining_kwh)
+    return np.maximum(carried(feedback.sizes_kwh, row, 0.0), jobs.remaining_kwh)
 
 
 def behind_kwh(feedback: Feedback, jobs: Jobs) -> Floats | None:
