@@ -12,7 +12,7 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.control.alarms import plant_alarms, watch_import
 from edgectl.control.assets.jobs.work import Work
-from edgectl.control.assets.room.tracking import aims_c, room_setpoints, zone_baseline
+from edgectl.control.assets.room.tracking import aims_c, returning_kw, room_setpoints, zone_baseline
 from edgectl.control.baseline import (
     baseline_setpoints,
     fallback_cause,
@@ -116,6 +116,7 @@ def _fleet(snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, e
     limits = import_limits(
         snapshot, site, event_limit_kw(snapshot.events, now, now + 2 * control.tick_seconds)
     )
+    limits = limits._replace(spending_kw=limits.spending_kw - returning_kw(feedback))
     fleet = assemble(snapshot, site, (feedback, ledger), spans, limits, for_tick=True)
     known = (battery for battery in site.batteries if battery.name in fleet.batteries.names)
     most_kw = [most_charge_kw(feedback.batteries[each.name], each, control) for each in known]

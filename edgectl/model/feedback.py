@@ -59,6 +59,7 @@ class Stillness:
     drift_c: float = 0.0  # how far the room could have gone unseen besides
     due_c: float = 0.0  # how far its course should have taken it
     held_seconds: float = 0.0  # for which it has been at its setpoint
+    range_c: tuple[float, float] | None = None  # its lowest and its highest reading
 
 
 @record

@@ -33,6 +33,7 @@ class Ledger:
     busiest_kw: float = 0.0  # the highest sum of those paces, slowly forgotten
     baseline_peak_kw: float = 0.0  # the jobs' highest power with no control, likewise
     bearable_kw: float | None = None  # the least that rooms and import left them, likewise
+    watched_hours: float = 0.0
 
 
 @record

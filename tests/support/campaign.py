@@ -10,11 +10,15 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from random import Random
 
+import numpy as np
+
 from edgectl.config.root import Config
 from edgectl.model.feedback import Feedback, ZoneFeedback
+from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Mismatch
 from edgectl.simulator.simulation import Simulation
+from edgectl.simulator.world import World
 from edgectl.system.logs import configure_logging
 from tests.support.faulty_site import run_faulty
 from tests.support.field_faults import (
@@ -34,6 +38,8 @@ RESERVE_SHARE = 0.005  # of the capacity
 LIMIT_SHARE = 0.02
 LIMIT_SECONDS = 600.0
 
+_AGE_HOURS = 14 * 24
+
 
 @dataclass
 class Draw:
@@ -45,6 +51,7 @@ class Draw:
     start: float
     hours: float
     feedback: Feedback | None
+    ledger: Ledger | None
 
     def run(self, **options):
         return run_faulty(
@@ -56,6 +63,7 @@ class Draw:
             seed=self.seed,
             plant=self.plant,
             feedback=self.feedback,
+            ledger=self.ledger,
             **options,
         )
 
@@ -177,7 +185,21 @@ def draw(seed):
         feedback = Feedback(
             zones={zone.name: ZoneFeedback(margin_c=5 * mismatch.noise_c) for zone in plant.zones}
         )
-    return Draw(seed, Config.model_validate(tables), plant, mismatch, fault, start, hours, feedback)
+    ledger = _aged_ledger(plant, start, seed, mismatch) if seed % 5 < 2 else None
+    if ledger and "import_limit_kw" in tables["site"]:  # as a site that has run for long has it
+        tables["site"]["import_limit_kw"] += ledger.baseline_peak_kw * random.uniform(0, 1.3)
+    config = Config.model_validate(tables)
+    return Draw(seed, config, plant, mismatch, fault, start, hours, feedback, ledger)
+
+
+def _aged_ledger(plant, start, seed, mismatch):
+    """As after two weeks of watching this site's jobs."""
+    past = World(plant, seed, mismatch).submissions(start - _AGE_HOURS * HOUR, start)
+    starts, kw, kwh = np.array([(j.ready, j.max_power_kw, j.needed_kwh) for j in past]).T
+    hours = start - HOUR * np.arange(_AGE_HOURS)[:, None]
+    running_kw = ((starts <= hours) & (hours < starts + kwh / kw * HOUR)) @ kw
+    peak_kw = float((running_kw * 0.5 ** (np.arange(_AGE_HOURS) / _AGE_HOURS)).max())
+    return Ledger(baseline_peak_kw=min(peak_kw, plant.cluster_kw), watched_hours=_AGE_HOURS)
 
 
 def _twin_peak_kw(plant, start, hours, seed, mismatch):

@@ -8,7 +8,7 @@ from edgectl.control.estimation.jobs import cautious_feedback
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.setpoints import LIFE_TICKS, Stamp
-from edgectl.model.state import State
+from edgectl.model.state import Ledger, State
 from edgectl.model.times import HOUR
 from edgectl.mqtt.outputs.native import setpoint_messages
 from edgectl.mqtt.telemetry.readings import Readings
@@ -96,12 +96,13 @@ def run_faulty(
     events=(),
     watch=None,
     feedback=None,
+    ledger=None,
 ):
     """`plant` describes the true site, where that is not `config`."""
     fault, tick = fault or NoFault(), config.control.tick_seconds
     simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
     transport = FaultyTransport(config, simulation, fault, events)
-    state = State(feedback=feedback or cautious_feedback(config))
+    state = State(ledger=ledger or Ledger(), feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
     run, booked = FaultyRun(simulation, cycle, transport.decisions), {}
     for number in range(1, round(hours * HOUR / tick) + 1):

@@ -47,7 +47,14 @@ def watch_stillness(
     smooth_c = toward(last.smooth_c, learned.reading_c, 1.0, 4.0)
     learned = replace(learned, resolution_c=resolution_c, noise_c=noise_c, smooth_c=smooth_c)
     band_c = max(_LEAST_MOVE_C, 2 * noise_c)
-    moved_c = max(abs(smooth_c - still.at_c), abs(learned.reading_c - still.at_c) / 2)
+    # A room that turns round passes where it was, and only the range of its readings shows that.
+    seen_c = (learned.reading_c, *(still.range_c or ()))
+    still = replace(still, range_c=(min(seen_c), max(seen_c)))
+    moved_c = max(
+        abs(smooth_c - still.at_c),
+        abs(learned.reading_c - still.at_c) / 2,
+        (max(seen_c) - min(seen_c)) / 3.5,
+    )
     if learned.sent_c is None or (step_c and moved_c > band_c):
         return replace(learned, still=Stillness(smooth_c, uncooled_c, settling_c)), None
 

@@ -3,6 +3,7 @@
 The jobs that are behind then draw their full power, on top of what the site would draw anyway.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from edgectl.model.snapshot import Jobs
 from edgectl.model.state import Ledger
 
 _BUSIER = 1.2  # than the busiest hour seen
+_BUSIER_AT_FIRST = 2.5  # a few hours say little of how busy the jobs can get
+_LEARNING_HOURS = 24.0
 
 
 def with_headroom(ledger: Ledger, work: Work, bearable_kw: float, cluster_kw: float) -> Ledger:
@@ -44,7 +47,9 @@ def not_to_hold(work: Work, ledger: Ledger, bearable_kw: float, cluster_kw: floa
     if bearable_kw >= cluster_kw:
         return None
     jobs = work.jobs
-    spare_kw = bearable_kw - _BUSIER * ledger.baseline_peak_kw
+    unknown = math.exp(-ledger.watched_hours / _LEARNING_HOURS)
+    busier = _BUSIER + (_BUSIER_AT_FIRST - _BUSIER) * unknown
+    spare_kw = bearable_kw - busier * ledger.baseline_peak_kw
     behind = jobs.remaining_kwh > ledger.baseline_left_kwh + 1e-6
     order = np.lexsort((-work.laxity_hours, ~behind))
     must_run = np.empty(len(order), bool)

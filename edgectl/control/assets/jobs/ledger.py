@@ -43,9 +43,8 @@ def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | Non
     if behind_kwh is not None:
         left = jobs.remaining_kwh - behind_kwh
     busiest_kw = max(ledger.busiest_kw, total(pace))
-    return Ledger(
-        jobs.ids, size, left, pace, busiest_kw, ledger.baseline_peak_kw, ledger.bearable_kw
-    )
+    remembered = ledger.baseline_peak_kw, ledger.bearable_kw, ledger.watched_hours
+    return Ledger(jobs.ids, size, left, pace, busiest_kw, *remembered)
 
 
 def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: float) -> Ledger:
@@ -58,6 +57,7 @@ def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: 
         ledger.busiest_kw * fading,
         ledger.baseline_peak_kw * fading,
         None if bearable_kw is None else bearable_kw + cluster_kw * hours / _RECOVERY_HOURS,
+        ledger.watched_hours + hours,
     )
 
 

@@ -110,6 +110,15 @@ def room_setpoints(
     return setpoints
 
 
+def returning_kw(feedback: Feedback) -> float:
+    """Cooling that a thermostat may take up again unasked, once its room has warmed."""
+    return sum(
+        max(zone.nominal_kw - max(zone.sent_kw, zone.power.value), 0.0)
+        for zone in feedback.zones.values()
+        if zone.sent_kw is not None
+    )
+
+
 def zone_baseline(zone: Zone, feedback: Feedback, site: Site, now: float | None) -> ZoneSetpoint:
     """The power is the last that was known to hold the setpoint, or else the unit's full power.
 
