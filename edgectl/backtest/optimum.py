@@ -1,7 +1,7 @@
 """The cheapest operation with the whole trace known in advance, as one linear program.
 
 It lets a job be interrupted even if it may not be, so with such jobs it is a bound that no
-schedule reaches.
+schedule reaches. It also moves rooms at any rate.
 """
 
 import math
@@ -49,7 +49,8 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     program, tariff = SiteProgram(horizon, elastic), Tariff(site)
     solar = plan_solar(program)
     program.add_cluster(site.cluster_kw)
-    cooling, charging = plant.rooms.plan(program), plant.batteries.plan(program)
+    rooms = plant.rooms._replace(rate_c_per_hour=np.full(len(site.zones), np.inf))
+    cooling, charging = rooms.plan(program), plant.batteries.plan(program)
 
     arrival = slot_of(site, trace, jobs.arrival)
     windows = slot_of(site, trace, jobs.deadline) - arrival

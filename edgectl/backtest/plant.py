@@ -8,7 +8,8 @@ from edgectl.backtest.backlog import slot_of
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.rooms import Rooms, rooms_at_rest
+from edgectl.control.assets.room.reading import rooms_at_rest
+from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.limits import site_limit_kw
 from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import Floats, within
@@ -29,6 +30,28 @@ class PlantModel:
         rooms = self.rooms
         uncooled_c = thermal.uncooled_c(rooms, self.uncooled_c, jobs_kw[:, None])
         return within(thermal.holding_kw(rooms, uncooled_c, rooms.setpoint_c), 0.0, rooms.max_kw)
+
+    def cooling_to_hold_kw(self, target_c: Floats, jobs_kw: Floats) -> Floats:
+        """A thermostat's, which is ramped to this temperature once and then left."""
+        rooms, now_c = self.rooms, self.rooms.temperature_c
+        step_c, per_c = rooms.rate_c_per_hour * rooms.hours, thermal.kw_per_c(rooms, rooms.hours)
+        table = thermal.uncooled_c(rooms, self.uncooled_c, jobs_kw[:, None])
+        for slot, uncooled_c in enumerate(table):
+            to_c = within(target_c, now_c - step_c, now_c + step_c)
+            power_kw = within(
+                thermal.reaching_kw(rooms, uncooled_c, now_c, to_c, per_c), 0.0, rooms.max_kw
+            )
+            now_c = thermal.moved_c(
+                now_c, thermal.settling_c(rooms, uncooled_c, power_kw), self.retention
+            )
+            table[slot] = power_kw
+        return table
+
+    def extra_kw(self, temperature_c: Floats) -> Floats:
+        """What each room makes the site draw beside its cooling, given each slot's end."""
+        return self.rooms.extra_kw(
+            np.vstack((self.rooms.temperature_c, temperature_c[:-1])), temperature_c
+        )
 
     def temperatures_c(self, cooling_kw: Floats, jobs_kw: Floats) -> Floats:
         """At the end of each slot."""
@@ -60,12 +83,13 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     """The bill, and every limit that was broken."""
     hours, plant = site.control.slot_seconds / HOUR, plant_of(site, trace)
     jobs_kw = np.bincount(operation.run_slot, operation.run_kw, len(trace.starts)).astype(float)
-    demand_kw = trace.load_kw + jobs_kw + operation.cooling_kw.sum(1) + operation.battery_kw.sum(1)
+    temperature_c = plant.temperatures_c(operation.cooling_kw, jobs_kw)
+    rooms_kw = operation.cooling_kw + plant.extra_kw(temperature_c)
+    demand_kw = trace.load_kw + jobs_kw + rooms_kw.sum(1) + operation.battery_kw.sum(1)
     grid_kw = np.maximum(demand_kw - operation.solar_used_kw, 0.0)
     price, tariff, batteries = prices_paid(site, trace), Tariff(site), plant.batteries
     in_time = operation.run_slot < slot_of(site, trace, jobs.deadline)[operation.run_job]
     done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))
-    temperature_c = plant.temperatures_c(operation.cooling_kw, jobs_kw)
     outside = np.abs(temperature_c - plant.rooms.setpoint_c) > plant.rooms.reach_c + _SLACK
     return Outcome(
         policy,
@@ -73,6 +97,7 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
         grid_kw,
         jobs_kw,
         temperature_c,
+        rooms_kw,
         batteries.stored_kwh + batteries.gain_kwh(operation.battery_kw, hours).cumsum(0),
         price,
         tariff.energy_cost(grid_kw, price, hours),
@@ -82,3 +107,19 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
         slots_out_of_band=int(outside.any(1).sum()),
         slots_over_import_limit=int((grid_kw > site_limit_kw(site) + _SLACK).sum()),
     )
+
+
+def rooms_saving(site: Site, trace: Trace, idle: Outcome, run: Outcome) -> tuple[Floats, Floats]:
+    """Each room's saving from its level, which its mean temperature alone would give, and the rest.
+
+    The cooling that moves with the jobs is in neither.
+    """
+    plant = plant_of(site, trace)
+    cost_per_kw = Tariff(site).energy_cost(np.ones(1), run.price_per_mwh, plant.rooms.hours)
+    moved_kw = plant.cooling_at_setpoint_kw(idle.jobs_kw) - plant.cooling_at_setpoint_kw(
+        run.jobs_kw
+    )
+    whole = cost_per_kw @ (idle.rooms_kw - run.rooms_kw - moved_kw)
+    warmer_c = (run.temperature_c - idle.temperature_c).mean(axis=0)
+    level = -plant.rooms.site_kw_per_c * warmer_c * cost_per_kw.sum()
+    return level, whole - level

@@ -1,6 +1,7 @@
 """Runs a policy over a trace on the daemon's own cycle, showing it only what was known by then."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 import numpy as np
@@ -12,7 +13,7 @@ from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.control.assets.room import thermal
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
-from edgectl.model.arrays import total
+from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Limit
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
@@ -56,12 +57,16 @@ class Replay(Transport):
         known = slice(slot, max(self._published[slot], slot + 1))
         temperatures = zip(site.zones, self._temperature_c.tolist(), strict=True)
         levels = zip(self._batteries.names, self._batteries.stored_kwh.tolist(), strict=True)
+        rooms = self._plant.rooms
+        warmth_kw = (
+            0.0 if rooms.plain else total(rooms.extra_kw(self._temperature_c, self._temperature_c))
+        )
         return Snapshot(
             now,
             now,
             float(trace.price_per_mwh[slot]),
             PriceCurve(trace.starts[known], self._ends[known], trace.price_per_mwh[known]),
-            float(trace.load_kw[slot]) + total(jobs.power_kw) - solar_kw,
+            float(trace.load_kw[slot]) + warmth_kw + total(jobs.power_kw) - solar_kw,
             SolarReading(solar_kw) if site.solar or solar_kw else None,
             {zone.name: ZoneReading(value, 0.0, ambient_c) for zone, value in temperatures},
             jobs,
@@ -137,6 +142,28 @@ def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:
         wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
         jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
     cooling_kw = plant_of(site, trace).cooling_at_setpoint_kw(jobs_kw)
-    solar_kw = np.minimum(trace.solar_kw, trace.load_kw + jobs_kw + cooling_kw.sum(1))
-    idle = np.zeros((count, len(site.batteries)))
-    return settle(site, trace, jobs, "none", Operation(solar_kw, cooling_kw, idle, *backlog.runs()))
+    operation = Operation(
+        trace.solar_kw, cooling_kw, np.zeros((count, len(site.batteries))), *backlog.runs()
+    )
+    return settle(site, trace, jobs, "none", _using_the_sun(site, trace, operation, jobs_kw))
+
+
+def run_fixed_setpoints(site: Site, trace: Trace, jobs: JobList, uncontrolled: Outcome) -> Outcome:
+    """No control, but with each thermostat turned to the cheaper edge of its band for good."""
+    plant, jobs_kw = plant_of(site, trace), uncontrolled.jobs_kw
+    rooms, dear = plant.rooms, np.sign(uncontrolled.price_per_mwh.mean()) or 1.0
+    target_c = rooms.setpoint_c - np.sign(rooms.site_kw_per_c) * dear * rooms.reach_c
+    operation = replace(
+        uncontrolled.operation, cooling_kw=plant.cooling_to_hold_kw(target_c, jobs_kw)
+    )
+    return settle(
+        site, trace, jobs, "fixed setpoint", _using_the_sun(site, trace, operation, jobs_kw)
+    )
+
+
+def _using_the_sun(site: Site, trace: Trace, operation: Operation, jobs_kw: Floats) -> Operation:
+    plant, rooms_kw = plant_of(site, trace), operation.cooling_kw
+    if not plant.rooms.plain:
+        rooms_kw = rooms_kw + plant.extra_kw(plant.temperatures_c(rooms_kw, jobs_kw))
+    demand_kw = np.maximum(trace.load_kw + jobs_kw + rooms_kw.sum(1), 0.0)
+    return replace(operation, solar_used_kw=np.minimum(trace.solar_kw, demand_kw))

@@ -95,6 +95,8 @@ def _show(comparison: "Comparison") -> None:
         say("This is a first estimate.", "bold yellow")
     for lack in comparison.lacks:
         say(f"  {lack}", "yellow")
+    if beyond := comparison.beyond_fixed():
+        say(beyond)
     say(comparison.advice(), "bold")
 
 

@@ -140,9 +140,9 @@ def fit(
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
 ) -> None:
-    """Estimate each zone's time constant and two gains, and print them as TOML."""
-    from edgectl.commissioning.fit import fit_room
+    """Estimate each zone's thermal keys and what a degree is worth, and print them as TOML."""
     from edgectl.commissioning.fit_steps import logged_steps, one_zone, recorded_steps
+    from edgectl.commissioning.fit_zone import fit_zone
     from edgectl.config.loader import load_config
     from edgectl.monitoring.moments import read_moment
     from edgectl.store.archive import Archive
@@ -164,7 +164,7 @@ def fit(
     refusals = []
     for name, steps in (one_zone(rooms, zone) if zone else rooms).items():
         try:
-            print(fit_room(steps).toml(name), end="\n\n")
+            print(fit_zone(steps).toml(name), end="\n\n")
         except InputError as error:
             refusals.append(f"cannot fit {quoted(name) if name else 'the room'}: {error}")
     if refusals:

@@ -1,4 +1,4 @@
-"""`edgectl pause`, `resume`, `event` and `cancel`: orders for the running daemon, sent by MQTT."""
+"""`edgectl pause`, `resume`, `event`, `cancel` and `step-test`: orders for the running daemon."""
 
 import math
 import re
@@ -61,6 +61,25 @@ def cancel(
     _order(config, "cancel", wait, id=name)
 
 
+def step_test(
+    config: ConfigOption,
+    zone: Annotated[str | None, typer.Argument(help="Without it, every zone.")] = None,
+    days: Annotated[float, typer.Option(min=0.01, max=31, help="How long it lasts.")] = 7,
+    stop: Annotated[bool, typer.Option("--stop", help="End a running test.")] = False,
+    wait: Wait = 10,
+) -> None:
+    """Move the rooms' setpoints up and down inside their bands, so that they can be fitted."""
+    if math.isnan(days):
+        raise InputError("--days should be a number")
+    _order(
+        config,
+        "step-test",
+        wait,
+        zone=zone and zone.removeprefix("crac/"),
+        days=0 if stop else days,
+    )
+
+
 def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
     from edgectl.config.loader import load_config
     from edgectl.daemon.operator import send_command
@@ -77,6 +96,10 @@ def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
         f"Event {each['id']}: at most {each['limit_kw']:g} kW, {each['start']} to {each['end']}"
         for each in reply["events"]
     ] or ["No event is announced."]
+    lines += [
+        f"Step test of {each['zone']}, until {each['until']}; then run `edgectl fit`."
+        for each in reply.get("step_tests", ())
+    ] or ["No step test is running."] * (verb == "step-test")
     if not reply["saved"]:
         lines.append("The daemon cannot write to its disk, so this would not outlive a restart.")
     print("\n".join(map(printable, lines)))

@@ -1,21 +1,20 @@
-"""A room's three thermal parameters, from its past.
+"""The three thermal parameters of a room that follows the paper's equation, from its past.
 
 The model is θ' = αθ + (1 − α)(θ_a + c·r − b·p), with α = exp(−step / time constant). A quarter
 of the data is held out to test it. No figure is given unless the data pins down all three.
 """
 
-import json
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from edgectl.commissioning.fit_regression import Weights, estimate, regressors
-from edgectl.commissioning.fit_steps import RoomSteps
+from edgectl.control.assets.room.steps import RoomSteps
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
-from edgectl.system.text import counted, printable, span
+from edgectl.system.text import counted, span
 
 FEWEST_STEPS = 48
 MOST_STEPS = 30_000
@@ -24,9 +23,9 @@ KEYS = ("time_constant_hours", "heat_gain_c_per_kw", "cooling_gain_c_per_kw")
 
 _STRETCHES = 16  # every fourth is held out
 _GLITCH_C = 1.0
-_STEP_TEST = (
-    "Record a few days in which the room's setpoint is moved up and down by 1 to 2 °C every few "
-    "hours, while the weather and the IT load vary"
+STEP_TEST = (
+    "Record a week in which the room's setpoint is moved up and down by 1 to 2 °C every few hours; "
+    "`edgectl step-test` does that"
 )
 
 
@@ -41,21 +40,14 @@ class Fit:
     error_c: float  # the root mean square of the held-out predictions' errors
     unchanged_error_c: float  # the same for the prediction that nothing changes
 
-    def toml(self, zone: str | None) -> str:
-        lines = [
-            f"# Fitted on {span(self.fitted_seconds)}, tested on {span(self.held_out_seconds)} "
-            "held out"
-            + (f"; {counted(self.glitches, 'wild step')} left out." if self.glitches else "."),
-            f"# Prediction error {span(self.ahead_seconds)} ahead: {self.error_c:.2f} °C RMS "
+    def evidence(self) -> list[str]:
+        wild = f"; {counted(self.glitches, 'wild step')} left out" if self.glitches else ""
+        return [
+            f"Fitted on {span(self.fitted_seconds)}, tested on {span(self.held_out_seconds)} held "
+            f"out{wild}.",
+            f"Prediction error {span(self.ahead_seconds)} ahead: {self.error_c:.2f} °C RMS "
             f"({self.unchanged_error_c:.2f} °C for assuming no change).",
-            "[[zone]]",
-            *([f"name = {json.dumps(printable(zone), ensure_ascii=False)}"] if zone else []),
-            *(
-                f"{key} = {float(f'{value:.4g}')}  # ± {doubt:.2g}"
-                for key, value, doubt in zip(KEYS, self.values, self.doubts, strict=True)
-            ),
         ]
-        return "\n".join(lines)
 
 
 def fit_room(steps: RoomSteps) -> Fit:
@@ -63,7 +55,7 @@ def fit_room(steps: RoomSteps) -> Fit:
     if len(steps) < FEWEST_STEPS:
         raise InputError(
             f"there are only {counted(len(steps), 'usable step')} of data, and a fit needs "
-            f"{FEWEST_STEPS}. {_STEP_TEST}"
+            f"{FEWEST_STEPS}. {STEP_TEST}"
         )
     steps = steps.select(np.arange(len(steps)) >= len(steps) - MOST_STEPS)
     glitches = _glitches(steps)
@@ -79,7 +71,7 @@ def fit_room(steps: RoomSteps) -> Fit:
         raise InputError(
             f"the best fit misses held-out temperatures by {error_c:.2f} °C, while assuming no "
             f"change misses by {unchanged_error_c:.2f} °C. Check that all readings belong to this "
-            f"room. {_STEP_TEST}"
+            f"room. {STEP_TEST}"
         )
     seconds = float(training.seconds.sum()), float(test.seconds.sum())
     return Fit(values, doubts, *seconds, int(glitches.sum()), ahead, error_c, unchanged_error_c)
@@ -105,7 +97,7 @@ def _parameters(weights: Weights, steps: RoomSteps) -> tuple[Floats, Floats]:
     if cooling < -spread[2]:
         raise InputError(
             "more cooling power goes with a warmer room in this data. Check that power_kw is this "
-            f"room's cooling, and that each row's power applies until the next row. {_STEP_TEST}"
+            f"room's cooling, and that each row's power applies until the next row. {STEP_TEST}"
         )
     if leak + spread[0] >= 1 and leak > 0.5:
         raise InputError(
@@ -139,7 +131,7 @@ def _cannot_tell(steps: RoomSteps, finding: str) -> InputError:
     )
     still = [name for name, values, least in series if values.std() <= least]
     cause = f" (hardly moving: {', '.join(still)})" if still else ""
-    return InputError(f"{finding}{cause}. {_STEP_TEST}")
+    return InputError(f"{finding}{cause}. {STEP_TEST}")
 
 
 def _prediction_errors(values: Floats, steps: RoomSteps) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.commissioning.fit_steps import RoomSteps
+from edgectl.control.assets.room.steps import RoomSteps
 from edgectl.model.arrays import Floats
 
 _CARRY_OVERS = np.concatenate((np.linspace(-0.8, 0.7, 16), 1 - np.geomspace(0.25, 0.001, 20)))

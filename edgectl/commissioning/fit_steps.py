@@ -1,19 +1,19 @@
-"""A room's past, as steps of about one length: a temperature at either end, mean powers between."""
+"""A room's steps, from the daemon's history or from a building system's log."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
 from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.control.assets.room.steps import RoomSteps, steps_from_tallies
 from edgectl.importers.numbers import read_numbers
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import Table, read_table
-from edgectl.model.arrays import Flags, Floats
+from edgectl.model.arrays import Floats
 from edgectl.model.feedback import ZoneTally
 from edgectl.model.health import SlotRecord
 from edgectl.system.errors import InputError
@@ -28,54 +28,15 @@ _COLUMNS = (
     (("ambient_c", "outdoor_c", "outside_c", "ambient"), -70.0, 60.0, "°C"),
     (("it_power_kw", "it_kw", "it_load_kw"), -1.0, 50_000.0, "kW"),
 )
+_SETPOINT = (("setpoint_c", "setpoint"), -35.0, 60.0, "°C")
 _MOST_UNBELIEVABLE = 0.1
 
 
-@dataclass(frozen=True, slots=True)
-class RoomSteps:
-    starts: Floats
-    seconds: Floats
-    first_c: Floats
-    last_c: Floats
-    power_kw: Floats
-    ambient_c: Floats
-    it_power_kw: Floats
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    @property
-    def usual_seconds(self) -> float:
-        return float(np.median(self.seconds))
-
-    @property
-    def follows(self) -> Flags:
-        """Whether each step starts where the one before it ends."""
-        pauses = self.starts[1:] - (self.starts + self.seconds)[:-1]
-        return np.append(False, np.abs(pauses) < 0.25 * self.usual_seconds)
-
-    def select(self, keep: Flags) -> "RoomSteps":
-        return replace(self, **{f.name: getattr(self, f.name)[keep] for f in fields(self)})
-
-    def regular(self) -> "RoomSteps":
-        """Without the steps that span a gap or were cut short."""
-        if not len(self):
-            return self
-        return self.select(np.abs(self.seconds / self.usual_seconds - 1) < 0.5)
-
-
-def steps_from_tallies(tallies: Sequence[ZoneTally]) -> RoomSteps:
-    rows = [
-        (t.slot_start, t.seconds, t.first_c, t.last_c, t.power_kw, t.ambient_c, t.it_power_kw)
-        for t in tallies
-        if t.seconds > 0
-    ]
-    table = np.array(rows, float).reshape(-1, 7)
-    return RoomSteps(*table[np.isfinite(table).all(axis=1)].T).regular()
-
-
 def steps_from_rows(times: Floats, readings: Floats) -> RoomSteps:
-    """The columns are temperature, power, ambient and IT power. A row holds until the next."""
+    """The columns are temperature, power, ambient, IT power and perhaps the setpoint.
+
+    A row holds until the next.
+    """
     whole = np.isfinite(readings).all(axis=1)
     times, first = np.unique(times[whole], return_index=True)
     readings = readings[whole][first]
@@ -87,12 +48,15 @@ def steps_from_rows(times: Floats, readings: Floats) -> RoomSteps:
     cells = (times - times[0] + usual / 2) // length
     edges = np.unique(cells, return_index=True)[1] if length > usual else np.arange(len(times))
     seconds = np.diff(times[edges])
-    sums = np.vstack((np.zeros(3), np.cumsum(readings[:-1, 1:] * spacing[:, None], axis=0)))
+    sent_c = readings[:, 4] if readings.shape[1] > 4 else np.zeros(len(times))
+    between = np.column_stack(
+        (readings[:-1, 1:4], (readings[:-1, 0] + readings[1:, 0]) / 2, sent_c[:-1])
+    )
+    sums = np.vstack((np.zeros(5), np.cumsum(between * spacing[:, None], axis=0)))
     means = np.diff(sums[edges], axis=0) / seconds[:, None]
     temperature = readings[edges, 0]
-    return RoomSteps(
-        times[edges[:-1]], seconds, temperature[:-1], temperature[1:], *means.T
-    ).regular()
+    ends = times[edges[:-1]], seconds, temperature[:-1], temperature[1:]
+    return RoomSteps(*np.vstack((*ends, means.T, np.zeros(len(seconds))))).regular()
 
 
 def recorded_steps(records: Iterable[SlotRecord], site: Site) -> dict[str | None, RoomSteps]:
@@ -132,7 +96,8 @@ def one_zone(steps: dict[str | None, RoomSteps], name: str) -> dict[str | None, 
 
 def _steps(table: Table, site: Site | None) -> RoomSteps:
     times = read_times(time_column(table), site.timezone if site else UTC)
-    readings = np.column_stack([_readings(table, site, *column) for column in _COLUMNS])
+    columns = (*_COLUMNS, _SETPOINT) if table.find(*_SETPOINT[0]) else _COLUMNS
+    readings = np.column_stack([_readings(table, site, *column) for column in columns])
     order = np.argsort(times, kind="stable")
     differ = np.abs(np.diff(readings[order], axis=0)) > 0
     clashes = (np.diff(times[order]) == 0) & differ.any(axis=1)

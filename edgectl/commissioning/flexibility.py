@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.rooms import rooms_at_rest
+from edgectl.control.assets.room.reading import rooms_at_rest
 from edgectl.control.fleet import jobs_under_kw
 from edgectl.control.limits import site_limit_kw
 from edgectl.control.policies.queue import v_max
@@ -24,6 +25,14 @@ class Flexibility:
     remark: str
 
 
+def _level(zone: Zone, leakage: float) -> str:
+    kw_per_c = thermal.site_kw_per_c(zone)
+    worth = f"a degree {'cooler' if kw_per_c > 0 else 'warmer'} saves {abs(kw_per_c):,.1f} kW"
+    if zone.site_kw_per_c is None:
+        worth = f"loses {leakage:.0%} a slot, {worth}"
+    return worth if zone.fitted else f"{worth} (a guess)"
+
+
 def flexibilities(site: Site) -> list[Flexibility]:
     hours = site.control.slot_seconds / HOUR
     rooms = rooms_at_rest(site, site.site.ambient_c, 0.0)
@@ -34,7 +43,7 @@ def flexibilities(site: Site) -> list[Flexibility]:
             kwh,
             zone.max_power_kw,
             min(zone.max_power_kw * hours, 2 * kwh),
-            f"{zone.setpoint_c:g} ± {zone.tolerance_c:g} °C, loses {1 - kept:.0%} a slot",
+            f"{zone.setpoint_c:g} ± {zone.tolerance_c:g} °C, {_level(zone, 1 - kept)}",
         )
         for zone, kwh, kept in zip(
             site.zones, sizes.tolist(), thermal.retention(rooms, hours), strict=True
@@ -138,7 +147,8 @@ def config_warnings(site: Site) -> list[str]:
         f"zone[{printable(zone.name)}] would warm by {gain_c:.1f} °C in two ticks if its unit "
         "went wrong, which is more than its margin can cover. Shorten control.tick_seconds."
         for zone, need in zip(site.zones, need_kw.tolist(), strict=True)
-        if (gain_c := thermal.runaway_c(zone, need, site.control.tick_seconds))
+        if not zone.thermostat
+        and (gain_c := thermal.runaway_c(zone, need, site.control.tick_seconds))
         > zone.tolerance_c / 2
     ]
     total_kw = load_kw + float(np.maximum(need_kw, 0).sum())

@@ -1,8 +1,10 @@
 """The flexible equipment of a site."""
 
+import math
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from edgectl.config.section import Name, NonNegative, Number, Positive, Section
 
@@ -18,9 +20,31 @@ class Zone(Section):
     heat_gain_c_per_kw: NonNegative  # c
     cooling_gain_c_per_kw: Positive  # b
     it_share: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
-    ramp_seconds: NonNegative | None = None  # to cross the whole range; None: a 12th of a slot
+    thermostat: StrictBool = False  # its unit takes a temperature, and never a power
+    base_cooling_kw: Number = 0.0
+    site_kw_per_c: Number | None = None  # s; None: −1/b
+    move_cost_kwh_per_c: NonNegative = 0.0  # m
+    fitted: StrictBool = False
+    refit_days: Annotated[float, Field(strict=True, ge=0, le=3650)] = 14.0
+    max_rate_c_per_hour: Positive | None = None
+    ramp_seconds: NonNegative | None = None  # to cross the whole range
     dead_band_c: NonNegative = 0.1
     dead_band_kw: NonNegative | None = None  # None: 2% of max_power_kw
+
+    @cached_property
+    def rate_c_per_hour(self) -> float:
+        """The fastest that a price may move the room."""
+        if self.max_rate_c_per_hour is not None:
+            return self.max_rate_c_per_hour
+        if self.ramp_seconds is None:
+            return 1.5 if self.thermostat else 3.0  # A thermostat starts each ramp with a kick.
+        return 2 * self.tolerance_c * 3600 / self.ramp_seconds if self.ramp_seconds else math.inf
+
+    @model_validator(mode="after")
+    def _refit_leaves_time_to_save(self) -> Self:
+        if 0 < self.refit_days < 2:
+            raise ValueError("refit_days should be 2 or more, since a check takes a day, or else 0")
+        return self
 
 
 class Battery(Section):

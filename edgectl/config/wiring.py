@@ -26,7 +26,8 @@ def setpoints_of(site: Site) -> dict[str, OutputPoint]:
     found = [OutputPoint(GRID, "purchase_kw", "kW")]
     for zone in site.zones:
         found.append(OutputPoint(zone_asset(zone.name), "temperature_c", "°C"))
-        found.append(OutputPoint(zone_asset(zone.name), "power_kw", "kW", zone.max_power_kw))
+        if not zone.thermostat:
+            found.append(OutputPoint(zone_asset(zone.name), "power_kw", "kW", zone.max_power_kw))
     if site.jobs:
         found += [
             OutputPoint(JOBS, "jobs"),

@@ -15,7 +15,9 @@ _CLOSE = 1e-4
 
 
 def _each(thresholds: Floats | None, count: int) -> list[float | None]:
-    return [None] * count if thresholds is None else list(thresholds.tolist())
+    if thresholds is None:
+        return [None] * count
+    return [each if each == each else None for each in thresholds.tolist()]
 
 
 def _first(*tests: tuple[bool, Limit]) -> Limit:
@@ -34,7 +36,7 @@ def zone_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_c: Floats
 ) -> tuple[ZoneAction, ...]:
     fleet, learned = situation.fleet, situation.state.feedback.zones
-    rooms, controlled = fleet.rooms, choice.policy != "none"
+    rooms, controlled = fleet.rooms, choice.policy != "none" or choice.tested is not None
     inside = Limit.IMPORT if "cooling_kw" in allocation.dispatch.bound else Limit.NONE
     columns = zip(
         rooms.zones,
@@ -56,6 +58,11 @@ def zone_actions(
             limit = Limit.FULL_POWER if power >= zone.max_power_kw - _CLOSE else Limit.ZERO_POWER
         elif not coldest + _CLOSE < then_c < warmest - _CLOSE:
             limit = Limit.WARM_EDGE if then_c >= warmest - _CLOSE else Limit.COLD_EDGE
+        elif (
+            inside is Limit.NONE
+            and abs(then_c - now_c) > zone.rate_c_per_hour * fleet.hours - _CLOSE
+        ):
+            limit = Limit.RATE
         else:
             limit = inside
         measured = _measured(learned[zone.name], start) if zone.name in learned else None

@@ -15,7 +15,8 @@ from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import Workload, workload_of
-from edgectl.control.assets.room.rooms import Rooms, room_states, rooms_of
+from edgectl.control.assets.room.reading import room_states, rooms_of, warmth_kw
+from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.assets.solar import SolarArray, read_solar
 from edgectl.control.limits import ImportLimits, coming_event_kwh
 from edgectl.model.arrays import total
@@ -38,7 +39,7 @@ class Spans(NamedTuple):
 
 class Fleet(NamedTuple):
     hours: float
-    load_kw: float  # what cannot be moved, assets without a reading included
+    load_kw: float  # what cannot be moved, with rooms at their setpoints and unread assets in it
     solar: SolarArray
     jobs: Workload
     rooms: Rooms
@@ -83,13 +84,14 @@ def assemble(
     (feedback, ledger), belief = state, snapshot.belief
     now, jobs = snapshot.time, flexible_jobs(snapshot, site) or _NO_JOBS
     jobs_kw = total(jobs.power_kw)
-    load_kw, solar = fixed_load_kw(snapshot, jobs_kw), read_solar(snapshot)
+    load_kw = max(fixed_load_kw(snapshot, jobs_kw) - warmth_kw(snapshot, site, feedback), 0.0)
+    solar = read_solar(snapshot)
     behind = None if site.control.shadow else behind_kwh(feedback, jobs)
     lets_go = site.jobs is not None and site.jobs.on_expiry == "run-all"
     queueing = queueing_hours(jobs, behind, site.cluster_kw) if lets_go else None
     work = read_work(jobs, feedback, now, spans.jobs, queueing)
     states = room_states(snapshot, site, feedback, load_kw, jobs_kw, 0.5 if for_tick else 1.0)
-    rooms = rooms_of(states, site, total(work.floor_kw), spans.rooms)
+    rooms = rooms_of(states, site, total(work.floor_kw), spans.rooms, paced=not for_tick)
     band, most_kw = rooms.band, site.cluster_kw
     later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limits.rated_kw, rooms, load_kw))
     ledger = open_ledger(ledger, jobs, now, behind)
@@ -107,7 +109,7 @@ def assemble(
         workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
     if not for_tick and limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
         # Units that are let go cool flat out, and that would break the limit.
-        rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw, spans.rooms)
+        rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw)
     kept_kwh = 0.0
     if snapshot.events:
         kept_kwh = coming_event_kwh(

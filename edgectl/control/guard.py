@@ -12,7 +12,13 @@ import numpy as np
 from edgectl.config.site import Site
 from edgectl.control.alarms import plant_alarms, watch_import
 from edgectl.control.assets.jobs.work import Work
-from edgectl.control.assets.room.tracking import aims_c, returning_kw, room_setpoints, zone_baseline
+from edgectl.control.assets.room.tracking import (
+    Pace,
+    aims_c,
+    returning_kw,
+    room_setpoints,
+    zone_baseline,
+)
 from edgectl.control.baseline import (
     baseline_setpoints,
     fallback_cause,
@@ -230,10 +236,16 @@ def _rooms(
         rooms, intent.course, rooms.after_cooling(wanted_kw, jobs_kw, fleet.hours) if shed else None
     )
     most_kw = rooms.with_jobs(rooms.high_kw, jobs_kw)
-    if allocation.purchase_kw > fleet.limits.soft_kw - rooms.max_kw.sum():
+    headroom_kw, spare_kw = fleet.limits.soft_kw - allocation.purchase_kw, None
+    if headroom_kw < total(rooms.max_kw):
         most_kw = wanted_kw  # near a limit on import, no unit may lag on its way down
+        spare_kw = wanted_kw - rooms.with_jobs(rooms.idle_kw, jobs_kw)
+        spare_kw = np.maximum(spare_kw, 0.0) + max(headroom_kw, 0.0) * rooms.max_kw / total(
+            rooms.max_kw
+        )
     range_kw = rooms.with_jobs(rooms.low_kw, jobs_kw), most_kw
-    return room_setpoints(rooms, aims, wanted_kw, range_kw, site, feedback, seconds)
+    pace = Pace(seconds, shed and headroom_kw < 1e-3, spare_kw)
+    return room_setpoints(rooms, aims, wanted_kw, range_kw, site, feedback, pace)
 
 
 def _jobs(work: Work, power_kw: Floats, start_at: Floats, now: float) -> JobSetpoints:

@@ -120,9 +120,9 @@ def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Flo
         warming_kw = work.started_kw
     yield "battery_kw", np.maximum(batteries.low_kw, 0.0), spending_kw
     yield "jobs_kw", np.maximum(jobs.wary_kw, warming_kw), spending_kw
-    yield "cooling_kw", fleet.rooms.low_kw, cap_kw
+    yield "cooling_kw", fleet.rooms.shedding(fleet.rooms.low_kw), cap_kw
     yield "battery_kw", batteries.low_kw, cap_kw
-    yield "cooling_kw", fleet.rooms.band.shed_kw, limits.soft_kw
+    yield "cooling_kw", fleet.rooms.shedding(fleet.rooms.band.shed_kw), limits.soft_kw
     yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), limits.soft_kw
     yield "battery_kw", batteries.limit_low_kw, limits.soft_kw
     yield "battery_kw", np.minimum(batteries.limit_low_kw, 0.0), limits.firm_kw
@@ -145,6 +145,10 @@ def _moved(
 def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     if _cap_kw(fleet, dispatch) == math.inf:
         return dispatch
+    rooms, most_kw = fleet.rooms, _cap_kw(fleet, dispatch) + fleet.solar.available_kw
+    if not rooms.plain and demand_kw(fleet, dispatch) > most_kw:  # A move either way may cost.
+        staying_kw = rooms.within_range(rooms.reaching_kw(rooms.temperature_c))
+        dispatch = _moved(fleet, dispatch, "cooling_kw", staying_kw, most_kw, Limit.IMPORT)
     for part, floor, limit_kw in _shedding_order(fleet, dispatch):
         if demand_kw(fleet, dispatch) - fleet.solar.available_kw <= limit_kw + 10 * _CLOSE_KW:
             break

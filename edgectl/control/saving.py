@@ -176,12 +176,14 @@ def _room(zone: Zone, learned: ZoneFeedback, owed_kwh: float, seconds: float) ->
         else (-zone.tolerance_c, zone.tolerance_c)
     )
     warm_c = toward(last_c, clamp(warm_c, low_c, high_c), seconds, _SMOOTHING_SECONDS)
-    spared_kwh = thermal.holding_kw(zone, warm_c, 0.0) * seconds / HOUR
+    spared_kwh = -thermal.site_kw_per_c(zone, learned) * warm_c * seconds / HOUR
+    if learned.sent_c != learned.aim_c:  # Only a ramp is a move; the rest is the sensor's noise.
+        spared_kwh -= zone.move_cost_kwh_per_c * abs(warm_c - last_c)
     now_kwh = warm_c * kwh_per_c
     return Move(
         zone_asset(zone.name),
         learned.power.value,
-        learned.sent_kw,
+        None if zone.thermostat else learned.sent_kw,
         now_kwh,
         now_kwh - owed_kwh,
         spared_kwh,

@@ -19,6 +19,7 @@ from edgectl.control.policies import lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.queue import paper_queue, tuned_queue
+from edgectl.control.policies.step_test import with_step_tests
 from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project, states_after
 from edgectl.control.shadow import advance_twin, through_twin
 from edgectl.control.tariff import Tariff
@@ -56,7 +57,7 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     adder = Tariff(site).adder_per_mwh(snapshot.slot_start, slot_end)
     situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + adder)
     choice = _choose(situation)
-    if choice.policy == "none":
+    if choice.policy == "none" and choice.tested is None:
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
         allocation = project(fleet, choice.dispatch, situation.price_per_mwh)
@@ -69,7 +70,7 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
 def _choose(situation: Situation) -> Choice:
     policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
     choice: Choice = policies[situation.site.control.policy].choose(situation)
-    return choice
+    return with_step_tests(situation, choice)
 
 
 def _situation(

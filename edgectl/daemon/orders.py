@@ -10,16 +10,18 @@ from typing import Annotated, ClassVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.daemon.shedding import Shedding
-from edgectl.model.snapshot import SITE, Event
-from edgectl.model.times import rfc3339
+from edgectl.model.snapshot import SITE, Event, zone_asset
+from edgectl.model.times import DAY, HOUR, rfc3339
 from edgectl.mqtt.outputs.native import Payload
 from edgectl.system.errors import InputError
 from edgectl.system.text import quoted
 
 MOST_EVENTS = 100
 _NAMED_ASSETS = 12
+_LEAST_TOLERANCE_C = 0.75  # a narrower band leaves no step that a fit could see
 Label = Annotated[str, Field(strict=True, min_length=1, max_length=256)]
 Moment = Annotated[
     AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
@@ -32,6 +34,10 @@ class Orders:
 
     pauses: Mapping[str, float | None] = field(default_factory=dict)  # by asset, until when
     sheddings: tuple[Shedding, ...] = ()  # one for each event that is not yet reported
+    step_tests: Mapping[str, float] = field(default_factory=dict)  # by zone, until when
+
+    def testing(self, now: float) -> dict[str, float]:
+        return {zone: end for zone, end in self.step_tests.items() if now < end}
 
     def paused(self, now: float) -> dict[str, float | None]:
         return {asset: end for asset, end in self.pauses.items() if end is None or now < end}
@@ -54,6 +60,10 @@ def orders_payload(orders: Orders, now: float) -> Payload:
                 "limit_kw": event.limit_kw,
             }
             for event in orders.events(now)
+        ],
+        "step_tests": [
+            {"zone": zone, "until": rfc3339(until)}
+            for zone, until in sorted(orders.testing(now).items())
         ],
     }
 
@@ -128,11 +138,47 @@ class Cancel(Command):
         return replace(orders, sheddings=(ended, *others))
 
 
+class StepTest(Command):
+    """Moves a room's setpoint up and down inside its band, for `edgectl fit`. 0 days stops that."""
+
+    zone: Label | None = None  # None: every zone
+    days: Annotated[float, Field(strict=True, ge=0, le=31)] = 7.0
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        if self.zone is not None:
+            _check_asset(zone_asset(self.zone), site)
+        zones = [zone for zone in site.zones if self.zone in (None, zone.name)]
+        if self.days:
+            _check_testable(zones, site, orders.paused(now))
+        ends = orders.testing(now) | {zone.name: now + self.days * DAY for zone in zones}
+        return replace(orders, step_tests={name: end for name, end in ends.items() if end > now})
+
+
+def _check_testable(zones: list[Zone], site: Site, paused: Mapping[str, float | None]) -> None:
+    if not zones:
+        raise InputError("the site has no [[zone]] to test")
+    if site.control.shadow:
+        raise InputError(
+            'shadow mode sends no setpoint. Set shadow = false and policy = "none", which moves '
+            "nothing but the tested rooms, and restart the daemon"
+        )
+    if site.control.slot_seconds > HOUR:
+        raise InputError("a step test needs control.slot_seconds of 3600 or less")
+    for zone in zones:
+        if zone.tolerance_c < _LEAST_TOLERANCE_C:
+            raise InputError(
+                f"{quoted(zone.name)} needs a tolerance_c of {_LEAST_TOLERANCE_C:g} or more"
+            )
+        if held := paused.keys() & {SITE, zone_asset(zone.name)}:
+            raise InputError(f"{held.pop()} is paused; resume it first")
+
+
 COMMANDS: dict[str, type[Command]] = {
     "pause": Pause,
     "resume": Resume,
     "event": Announce,
     "cancel": Cancel,
+    "step-test": StepTest,
 }
 
 

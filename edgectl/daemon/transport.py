@@ -91,7 +91,8 @@ class MqttTransport(Transport):
     def snapshot(self, now: Instant) -> Snapshot:
         orders = self.commands.orders
         paused, events = frozenset(orders.paused(now.wall)), orders.events(now.wall)
-        return replace(self.readings.snapshot(now), paused=paused, events=events)
+        tests = frozenset(orders.testing(now.wall))
+        return replace(self.readings.snapshot(now), paused=paused, events=events, step_tests=tests)
 
     def announce(self, slot: Slot) -> None:
         self.publisher.post_decision(slot)

@@ -49,6 +49,7 @@ class Limit(StrEnum):
     BASELINE = "its baseline"
     WARM_EDGE = "the warm edge of its band"
     COLD_EDGE = "the cold edge of its band"
+    RATE = "the rate at which its temperature may change"
     FULL_POWER = "its full power"
     ZERO_POWER = "zero power"
     DEADLINES = "deadlines"

@@ -38,6 +38,33 @@ class ZoneTally:
     power_kw: float
     ambient_c: float
     it_power_kw: float
+    mean_c: float | None = None
+    jobs_kw: float = 0.0  # the part of `it_power_kw` that is the jobs'
+    sent_c: float = 0.0  # the mean setpoint that was sent, above the zone's own
+
+
+@record
+class Following:
+    """How a room has kept to the temperature that its thermostat was given."""
+
+    low_c: float  # between these two it is where its recent setpoints have put it
+    high_c: float
+    from_sent_c: float  # these three: when it was last seen to follow
+    from_c: float
+    from_bias_c: float
+    waited_seconds: float = 0.0  # since then, with a move asked of it
+    owed_c: float = 0.0  # how far the cooling that was given up should have warmed it
+
+
+@record
+class Refit:
+    """What a degree was last measured to be worth, and the check that measures it."""
+
+    configured_kw_per_c: float
+    kw_per_c: float
+    began: float  # the latest check
+    bounded: bool = False  # it found a value further from the configured one than is accepted
+    tallies: tuple[ZoneTally, ...] | None = ()  # of its half hours; None once it is over
 
 
 @record
@@ -98,6 +125,10 @@ class ZoneFeedback:
     heat_step_c: float = 0.0  # sudden changes of that, until the temperature has borne them out
     power: Filtered = field(default_factory=Filtered)
     still: Stillness = field(default_factory=Stillness)
+    aim_c: float | None = None  # where `sent_c` is ramping to
+    cold_margin_c: float = 0.0  # these three only under a thermostat; `margin_c` is the warm one
+    following: Following | None = None
+    refit: Refit | None = None
 
 
 # Recent spans of a value, oldest first: when each ended, its lowest, and its highest.

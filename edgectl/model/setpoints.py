@@ -26,6 +26,7 @@ class ZoneSetpoint:
     temperature_c: float
     power_kw: float
     controlled: bool
+    aim_c: float | None = None  # where the temperature is ramping to
 
 
 @dataclass(frozen=True, slots=True)

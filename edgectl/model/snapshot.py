@@ -148,6 +148,7 @@ class Snapshot:
     grid_present: bool | None = None
     ages: Mapping[str, float] = field(default_factory=dict)  # by asset, and METER; absent: none
     belief: Belief = field(default_factory=Belief)
+    step_tests: frozenset[str] = frozenset()  # the zones in one
 
     def left_alone(self, asset: str) -> bool:
         return asset in self.paused or asset in self.belief.excluded

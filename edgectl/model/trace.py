@@ -48,11 +48,12 @@ class Operation:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    policy: str  # a policy's name, or "optimum"
+    policy: str  # a policy's name, "fixed setpoint" or "optimum"
     operation: Operation
     grid_kw: Floats
     jobs_kw: Floats
     temperature_c: Floats  # a table, at each slot's end
+    rooms_kw: Floats  # a table: the cooling, and what the servers draw more for the temperature
     stored_kwh: Floats  # a table for the real batteries, at each slot's end
     price_per_mwh: Floats  # with the adder
     energy_cost: Floats  # for each slot

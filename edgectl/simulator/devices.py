@@ -28,7 +28,10 @@ class Room:
         self._tau_hours = zone.time_constant_hours * mismatch.time_constant
         self._heat_gain = zone.heat_gain_c_per_kw * mismatch.heat_gain
         self._cooling_gain = zone.cooling_gain_c_per_kw * mismatch.cooling_gain
-        self._thermostat = mismatch.thermostat
+        self._thermostat = mismatch.thermostat or zone.thermostat
+        self._servers_kw_per_c = 0.0
+        if zone.site_kw_per_c is not None:
+            self._servers_kw_per_c = zone.site_kw_per_c + 1 / zone.cooling_gain_c_per_kw
 
     @property
     def owed_kwh(self) -> float:
@@ -38,6 +41,11 @@ class Room:
     @property
     def cooling_per_job_kwh(self) -> float:
         return self.zone.it_share * self._heat_gain / self._cooling_gain
+
+    @property
+    def servers_kw(self) -> float:
+        """What their fans and their leakage add because the room is off its setpoint."""
+        return self._servers_kw_per_c * (self.temperature_c - self.zone.setpoint_c)
 
     def it_power_kw(self, conditions: Conditions, jobs_kw: float) -> float:
         shared_kw = self.zone.it_share * (conditions.load_kw + jobs_kw)
@@ -52,6 +60,7 @@ class Room:
         fault: Fault | None,
     ) -> None:
         uncooled_c = conditions.ambient_c + self._heat_gain * self.it_power_kw(conditions, jobs_kw)
+        uncooled_c += self._cooling_gain * self.zone.base_cooling_kw
         moved = -math.expm1(-seconds / HOUR / self._tau_hours)
         if fault and fault.ignores_setpoint:
             order = None

@@ -103,7 +103,7 @@ class Plant:
         for room in self.rooms:
             order = valid(room.asset, moment)
             room.advance(seconds, conditions, jobs_kw, order, faults.get(room.zone.name))
-            demand_kw += room.power_kw
+            demand_kw += room.power_kw + room.servers_kw
         wear = 0.0
         for battery in self.storage:
             wear += battery.advance(seconds, demand_kw, valid(battery.asset, moment))
@@ -119,7 +119,7 @@ class Plant:
         jobs = self.scheduler.listing() if self.scheduler else None
         jobs_kw = conditions.real_jobs_kw + (float(jobs.power_kw.sum()) if jobs else 0.0)
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
-        demand_kw += sum(room.power_kw for room in self.rooms)
+        demand_kw += sum(room.power_kw + room.servers_kw for room in self.rooms)
         batteries = {}
         for battery in self.storage:
             power_kw = max(battery.power_kw, -max(demand_kw, 0.0))
@@ -131,7 +131,7 @@ class Plant:
                 room.temperature_c,
                 room.power_kw,
                 conditions.ambient_c,
-                room.it_power_kw(conditions, jobs_kw),
+                room.it_power_kw(conditions, jobs_kw) + room.servers_kw,
             )
             for room in self.rooms
         }

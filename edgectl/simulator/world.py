@@ -115,7 +115,7 @@ class World:
         return min((limit for limit in limits if limit > 0), default=otherwise_kw)
 
     def _cooled_it_kw(self, zone: Zone, effort: float) -> float:
-        removed_c = effort * zone.max_power_kw * zone.cooling_gain_c_per_kw
+        removed_c = (effort * zone.max_power_kw - zone.base_cooling_kw) * zone.cooling_gain_c_per_kw
         return (removed_c + zone.setpoint_c - self._usual_c) / zone.heat_gain_c_per_kw
 
     def _load_step(self, moment: float) -> float:

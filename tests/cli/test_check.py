@@ -14,7 +14,7 @@ TEXT = EXAMPLE.read_text("utf-8")
 def test_it_says_what_each_zone_stores(tmp_path):
     path = saved(tmp_path, TEXT.replace("hall-a", "[red]a:smile:"), "site.toml")
     result = run_edgectl("check", "--config", path)
-    stored_kwh = 4 / ((1 - math.exp(-1 / 20)) * 0.45)
+    stored_kwh = 4 / ((1 - math.exp(-1 / 3)) * 0.25)
     assert result.returncode == 0
     assert f"zone [red]a:smile: {stored_kwh:.1f}" in " ".join(result.stdout.split())
     assert "The projection carries safety" in result.stdout
@@ -47,7 +47,7 @@ def test_cooling_that_is_too_small_is_pointed_out(tmp_path):
     assert config_warnings(load_config(EXAMPLE)) == []
     path = saved(tmp_path, TEXT.replace("max_power_kw = 320", "max_power_kw = 32"), "site.toml")
     assert [doubt[:25] for doubt in config_warnings(load_config(path))] == [
-        "zone[hall-a] needs 128 kW"
+        "zone[hall-a] needs 123 kW"
     ]
 
 

@@ -353,9 +353,12 @@ def test_a_room_is_kept_no_warmer_than_can_be_let_go_under_the_import_limit():
     assert limited.run(60, alive=False).grid.max() < 1150 < free.run(60, alive=False).grid.max()
 
 
-@pytest.mark.parametrize(("on_expiry", "held"), [("run-all", 1), ("timed", 4)])
-def test_no_more_is_held_than_can_be_let_go(on_expiry, held):
-    bench = Bench(site(1600, jobs={"max_power_kw": 1500, "on_expiry": on_expiry}), load=1000)
+@pytest.mark.parametrize(
+    ("on_expiry", "watched_hours", "held"), [("run-all", 99, 1), ("run-all", 0, 0), ("timed", 0, 4)]
+)
+def test_no_more_is_held_than_can_be_let_go(on_expiry, watched_hours, held):
+    cluster = {"max_power_kw": 1500, "on_expiry": on_expiry}
+    bench = Bench(site(1600, jobs=cluster), load=1000, watched_hours=watched_hours)
     for hour in range(4):
         bench.price, bench.jobs = (
             DEAR + hour,

@@ -90,4 +90,4 @@ def test_the_temperature_setpoint_moves_at_its_ramp():
         moment = replace(snapshot, time=MONDAY + 30 * tick)
         setpoints, feedback, _ = guard(moment, decision, feedback, SITE)
         sent.append(setpoints.zones[0].temperature_c)
-    assert sent == pytest.approx([22.4, 22.8, 23.2])
+    assert sent == pytest.approx([22.1, 22.125, 22.15])

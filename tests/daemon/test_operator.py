@@ -15,6 +15,22 @@ from tests.support.gateways import PREFIX, moment
 from tests.support.processes import run_edgectl
 
 
+def test_a_step_test_moves_a_room_outlives_a_kill_and_can_be_stopped(gateway):
+    def step_test(*arguments):
+        return run_edgectl("step-test", *arguments, "--config", gateway.config, "--wait", 60)
+
+    process = gateway.start_at_noon()
+    gateway.in_control()
+    assert "crac/hall-a" in step_test("hal").stderr
+    assert "Step test of hall-a, until 2026-05-06T12:00" in step_test("hall-a", "--days", 2).stdout
+    process.kill()
+    mark = gateway.set_clock("2026-05-04T13:00:00Z")
+    gateway.start(faulty=True)
+    decision = gateway.wait_for("decision", mark, slot_start="2026-05-04T13:00:00Z")
+    assert "a step test, moves hall-a" in decision["reasons"][0]
+    assert "No step test is running." in step_test("--stop").stdout
+
+
 def test_a_pause_holds_over_a_kill_and_a_retained_command_is_ignored(gateway):
     def edgectl(*arguments):
         return run_edgectl(*arguments, "--config", gateway.config, "--wait", 60)

@@ -15,13 +15,16 @@ from tests.support.cases import HOUR, MONDAY, USUAL
 class Bench(Transport):
     """A test sets the plant's fields between runs. `sensors` edits readings, `devices` orders."""
 
-    def __init__(self, site, price=60.0, load=500.0, stored=600.0, sun=0.0, jobs=None):
+    def __init__(
+        self, site, price=60.0, load=500.0, stored=600.0, sun=0.0, jobs=None, watched_hours=0
+    ):
         self.site, self.price, self.load, self.sun = site, price, load, sun
         self.stored, self.room, self.jobs, self.events = stored, 22.0, jobs or Jobs(), ()
         self.sensors, self.devices = lambda snapshot: snapshot, lambda orders: orders
         self.rows, self.alarms, self.decisions, self.outcomes = [], set(), [], {}
         self.setpoints, self.cost, self._clock = None, 0.0, ManualClock(MONDAY)
-        self.cycle = Cycle(site, self._clock, self, SlotLog(site, NoStore()), USUAL)
+        state = replace(USUAL, ledger=Ledger(watched_hours=watched_hours))
+        self.cycle = Cycle(site, self._clock, self, SlotLog(site, NoStore()), state)
         self._advance({}, 1e-9)
 
     @property

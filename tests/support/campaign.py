@@ -114,6 +114,13 @@ def _site(random):
     }
 
 
+def _under_thermostats(zones, random):
+    """With a degree worth up to 3% of the cooling, either way, and perhaps a day's check first."""
+    for zone in zones:
+        zone["thermostat"], zone["refit_days"] = True, random.choice([0, 14])
+        zone["site_kw_per_c"] = zone["max_power_kw"] * random.uniform(-0.03, 0.03)
+
+
 def _sensors(site, it_sensors):
     """Each signal, with the size against which its error is drawn."""
     zone, load_kw = site.zones[0], site.site.load_kw
@@ -157,6 +164,8 @@ def _fault(random, site, mismatch, start):
 def draw(seed):
     random = Random(seed)
     tables = _site(random)
+    if seed % 4 == 3:
+        _under_thermostats(tables["zone"], Random(-seed))
     plant, noisy = Config.model_validate(tables), random.random() < 0.6
     gain = random.choice([0.8, 1.0, 1.25])
     mismatch = Mismatch(

@@ -60,14 +60,17 @@ def _assets(comparison: Comparison) -> dict[str, str]:
         bands = [f"{z.name} {z.setpoint_c:g} ± {z.tolerance_c:g} °C" for z in site.zones[:12]]
         found["Rooms"] = (
             f"{', '.join(bands)}{', …' * (len(site.zones) > 12)}. Each follows a first-order "
-            "thermal model with the configured parameters, and starts at its setpoint."
+            "thermal model with the configured parameters, starts at its setpoint, and is moved "
+            f"by at most {max(zone.rate_c_per_hour for zone in site.zones):g} °C an hour."
+        )
+        found["Fixed setpoint"] = (
+            "No control, but with each room held at the cheaper edge of its band. A room's level "
+            "is what its mean temperature alone would save, and its timing is the rest."
         )
         offset_c = comparison.chosen.temperature_c - [zone.setpoint_c for zone in site.zones]
-        if offset_c.mean() >= 0.1:
-            found["Rooms"] += (
-                f" They ran {offset_c.mean():.1f} °C above it on average, so a higher setpoint "
-                "alone would bring some of their saving."
-            )
+        if abs(mean_c := offset_c.mean()) >= 0.1:
+            side = "above" if mean_c > 0 else "below"
+            found["Rooms"] += f" They ran {abs(mean_c):.1f} °C {side} their setpoints on average."
     if site.jobs and jobs.ids:
         pausable = "All" if jobs.interruptible.all() else f"{jobs.interruptible.sum():,}"
         found["Jobs"] = (

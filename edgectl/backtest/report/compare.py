@@ -5,9 +5,9 @@ from concurrent.futures import Future, wait
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.optimum import run_optimum
-from edgectl.backtest.report.comparison import NONE, OPTIMUM, Comparison
+from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison
 from edgectl.backtest.report.progress import progress
-from edgectl.backtest.run import run_policy, run_uncontrolled
+from edgectl.backtest.run import run_fixed_setpoints, run_policy, run_uncontrolled
 from edgectl.config.assets import Cluster
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
@@ -15,7 +15,7 @@ from edgectl.importers.traces import Recording
 from edgectl.model.decision import Policy
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.errors import InputError
-from edgectl.system.text import counted
+from edgectl.system.text import counted, printable
 
 
 def compare(
@@ -33,6 +33,8 @@ def compare(
     notes = [*trace.notes, *job_notes, *aligned]
     solving = _start_optimum(site, trace, jobs) if optimum else None
     outcomes = {NONE: run_uncontrolled(site, trace, jobs)}
+    if site.zones:
+        outcomes[FIXED] = run_fixed_setpoints(site, trace, jobs, outcomes[NONE])
     for name in [policy] if policy else [each.value for each in Policy if each != NONE]:
         with progress(f"Running {name}", len(trace.starts)) as done:
             outcomes[name] = run_policy(site, trace, jobs, name, done)
@@ -84,6 +86,12 @@ def _start_optimum(site: Site, trace: Trace, jobs: JobList) -> Future[Outcome]:
 def _lacks(site: Site, jobs: JobList) -> tuple[str, ...]:
     if not (site.zones or site.batteries or site.jobs):
         return ("Nothing to move: the site has no [[zone]], [jobs] or [[battery]].",)
+    lacks = []
     if site.jobs and not jobs.ids:
-        return ("No jobs: deferring work is left out, though it is often most of the saving.",)
-    return ()
+        lacks.append("No jobs: deferring work is left out, though it is often most of the saving.")
+    if guessed := [printable(zone.name) for zone in site.zones if not zone.fitted]:
+        lacks.append(
+            f"Not fitted: {', '.join(guessed[:8])}{', …' * (len(guessed) > 8)}. What cooling saves "
+            "there is a guess, even in its sign, until `edgectl fit` has seen a step test."
+        )
+    return tuple(lacks)

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgectl.backtest.plant import rooms_saving
 from edgectl.config.site import Site
 from edgectl.model.times import DAY
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.text import counted
 
-NONE, OPTIMUM = "none", "optimum"
+NONE, FIXED, OPTIMUM = "none", "fixed setpoint", "optimum"
 _CENT = 0.005
 
 
@@ -22,7 +23,7 @@ class Comparison:
     site: Site
     trace: Trace
     jobs: JobList
-    outcomes: dict[str, Outcome]  # by policy, with NONE always and OPTIMUM if it was solved
+    outcomes: dict[str, Outcome]  # by policy, with NONE, FIXED for rooms, and OPTIMUM if solved
     asked: str | None = None  # the policy that the user named
     notes: tuple[str, ...] = ()
     lacks: tuple[str, ...] = ()
@@ -36,13 +37,17 @@ class Comparison:
         return self.outcomes.get(OPTIMUM)
 
     @property
+    def fixed(self) -> Outcome | None:
+        return self.outcomes.get(FIXED)
+
+    @property
     def chosen(self) -> Outcome:
         """The policy that the files and the report are about."""
         return self.outcomes[self.asked] if self.asked else min(self.policies, key=_merit)
 
     @property
     def policies(self) -> list[Outcome]:
-        return [outcome for name, outcome in self.outcomes.items() if name != OPTIMUM]
+        return [outcome for name, outcome in self.outcomes.items() if name not in (FIXED, OPTIMUM)]
 
     @property
     def end(self) -> float:
@@ -105,11 +110,27 @@ class Comparison:
                 f"{outcome.temperature_c.flat[beyond_c.round(3).argmax()]:.1f}"
             )
             figures["Slots out of band"] = f"{outcome.slots_out_of_band:,}"
+            level, timing = (
+                part.sum() for part in rooms_saving(site, self.trace, self.uncontrolled, outcome)
+            )
+            figures[f"Rooms' level, {currency}"] = self.money(level)
+            figures[f"Rooms' timing, {currency}"] = self.money(timing)
         if self.jobs.ids:
             figures["Late jobs"] = f"{outcome.late_jobs:,}"
         if site.site.import_limit_kw:
             figures["Slots over the import limit"] = f"{outcome.slots_over_import_limit:,}"
         return figures
+
+    def beyond_fixed(self) -> str | None:
+        """What is left of the saving against an engineer who turns the thermostats once."""
+        if self.fixed is None or (by_hand := self.shown_saving(self.fixed)) <= 0:
+            return None
+        more, currency = self.shown_saving(self.chosen) - by_hand, self.site.site.currency
+        return (
+            f"The best fixed setpoint alone saves {self.money(by_hand)} {currency} and "
+            f"{limits_broken(self.fixed)}; {self.chosen.policy} saves {self.money(abs(more))} "
+            f"{'more' if more >= 0 else 'less'}."
+        )
 
     def advice(self) -> str:
         chosen, currency = self.chosen, self.site.site.currency

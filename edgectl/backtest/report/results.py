@@ -8,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from edgectl.backtest.plant import rooms_saving
 from edgectl.backtest.report.assumptions import assumptions
 from edgectl.backtest.report.charts import bar_chart, column_chart
 from edgectl.backtest.report.comparison import Comparison, limits_broken
@@ -39,10 +40,13 @@ def write_results(folder: Path, comparison: Comparison) -> None:
 
 def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None:
     site, run = comparison.site, comparison.chosen
+    other_kw = (run.rooms_kw - run.operation.cooling_kw).sum(axis=1)
+    other = bool(other_kw.any())
     headers = [
         *OPENINGS["slots.csv"].split(","),
         *(f"cooling_kw:{zone.name}" for zone in site.zones),
         *(f"battery_kw:{battery.name}" for battery in site.batteries),
+        *(["rooms_other_kw"] * other),
     ]
     did = run.operation
     table = np.column_stack(
@@ -52,6 +56,7 @@ def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None
             did.solar_used_kw,
             did.cooling_kw,
             did.battery_kw,
+            *([other_kw] * other),
         )
     )
     rows = ([time, *row.tolist()] for time, row in zip(times, table, strict=True))
@@ -67,10 +72,14 @@ def _write_jobs(file: TextIO, comparison: Comparison, times: list[str]) -> None:
 
 def _summary(comparison: Comparison) -> dict[str, Any]:
     run, optimum = comparison.chosen, comparison.optimum
+    level, timing = rooms_saving(comparison.site, comparison.trace, comparison.uncontrolled, run)
     return {
         "cost": round(run.cost, 6),
         "uncontrolled_cost": round(comparison.uncontrolled.cost, 6),
         "optimal_cost": round(optimum.cost, 6) if optimum else None,
+        "fixed_setpoint_cost": round(comparison.fixed.cost, 6) if comparison.fixed else None,
+        "rooms_level_saving": round(float(level.sum()), 6),
+        "rooms_timing_saving": round(float(timing.sum()), 6),
         "policy": run.policy,
         "currency": comparison.site.site.currency,
         "slots_out_of_band": run.slots_out_of_band,

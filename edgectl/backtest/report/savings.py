@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.backtest.plant import plant_of
+from edgectl.backtest.plant import plant_of, rooms_saving
 from edgectl.backtest.report.comparison import Comparison
 from edgectl.control.tariff import Tariff
 from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
 from edgectl.model.trace import Outcome
 
-_MOST_OF_A_KIND = 8
+_MOST_OF_A_KIND = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +49,12 @@ def by_asset(comparison: Comparison) -> dict[str, float]:
     if comparison.jobs.ids:
         jobs_kw = idle.jobs_kw - run.jobs_kw + moved_kw.sum(axis=1)
         parts["Jobs, with their cooling" if site.zones else "Jobs"] = float(cost_per_kw @ jobs_kw)
-    rooms = cost_per_kw @ (idle.operation.cooling_kw - run.operation.cooling_kw - moved_kw)
-    parts |= _named("Room", [zone.name for zone in site.zones], rooms, "Other rooms")
+    level, timing = rooms_saving(site, comparison.trace, idle, run)
+    for cause, savings in (("level", level), ("timing", timing)):
+        names = [
+            f"{zone.name}, {cause}{'' if zone.fitted else ' (a guess)'}" for zone in site.zones
+        ]
+        parts |= _named("Room", names, savings, f"Other rooms, {cause}")
     battery_kw = run.operation.battery_kw
     batteries = -cost_per_kw @ battery_kw - plant.batteries.wear_costs(battery_kw, hours).sum(0)
     parts |= _named(

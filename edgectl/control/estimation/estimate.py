@@ -53,7 +53,7 @@ def with_setpoints(feedback: Feedback, setpoints: Setpoints, site: Site) -> Feed
     for zone in setpoints.zones:
         if learned := zones.get(zone.name):
             sent = (zone.temperature_c, zone.power_kw) if live and zone.controlled else (None, None)
-            zones[zone.name] = replace(learned, sent_c=sent[0], sent_kw=sent[1])
+            zones[zone.name] = replace(learned, sent_c=sent[0], sent_kw=sent[1], aim_c=zone.aim_c)
     for battery in setpoints.batteries:
         if known := stores.get(battery.name):
             stores[battery.name] = replace(
@@ -204,7 +204,9 @@ class _Estimator:
                 read_kw = cooling_kw(
                     last, zone, reading.power_kw, self.raw.ages.get(asset, 0.0), self.at
                 ).value
-                self._add(asset, read_kw, last.sent_kw if last and self.at.in_force else None)
+                sent_kw = last.sent_kw if last and self.at.in_force else None
+                # A compressor that cycles is not wild, but a jump of its power is believed late.
+                self._add(asset, read_kw, reading.power_kw if zone.thermostat else sent_kw)
                 if reading.it_power_kw is not None:
                     it_kw, covered = it_kw + reading.it_power_kw, covered + zone.it_share
             else:

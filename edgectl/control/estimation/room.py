@@ -10,16 +10,17 @@ from typing import NamedTuple
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
-from edgectl.control.estimation.room_checks import judge_unit, watch_stillness
+from edgectl.control.estimation.refit import refitted, tallied
+from edgectl.control.estimation.room_checks import faded, judge_unit, watch_stillness
 from edgectl.control.estimation.signals import beyond, clamp, counted, despiked, toward
+from edgectl.control.estimation.thermostat import FIRST_OVERSHOOT, LEAST_MARGIN_C, watch_thermostat
 from edgectl.control.estimation.trust import SUSPECT, Finding, Moment
 from edgectl.model.feedback import Filtered, Stillness, ZoneFeedback, ZoneTally
 from edgectl.model.snapshot import ZoneReading
-from edgectl.model.times import DAY, HOUR
+from edgectl.model.times import HOUR
 
 _OBSERVER_SECONDS = 120.0  # or four ticks, if that is longer
 _MARGIN_PER_ERROR = 2.5
-_MARGIN_HALF_LIFE_SECONDS = 2 * DAY
 _FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
 _LEAP_C = 1.1
 _LEAP_SAMPLES = 3
@@ -55,7 +56,7 @@ def assumed_reading(
         it_kw, ambient_c, bias_c = last.it_kw, last.ambient_c, last.bias_c
     ambient_c = zone.setpoint_c if ambient_c is None else ambient_c
     it_kw += zone.it_share * jobs_kw
-    uncooled_c = thermal.uncooled_c(zone, ambient_c, it_kw) + bias_c
+    uncooled_c = thermal.uncooled_c(zone, ambient_c, it_kw) + thermal.base_c(zone) + bias_c
     power_kw = clamp(thermal.holding_kw(zone, uncooled_c, zone.setpoint_c), 0.0, zone.max_power_kw)
     return ZoneReading(zone.setpoint_c, power_kw, ambient_c, it_kw)
 
@@ -64,7 +65,7 @@ def observe_room(
     last: ZoneFeedback | None, zone: Zone, sample: RoomSample, suspect: bool, at: Moment
 ) -> tuple[ZoneFeedback, Finding | None]:
     reading, widest_c = sample.reading, thermal.widest_c(zone)
-    heat_c = thermal.uncooled_c(zone, reading.ambient_c, sample.it_kw)
+    heat_c = thermal.uncooled_c(zone, reading.ambient_c, sample.it_kw) + thermal.base_c(zone)
     if last is None or last.measured is None:
         last = _first(last, zone, sample, heat_c)
     changed = reading.temperature_c != last.reading_c and not last.leaps
@@ -79,7 +80,7 @@ def observe_room(
         sent_c=last.sent_c if at.in_force else None,
         sent_kw=last.sent_kw if at.in_force else None,
         alone_seconds=0.0
-        if at.in_force and last.sent_c is not None
+        if at.in_force and _moved(last, zone)
         else last.alone_seconds + at.seconds,
     )
     if not learned.heat.jumps:
@@ -94,7 +95,12 @@ def observe_room(
     settling_c = thermal.settling_c(zone, uncooled_c, learned.power.value)
 
     finding = None
-    if seconds:
+    if seconds and zone.thermostat:
+        learned, finding = watch_thermostat(
+            learned, zone, reading.temperature_c, settling_c, seconds, at
+        )
+        learned = _at_rest(learned, zone, seconds, _SETTLED_SECONDS)
+    elif seconds:
         learned = _corrected(learned, zone, reading.temperature_c, settling_c, seconds, suspect, at)
         learned, stuck = watch_stillness(learned, last, zone, uncooled_c, settling_c, seconds, at)
         learned, astray = judge_unit(
@@ -104,9 +110,17 @@ def observe_room(
     elif is_new:
         now_c = reading.temperature_c
         still = Stillness(now_c, uncooled_c, settling_c)
-        learned = replace(learned, estimate_c=now_c, reading_c=now_c, smooth_c=now_c, still=still)
-    return _summed_up(learned, zone, sample, uncooled_c, at), finding or _contradiction(
-        learned, zone
+        learned = replace(
+            learned, estimate_c=now_c, reading_c=now_c, smooth_c=now_c, still=still, following=None
+        )
+    learned = _summed_up(learned, zone, sample, uncooled_c, at)
+    return learned, finding or _contradiction(learned, zone)
+
+
+def _moved(last: ZoneFeedback, zone: Zone) -> bool:
+    """A thermostat that is given the room's own setpoint does as it would alone."""
+    return last.sent_c is not None and not (
+        zone.thermostat and abs(last.sent_c - zone.setpoint_c) < 0.02
     )
 
 
@@ -115,7 +129,8 @@ def _first(
 ) -> ZoneFeedback:
     """A room that was never steered is where its own thermostat holds it."""
     now_c, power = sample.reading.temperature_c, Filtered(sample.reading.power_kw)
-    last = last or ZoneFeedback(margin_c=_FIRST_MARGIN * zone.tolerance_c)
+    margin_c = (FIRST_OVERSHOOT if zone.thermostat else _FIRST_MARGIN) * zone.tolerance_c
+    last = last or ZoneFeedback(margin_c=margin_c, cold_margin_c=margin_c)
     if last.tally is None:
         last = replace(last, offset_c=_offset_at_rest_c(zone, now_c, power.value))
     return replace(last, heat=Filtered(heat_c), power=power)
@@ -126,6 +141,17 @@ def _offset_at_rest_c(zone: Zone, temperature_c: float, power_kw: float) -> floa
     off_c = temperature_c - zone.setpoint_c
     spare_kw = zone.max_power_kw - power_kw if off_c > 0 else power_kw
     return off_c if spare_kw > 0.03 * zone.max_power_kw else 0.0
+
+
+def _at_rest(
+    learned: ZoneFeedback, zone: Zone, seconds: float, time_constant: float
+) -> ZoneFeedback:
+    if learned.alone_seconds <= _SETTLED_SECONDS or learned.leaps:
+        return learned
+    at_rest_c = _offset_at_rest_c(zone, learned.reading_c, learned.power.value)
+    # A room that has warmed by degrees is more likely hot than misread.
+    at_rest_c = min(at_rest_c, max(learned.offset_c, zone.tolerance_c / 2))
+    return replace(learned, offset_c=toward(learned.offset_c, at_rest_c, seconds, time_constant))
 
 
 def _corrected(
@@ -151,26 +177,20 @@ def _corrected(
         return replace(learned, estimate_c=read_c, reading_c=read_c, leaps=0, offset_c=offset_c)
 
     observer_seconds = max(_OBSERVER_SECONDS, at.control.reaction_seconds)
-    pole, fading = (
-        math.exp(-seconds / observer_seconds),
-        0.5 ** (seconds / _MARGIN_HALF_LIFE_SECONDS),
-    )
+    pole = math.exp(-seconds / observer_seconds)
     # A slow room hides its bias in the sensor's noise, so it is learned more slowly.
     slowness = max(zone.time_constant_hours, 1.0)
     bias_c = learned.bias_c + (1 - pole) ** 2 / lost / slowness * error_c
-    estimate_c, offset_c = expected_c + (1 - pole**2) * error_c, learned.offset_c
-    margin_c = clamp(_MARGIN_PER_ERROR * abs(error_c), learned.margin_c * fading, zone.tolerance_c)
+    estimate_c = expected_c + (1 - pole**2) * error_c
+    margin_c = clamp(
+        _MARGIN_PER_ERROR * abs(error_c), faded(learned.margin_c, seconds), zone.tolerance_c
+    )
     if learned.power.jumps or learned.heat.jumps:  # The error may be that of the value held.
         bias_c, estimate_c, margin_c = learned.bias_c, read_c, learned.margin_c
     if suspect:  # Its unit holds the setpoint by a sensor of its own.
         bias_c = toward(learned.bias_c, zone.setpoint_c - settling_c, seconds, 2 * observer_seconds)
         estimate_c, margin_c = read_c, min(margin_c, _FIRST_MARGIN * zone.tolerance_c)
-    if learned.alone_seconds > _SETTLED_SECONDS:
-        at_rest_c = _offset_at_rest_c(zone, read_c, learned.power.value)
-        # A room that has warmed by degrees is more likely hot than misread.
-        at_rest_c = min(at_rest_c, max(offset_c, zone.tolerance_c / 2))
-        offset_c = toward(offset_c, at_rest_c, seconds, observer_seconds)
-    return replace(
+    learned = replace(
         learned,
         estimate_c=estimate_c,
         reading_c=read_c,
@@ -180,15 +200,15 @@ def _corrected(
         margin_c=margin_c,
         surprise_c=toward(learned.surprise_c, 0.0, seconds, at.control.slot_seconds)
         + max(margin_c - learned.margin_c, 0.0),
-        offset_c=offset_c,
         heat_step_c=toward(learned.heat_step_c, 0.0, seconds, 3 * observer_seconds * slowness),
     )
+    return _at_rest(learned, zone, seconds, observer_seconds)
 
 
 def _contradiction(learned: ZoneFeedback, zone: Zone) -> Finding | None:
     if abs(learned.offset_c) > max(zone.tolerance_c - _UNSEEN_OFFSET_C, 2 * _UNSEEN_OFFSET_C):
         return Finding(SUSPECT, f"reads {learned.offset_c:+.1f} °C from where the room should be")
-    if abs(learned.bias_c) > _MOST_BIAS * thermal.widest_c(zone):
+    if not zone.thermostat and abs(learned.bias_c) > _MOST_BIAS * thermal.widest_c(zone):
         return Finding(SUSPECT, "has a temperature that its load and its cooling cannot explain")
     return None
 
@@ -206,36 +226,20 @@ def _summed_up(
     )
     nominal_kw = thermal.holding_kw(zone, uncooled_c + learned.bias_c, zone.setpoint_c)
     nominal_kw = clamp(nominal_kw, 0.0, zone.max_power_kw)
-    runaway_c = thermal.runaway_c(zone, nominal_kw, at.control.tick_seconds)
-    believed = ZoneReading(learned.reading_c, learned.power.value, learned.ambient_c)
-    it_kw = learned.it_kw + sample.jobs_kw + sample.ended_kw
-    tally, last_tally = _tallied(learned, believed, it_kw, sample.slot_start, at.seconds)
+    least_c = thermal.runaway_c(zone, nominal_kw, at.control.tick_seconds)
+    if zone.thermostat:  # It meets a change of heat by itself.
+        doubt_c, least_c = 0.0, LEAST_MARGIN_C
+    jobs_kw, now_c = sample.jobs_kw + sample.ended_kw, learned.reading_c
+    sent_c = 0.0 if learned.sent_c is None else learned.sent_c - zone.setpoint_c
+    powers = learned.power.value, learned.ambient_c, learned.it_kw + jobs_kw
+    now = ZoneTally(sample.slot_start, at.seconds, now_c, now_c, *powers, now_c, jobs_kw, sent_c)
+    tally, ended = tallied(learned.tally, now)
     return replace(
         learned,
-        least_margin_c=min(runaway_c, _FIRST_MARGIN * zone.tolerance_c),
+        least_margin_c=min(least_c, _FIRST_MARGIN * zone.tolerance_c),
         doubt_c=doubt_c + max(abs(learned.offset_c) - _UNSEEN_OFFSET_C, 0.0),
         nominal_kw=nominal_kw,
         tally=tally,
-        last_tally=last_tally,
+        last_tally=ended or learned.last_tally,
+        refit=refitted(learned, zone, now, at) if zone.thermostat else None,
     )
-
-
-def _tallied(
-    learned: ZoneFeedback, reading: ZoneReading, it_kw: float, slot_start: float, seconds: float
-) -> tuple[ZoneTally, ZoneTally | None]:
-    now_c, tally = reading.temperature_c, learned.tally
-    fresh = ZoneTally(slot_start, 0.0, now_c, now_c, reading.power_kw, reading.ambient_c, it_kw)
-    if tally is None:
-        return fresh, None
-    if seconds:
-        weight = seconds / (tally.seconds + seconds)
-        tally = ZoneTally(
-            tally.slot_start,
-            tally.seconds + seconds,
-            tally.first_c,
-            now_c,
-            tally.power_kw + weight * (reading.power_kw - tally.power_kw),
-            tally.ambient_c + weight * (reading.ambient_c - tally.ambient_c),
-            tally.it_power_kw + weight * (it_kw - tally.it_power_kw),
-        )
-    return (tally, learned.last_tally) if tally.slot_start == slot_start else (fresh, tally)

@@ -8,9 +8,10 @@ from edgectl.control.assets.room import thermal
 from edgectl.control.estimation.signals import beyond, lesser, toward
 from edgectl.control.estimation.trust import SUSPECT, UNRESPONSIVE, Finding, Moment
 from edgectl.model.feedback import Stillness, ZoneFeedback
-from edgectl.model.times import HOUR
+from edgectl.model.times import DAY, HOUR
 
-_MOST_OWED_C = 0.8
+MOST_OWED_C = 0.8
+_MARGIN_HALF_LIFE_SECONDS = 2 * DAY
 _NOISY = 1.5  # times as much, for a sensor whose last digit still changes
 _LEAST_MOVE_C = 0.12
 _SETTLING_SECONDS = 300.0  # in which the cooling that holds a room still is taken down
@@ -23,9 +24,29 @@ _MOST_IGNORED_C_PER_HOUR = 4.0  # so that the quickest room is given half an hou
 _FORESIGHT_TICKS = 3
 _FORGIVEN_AFTER_SECONDS = 1800.0
 _UNMOVED = Finding("", "has not been seen to move for a while")
-_ESCAPING = Finding("", "was about to leave its band")
+ESCAPING = Finding("", "was about to leave its band")
 _IGNORING = Finding(UNRESPONSIVE, "ignores its setpoint")
-_UNANSWERED = Finding(SUSPECT, "has a temperature that does not answer its cooling")
+UNANSWERED = Finding(SUSPECT, "has a temperature that does not answer its cooling")
+
+
+def faded(margin_c: float, seconds: float) -> float:
+    return float(margin_c * 0.5 ** (seconds / _MARGIN_HALF_LIFE_SECONDS))
+
+
+def with_sample(learned: ZoneFeedback, last_c: float) -> ZoneFeedback:
+    """With what its new reading shows of the sensor."""
+    step_c, finest_c = abs(learned.reading_c - last_c), learned.resolution_c
+    return replace(
+        learned,
+        resolution_c=min(step_c, finest_c or step_c) if step_c else finest_c,
+        noise_c=toward(learned.noise_c, min(step_c, 0.3), 1.0, 100.0),
+        smooth_c=toward(learned.smooth_c, learned.reading_c, 1.0, 4.0),
+    )
+
+
+def visible_c(learned: ZoneFeedback) -> float:
+    """The least move that stands out from the sensor's noise."""
+    return max(_LEAST_MOVE_C, 2 * learned.noise_c)
 
 
 def watch_stillness(
@@ -41,12 +62,9 @@ def watch_stillness(
 
     The doubt that builds up draws the room in from the edge of its band, which a live sensor shows.
     """
-    step_c, still = abs(learned.reading_c - last.reading_c), learned.still
-    resolution_c = min(step_c, last.resolution_c or step_c) if step_c else last.resolution_c
-    noise_c = toward(last.noise_c, min(step_c, 0.3), 1.0, 100.0)
-    smooth_c = toward(last.smooth_c, learned.reading_c, 1.0, 4.0)
-    learned = replace(learned, resolution_c=resolution_c, noise_c=noise_c, smooth_c=smooth_c)
-    band_c = max(_LEAST_MOVE_C, 2 * noise_c)
+    step_c, learned = abs(learned.reading_c - last.reading_c), with_sample(learned, last.reading_c)
+    still, smooth_c, resolution_c = learned.still, learned.smooth_c, learned.resolution_c
+    band_c = visible_c(learned)
     # A room that turns round passes where it was, and only the range of its readings shows that.
     seen_c = (learned.reading_c, *(still.range_c or ()))
     still = replace(still, range_c=(min(seen_c), max(seen_c)))
@@ -58,7 +76,8 @@ def watch_stillness(
     if learned.sent_c is None or (step_c and moved_c > band_c):
         return replace(learned, still=Stillness(smooth_c, uncooled_c, settling_c)), None
 
-    lost, asked_c = thermal.leakage(zone, seconds / HOUR), learned.sent_c - smooth_c
+    aim_c = learned.sent_c if learned.aim_c is None else learned.aim_c
+    lost, asked_c = thermal.leakage(zone, seconds / HOUR), aim_c - smooth_c
     unsure_c = _MODEL_ERROR * abs(uncooled_c - still.heat_c)
     unseen_c = unsure_c + (0.0 if step_c else _UNMEASURED * thermal.widest_c(zone))
     push_c = beyond(settling_c - still.settling_c, -unsure_c, unsure_c)
@@ -77,13 +96,13 @@ def watch_stillness(
         owed_c = still.owed_c + lost * (push_c - still.owed_c)
         still = replace(still, owed_c=owed_c, due_c=still.due_c + due_c)
 
-    most_c = max(_MOST_OWED_C * (_NOISY if step_c else 1.0), 3 * (resolution_c or 0.0))
+    most_c = max(MOST_OWED_C * (_NOISY if step_c else 1.0), 3 * (resolution_c or 0.0))
     owing = abs(still.owed_c) > most_c + lost * abs(push_c)
     if not owing and still.drift_c < max(zone.tolerance_c, most_c):
         return replace(learned, still=still), None
     overdue = still.due_c > 2 * max(band_c, resolution_c or 0.0)
-    unanswered = still.owed_c * asked_c > 0 and (overdue or (owing and not step_c))
-    return replace(learned, still=still), _UNANSWERED if unanswered else _UNMOVED
+    unanswered = asking and still.owed_c * asked_c > 0 and (overdue or (owing and not step_c))
+    return replace(learned, still=still), UNANSWERED if unanswered else _UNMOVED
 
 
 def meeting_heat(learned: ZoneFeedback, zone: Zone, heat_kw: float, at: Moment) -> Finding | None:
@@ -146,4 +165,4 @@ def judge_unit(
         return learned, _IGNORING
     return replace(
         learned, margin_c=min(learned.margin_c + zone.tolerance_c / 8, zone.tolerance_c)
-    ), _ESCAPING
+    ), ESCAPING

@@ -7,7 +7,7 @@ from edgectl.control.fleet import Fleet
 from edgectl.control.projection import Dispatch
 from edgectl.control.tariff import Tariff
 from edgectl.control.virtual_battery import Baseline
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Flags, Floats
 from edgectl.model.decision import Plan, Queue, VirtualBattery
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
@@ -41,3 +41,4 @@ class Choice(NamedTuple):
     battery_thresholds: Floats | None = None
     start_at: Floats | None = None
     plan: Plan | None = None
+    tested: Flags | None = None  # the rooms that a step test moves

@@ -7,10 +7,11 @@ its own threshold.
 import numpy as np
 
 from edgectl.control.assets.battery import Batteries
+from edgectl.control.assets.room.rooms import HOLD_HOURS, Rooms
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.queue import prices_a_day
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
-from edgectl.model.arrays import Floats, total
+from edgectl.model.arrays import Flags, Floats, total
 from edgectl.model.prices import PriceDistribution
 
 
@@ -35,6 +36,24 @@ def battery_powers(
     )
 
 
+def room_rule(rooms: Rooms, day: PriceDistribution, price_per_mwh: float) -> tuple[Flags, Floats]:
+    """Which rooms go colder, and below what price. NaN where it is not a low price that does it.
+
+    A room rests at its cheaper edge. It leaves that when what it stores gains more, against a
+    return at the usual price, than the level and the two moves lose.
+    """
+    if rooms.plain:
+        worth = rooms.worth_per_mwh(day)
+        return price_per_mwh < worth, worth
+    slope, usual, hours = rooms.site_kw_per_c, day.quantile(0.5), rooms.hours
+    waiting_hours = np.where(slope > 0, 0.0, max(HOLD_HOURS - hours, 0.0))
+    resting = slope * (rooms.setpoint_c - rooms.temperature_c) > 0
+    moving = 2 * abs(usual) * rooms.move_cost_kwh_per_c * np.sign(slope) * resting
+    gain = usual * (rooms.kwh_per_c + slope * waiting_hours) + moving
+    kwh = rooms.kwh_per_c - slope * hours  # bought now, for a degree colder
+    return price_per_mwh * kwh < gain, gain / np.where(kwh > 1e-9, kwh, np.nan)
+
+
 def choose(situation: Situation) -> Choice:
     fleet, price = situation.fleet, situation.price_per_mwh
     count = prices_a_day(situation.site.control.slot_seconds)
@@ -43,10 +62,10 @@ def choose(situation: Situation) -> Choice:
     # Who must pick one of n unseen prices does best to take one in the lowest 2/(n + 1).
     cutoff = rank / (2 - rank)
     typical = total(urgency) / max(len(urgency), 1)
-    for_rooms = fleet.rooms.worth_per_mwh(day)
+    colder, for_rooms = room_rule(fleet.rooms, day, price)
     dispatch = Dispatch(
         fleet.work.urgent_kw(cutoff),
-        np.where(price < for_rooms, fleet.rooms.high_kw, fleet.rooms.low_kw),
+        np.where(colder, fleet.rooms.high_kw, fleet.rooms.low_kw),
         battery_powers(fleet.batteries, days, price, fleet.hours),
     )
     reason = (

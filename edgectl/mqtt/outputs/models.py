@@ -190,11 +190,17 @@ class EventPayload(_Outgoing):
     limit_kw: float
 
 
+class StepTestPayload(_Outgoing):
+    zone: str
+    until: AwareDatetime
+
+
 class OrdersPayload(_Outgoing):
-    """The pauses and the demand-response events that stand."""
+    """The pauses, the demand-response events and the step tests that stand."""
 
     pauses: list[PausePayload]
     events: list[EventPayload]
+    step_tests: list[StepTestPayload] = []
 
 
 class ReplyPayload(OrdersPayload):

@@ -37,7 +37,7 @@ def comparison(tmp_path_factory):
 def test_each_split_adds_up_to_the_saving(comparison):
     saving = comparison.saving(comparison.chosen)
     parts, months = by_asset(comparison), by_month(comparison)
-    assert len(parts) == 6
+    assert len(parts) == 8
     assert sum(parts.values()) == pytest.approx(saving, abs=0.01)
     assert [month.name for month in months] == ["2025-05", "2025-06"]
     shown = sum(month.uncontrolled_cost - month.cost for month in months)
@@ -49,7 +49,8 @@ def test_rooms_that_cannot_move_get_no_credit_for_the_jobs_heat(comparison):
     site = comparison.site.model_copy(update={"zones": zones})
     recording = read_trace(site, SAMPLE / "trace.csv")
     parts = by_asset(compare(site, recording, comparison.jobs, [], "lyapunov", optimum=False))
-    assert parts["Room hall-b"] == pytest.approx(0, abs=0.01)
+    for cause in ("level", "timing"):
+        assert parts[f"Room hall-b, {cause} (a guess)"] == pytest.approx(0, abs=0.01)
     assert parts["Jobs, with their cooling"] > 100
 
 

@@ -16,9 +16,17 @@ _SCARCE_HEADROOM = 0.15
 _SCARCE_NEED = 0.03
 
 
-# A zone's θ; Δ less the margin; p_m, or what a failing unit still delivers; where it would settle
-# with no cooling and no jobs; p_0 with no jobs; the cooling per kW of jobs; whether it is free.
-RoomState = tuple[Zone, float, float, float, float, float, float, bool]
+class RoomState(NamedTuple):
+    zone: Zone
+    temperature_c: float  # θ
+    reach_c: float  # Δ, less the margin
+    cold_reach_c: float  # the same below the setpoint
+    capacity_kw: float  # p_m, or what a failing unit still delivers
+    uncooled_c: float  # where it would settle with no cooling and no jobs
+    idle_kw: float  # p_0 with no jobs
+    per_job_kw: float  # the cooling for each kW of jobs
+    extra_kw_per_c: float  # g
+    free: bool
 
 
 class Band(NamedTuple):
@@ -33,30 +41,34 @@ class Band(NamedTuple):
     warming_jobs_kw: float  # the job power that keeps uncooled rooms from falling out of the band
 
 
-def band_of(rooms: Iterable[RoomState], jobs_kw: float, hours: float) -> Band:
-    """`jobs_kw` is the job power that must run in any case."""
+def band_of(rooms: Iterable[RoomState], jobs_kw: float, hours: float, paced: bool) -> Band:
+    """`jobs_kw` must run in any case. If `paced`, the powers keep to each room's rate as well."""
     values: list[float] = []
     lasting = easy = hard = math.inf
     warming = 0.0
-    for zone, temperature_c, reach_c, capacity_kw, uncooled_c, idle_kw, per_job_kw, free in rooms:
+    for room in rooms:
+        zone, now_c, reach_c, cold_c, capacity_kw, uncooled_c, idle_kw, per_job_kw, _, free = room
         centre, max_kw, kw_per_c = zone.setpoint_c, zone.max_power_kw, thermal.kw_per_c(zone, hours)
-        to_centre_kw = thermal.reaching_kw(zone, uncooled_c, temperature_c, centre, kw_per_c)
-        free_c = reach_c if free else 0.0
+        to_centre_kw = thermal.reaching_kw(zone, uncooled_c, now_c, centre, kw_per_c)
+        below_c, above_c = (cold_c, reach_c) if free else (0.0, 0.0)
         headroom = 1 - (idle_kw + per_job_kw * jobs_kw) / max_kw
-        below_c = above_c = free_c
         if (need := idle_kw / max_kw / _SCARCE_NEED) < 1:
             below_c *= max(need, 0.0)
         if headroom < _SCARCE_HEADROOM:
-            above_c = max(free_c * (2 * headroom / _SCARCE_HEADROOM - 1), -below_c)
-        least_kw = to_centre_kw - above_c * kw_per_c
-        values += (centre - below_c, centre + above_c, least_kw, to_centre_kw + below_c * kw_per_c)
+            above_c = max(above_c * (2 * headroom / _SCARCE_HEADROOM - 1), -below_c)
+        step_c = zone.rate_c_per_hour * hours if paced else math.inf
+        high_c = min(max(now_c - centre + step_c, -below_c), above_c)
+        low_c = min(max(now_c - centre - step_c, -below_c), above_c)
+        least_kw, most_kw = to_centre_kw - high_c * kw_per_c, to_centre_kw - low_c * kw_per_c
+        shed_kw = to_centre_kw - above_c * kw_per_c
+        values += (centre - below_c, centre + above_c, least_kw, most_kw, shed_kw)
         if per_job_kw > 0:
             lasting = min(lasting, (capacity_kw - idle_kw) / per_job_kw)
             easy = min(easy, (capacity_kw - least_kw) / per_job_kw)
             at_edge = (capacity_kw - to_centre_kw + reach_c * kw_per_c) / per_job_kw
             hard = min(hard, at_edge) if at_edge >= 0 else hard
-            warming = max(warming, -(to_centre_kw + reach_c * kw_per_c) / per_job_kw)
-    coldest, warmest, least, most = np.array(values, float).reshape(-1, 4).T.copy()
+            warming = max(warming, -(to_centre_kw + cold_c * kw_per_c) / per_job_kw)
+    coldest, warmest, least, most, shed = np.array(values, float).reshape(-1, 5).T.copy()
     return Band(
-        coldest, warmest, least, most, least, max(lasting, 0.0), max(easy, 0.0), hard, warming
+        coldest, warmest, least, most, shed, max(lasting, 0.0), max(easy, 0.0), hard, warming
     )

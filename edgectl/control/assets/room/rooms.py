@@ -7,19 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.assets import Zone
-from edgectl.config.site import Site
 from edgectl.control.assets.contract import Schedule, StoredEnergy
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.band import Band, RoomState, band_of
+from edgectl.control.assets.room.band import Band
 from edgectl.control.lp.site import ROOM_PENALTY, SiteProgram
-from edgectl.model.arrays import Floats, total, within
-from edgectl.model.feedback import Feedback, ZoneFeedback
+from edgectl.model.arrays import Floats, Indices, some, total, within
 from edgectl.model.prices import PriceDistribution
-from edgectl.model.snapshot import Snapshot, ZoneReading, zone_asset
-from edgectl.model.times import HOUR
 
-_UNLEARNED = ZoneFeedback()
-_HOLD_HOURS = 4.0  # how long cold is taken to wait, and leak, before it is used
+HOLD_HOURS = 4.0  # how long cold is taken to wait, and leak, before it is used
 
 
 class Rooms(NamedTuple):
@@ -28,6 +23,8 @@ class Rooms(NamedTuple):
     zones: tuple[Zone, ...]
     band: Band
     free: list[bool]  # not left at its baseline
+    hours: float  # the span
+    plain: bool  # none makes the site draw anything but its cooling
     temperature_c: Floats  # θ
     reach_c: Floats  # Δ, less the margin
     uncooled_c: Floats  # where the room would settle with no cooling and no jobs
@@ -39,6 +36,19 @@ class Rooms(NamedTuple):
     heat_gain_c_per_kw: Floats  # for each kW of the whole site's IT load
     cooling_gain_c_per_kw: Floats
     slot_kwh_per_c: Floats  # B for each degree below the setpoint
+    extra_kw_per_c: Floats  # g
+    move_cost_kwh_per_c: Floats  # m
+    rate_c_per_hour: Floats
+
+    @property
+    def site_kw_per_c(self) -> Floats:
+        """s"""
+        return self.extra_kw_per_c - 1 / self.cooling_gain_c_per_kw
+
+    @property
+    def kwh_per_c(self) -> Floats:
+        """K"""
+        return self.time_constant_hours / self.cooling_gain_c_per_kw
 
     def cold_kwh(self, temperature_c: Floats) -> float:
         return total((self.setpoint_c - temperature_c) * self.slot_kwh_per_c)
@@ -48,7 +58,11 @@ class Rooms(NamedTuple):
         return StoredEnergy(self.cold_kwh(self.temperature_c), -reach_kwh, reach_kwh)
 
     def worth_per_mwh(self, day: PriceDistribution) -> Floats:
-        return day.quantile(0.5) * thermal.retention(self, _HOLD_HOURS)
+        """Of a kWh of cold. Where warmth is dear, cold earns while it waits, and does not leak."""
+        if self.plain:
+            return day.quantile(0.5) * thermal.retention(self, HOLD_HOURS)
+        growth = HOLD_HOURS * self.site_kw_per_c / self.kwh_per_c
+        return day.quantile(0.5) * (np.exp(np.minimum(growth, 0.0)) + np.maximum(growth, 0.0))
 
     @property
     def low_kw(self) -> Floats:
@@ -61,23 +75,45 @@ class Rooms(NamedTuple):
     def within_range(self, power_kw: Floats) -> Floats:
         return within(power_kw, self.band.least_kw, self.band.most_kw)
 
-    def recoverable_in(self, recovery_hours: float, jobs_kw: float, hours: float) -> "Rooms":
+    def shedding(self, power_kw: Floats) -> Floats:
+        """These floors, but none for a room whose warming would draw more than it saves."""
+        if self.plain:
+            return power_kw
+        futile = (self.site_kw_per_c > 0) | (self.move_cost_kwh_per_c > self.kwh_per_c)
+        return np.where(futile, np.inf, power_kw)
+
+    def reaching_kw(self, temperature_c: Floats) -> Floats:
+        per_c = thermal.kw_per_c(self, self.hours)
+        return thermal.reaching_kw(self, self.uncooled_c, self.temperature_c, temperature_c, per_c)
+
+    def recoverable_in(self, recovery_hours: float, jobs_kw: float) -> "Rooms":
         """With no more warmth, for a price, than each unit takes back in this time when let go."""
         spare_kw = self.max_kw - self.with_jobs(self.idle_kw, jobs_kw)
         warm_c = spare_kw / thermal.kw_per_c(self, recovery_hours)
         band = self.band
         less_c = within(band.warmest_c - self.setpoint_c - warm_c, 0.0, np.inf)
-        least_kw = band.least_kw + less_c * thermal.kw_per_c(self, hours)
-        return self._replace(
-            band=band._replace(warmest_c=band.warmest_c - less_c, least_kw=least_kw)
+        least_kw = np.maximum(
+            band.least_kw, band.shed_kw + less_c * thermal.kw_per_c(self, self.hours)
         )
+        most_kw = np.maximum(band.most_kw, least_kw)
+        band = band._replace(warmest_c=band.warmest_c - less_c, least_kw=least_kw, most_kw=most_kw)
+        return self._replace(band=band)
 
     def with_jobs(self, power_kw: Floats, jobs_kw: Floats | float) -> Floats:
         """The units' real power: with what the jobs' heat takes, and within their range."""
         return within(power_kw + self.per_job_kw * jobs_kw, 0.0, self.max_kw)
 
     def draw_kw(self, power_kw: Floats, jobs_kw: float) -> float:
-        return total(self.with_jobs(power_kw, jobs_kw))
+        cooling_kw = self.with_jobs(power_kw, jobs_kw)
+        if self.plain:
+            return total(cooling_kw)
+        then_c = self.after_cooling(cooling_kw, jobs_kw, self.hours)
+        return total(cooling_kw + self.extra_kw(self.temperature_c, then_c))
+
+    def extra_kw(self, from_c: Floats, to_c: Floats) -> Floats:
+        """What the site draws beside the cooling, while the rooms move like this over the span."""
+        moving_kw = self.move_cost_kwh_per_c * np.abs(to_c - from_c) / self.hours
+        return self.extra_kw_per_c * ((from_c + to_c) / 2 - self.setpoint_c) + moving_kw
 
     def after(self, power_kw: Floats, jobs_kw: float, hours: float) -> Floats:
         return self.after_cooling(self.with_jobs(power_kw, jobs_kw), jobs_kw, hours)
@@ -99,11 +135,10 @@ class Rooms(NamedTuple):
         kw_per_c = thermal.kw_per_c(self, hours)
         carried = (1 - thermal.leakage(self, hours)) * kw_per_c
         worth = np.zeros(shape)
-        worth[-1] = self.worth_per_mwh(horizon.end_prices) * (hours[-1] * kw_per_c[-1])
+        kwh_per_c = np.where(self.extra_kw_per_c == 0, hours[-1] * kw_per_c[-1], self.kwh_per_c)
+        worth[-1] = self.worth_per_mwh(horizon.end_prices) * kwh_per_c
         cooling = program.columns(shape, 0.0, self.max_kw)
-        warmth = program.columns(
-            shape, self.band.coldest_c - centre_c, self.band.warmest_c - centre_c, worth
-        )
+        warmth = self._plan_warmth(program, worth)
         uncooled_c = self.uncooled_with(horizon.more_ambient_c, horizon.more_load_kw)
         nominal_kw = thermal.holding_kw(self, uncooled_c, centre_c)
         nominal_kw[0] += (self.temperature_c - centre_c) * carried[0]
@@ -119,77 +154,32 @@ class Rooms(NamedTuple):
         program.kw_per_job_kw += total(self.per_job_kw)
         return lambda x: Schedule(x[cooling] - self.per_job_kw * x[program.jobs][:, None])
 
-
-def room_states(
-    snapshot: Snapshot,
-    site: Site,
-    feedback: Feedback,
-    load_kw: float,
-    jobs_kw: float,
-    margin_share: float = 1.0,
-) -> list[RoomState]:
-    """`jobs_kw` is what the flexible jobs draw now: their heat is taken out of the readings."""
-    belief, states = snapshot.belief, []
-    any_alone = snapshot.paused or belief.excluded
-    for zone in site.zones:
-        if (reading := snapshot.zones.get(zone.name)) is None:
-            continue
-        learned = feedback.zones.get(zone.name, _UNLEARNED)
-        if reading.it_power_kw is None:
-            it_kw = zone.it_share * load_kw
-        else:
-            it_kw = reading.it_power_kw - zone.it_share * jobs_kw
-        alone = bool(any_alone) and snapshot.left_alone(zone_asset(zone.name))
-        assumed = zone.name in belief.assumed
-        failing = (
-            alone
-            and zone_asset(zone.name) in belief.excluded
-            and reading.temperature_c > zone.setpoint_c + zone.tolerance_c / 2
+    def _plan_warmth(self, program: SiteProgram, worth: Floats) -> Indices:
+        """The degrees above the setpoint at each step's end, with their rate and their draw."""
+        hours, shape = program.horizon.hours[:, None], worth.shape
+        now_c, step_c = self.temperature_c - self.setpoint_c, self.rate_c_per_hour * hours
+        low_c, high_c = (np.zeros(shape) + edge_c - self.setpoint_c for edge_c in self.band[:2])
+        low_c[0], high_c[0] = (
+            within(now_c + way * step_c[0], low_c[0], high_c[0]) for way in (-1, 1)
         )
-        uncooled_c = thermal.uncooled_c(zone, reading.ambient_c, it_kw) + learned.bias_c
-        margin_c = margin_share * max(learned.margin_c, learned.least_margin_c) + learned.doubt_c
-        state = (
-            zone,
-            reading.temperature_c,
-            0.0 if assumed else max(zone.tolerance_c - margin_c, 0.0),
-            reading.power_kw if failing else zone.max_power_kw,
-            uncooled_c,
-            thermal.holding_kw(zone, uncooled_c, zone.setpoint_c),
-            thermal.cooling_per_it_kw(zone, zone.it_share),
-            not (alone or assumed),
-        )
-        states.append(state)
-    return states
-
-
-def rooms_of(states: list[RoomState], site: Site, jobs_kw: float, hours: float) -> Rooms:
-    """`jobs_kw` is the job power that must run in any case."""
-    slot_hours = site.control.slot_seconds / HOUR
-    values: list[float] = []
-    for zone, temperature_c, reach_c, _, uncooled_c, idle_kw, per_job_kw, _ in states:
-        values += (
-            *(temperature_c, reach_c, uncooled_c, idle_kw, per_job_kw),
-            zone.setpoint_c,
-            zone.max_power_kw,
-            zone.time_constant_hours,
-            zone.heat_gain_c_per_kw * zone.it_share,
-            zone.cooling_gain_c_per_kw,
-            slot_hours * thermal.kw_per_c(zone, slot_hours),
-        )
-    columns = np.array(values, float).reshape(-1, 11).T.copy()
-    zones, free = tuple([state[0] for state in states]), [state[-1] for state in states]
-    return Rooms(zones, band_of(states, jobs_kw, hours), free, *columns)
-
-
-def rooms_at_rest(site: Site, ambient_c: float | None, load_kw: float) -> Rooms:
-    """Each at its setpoint, with its whole band. With no `ambient_c`, outside is as inside."""
-    readings = {
-        zone.name: ZoneReading(
-            zone.setpoint_c, 0.0, zone.setpoint_c if ambient_c is None else ambient_c
-        )
-        for zone in site.zones
-    }
-    states = room_states(Snapshot(0.0, 0.0, zones=readings), site, Feedback(), load_kw, 0.0)
-    rooms = rooms_of(states, site, 0.0, site.control.slot_seconds / HOUR)
-    coldest_c, warmest_c = rooms.setpoint_c - rooms.reach_c, rooms.setpoint_c + rooms.reach_c
-    return rooms._replace(band=rooms.band._replace(coldest_c=coldest_c, warmest_c=warmest_c))
+        warmth = program.columns(shape, low_c, high_c, worth)
+        step, room = np.nonzero(step_c[1:] < (high_c - low_c)[1:])
+        if len(step):
+            paced = program.rows(len(step), -step_c[step + 1, room], step_c[step + 1, room])
+            program.add(paced, warmth[step + 1, room], 1.0)
+            program.add(paced, warmth[step, room], -1.0)
+        if self.plain:
+            return warmth
+        before = np.vstack((program.columns(len(now_c), now_c, now_c), warmth[:-1]))
+        for end in (before, warmth):
+            program.add(program.balance[:, None], end, -self.extra_kw_per_c / 2)
+        if some(self.move_cost_kwh_per_c):
+            widest_c = np.ptp(np.vstack((low_c, high_c, now_c)), axis=0)
+            moved = program.rows(shape, 0.0, 0.0)
+            program.add(moved, warmth, 1.0)
+            program.add(moved, before, -1.0)
+            for way in (-1.0, 1.0):
+                move = program.columns(shape, 0.0, widest_c)
+                program.add(moved, move, way)
+                program.add(program.balance[:, None], move, -self.move_cost_kwh_per_c / hours)
+        return warmth

@@ -1,5 +1,8 @@
 """The room's equation, which stands nowhere else:  θ' = α·θ + (1 − α)·(θ_a + c·r − b·p).
 
+Beside its cooling p, a room makes the site draw g·(θ − θ_r) + m·|dθ/dt|: the servers' own fans and
+leakage, and whatever else of a degree's worth the equation leaves out.
+
 Each function takes one zone with numbers, or many with columns.
 """
 
@@ -10,6 +13,7 @@ import numpy as np
 
 from edgectl.config.assets import Zone
 from edgectl.model.arrays import Floats
+from edgectl.model.feedback import ZoneFeedback
 from edgectl.model.times import HOUR
 
 N = TypeVar("N", float, Floats)
@@ -30,6 +34,23 @@ class Parameters(Protocol[N_co]):
 def uncooled_c(room: Parameters[N], ambient_c: N, it_kw: N | float) -> N:
     """Where the room would settle with no cooling."""
     return ambient_c + room.heat_gain_c_per_kw * it_kw
+
+
+def base_c(zone: Zone) -> float:
+    """The heat that neither the weather nor the IT power explains, as degrees of `uncooled_c`."""
+    return zone.cooling_gain_c_per_kw * zone.base_cooling_kw
+
+
+def site_kw_per_c(zone: Zone, learned: ZoneFeedback | None = None) -> float:
+    """s: what the whole site draws more for each degree warmer that the room is held."""
+    given = -1 / zone.cooling_gain_c_per_kw if zone.site_kw_per_c is None else zone.site_kw_per_c
+    refit = learned.refit if learned and zone.thermostat and zone.refit_days else None
+    return refit.kw_per_c if refit and refit.configured_kw_per_c == given else given
+
+
+def extra_kw_per_c(zone: Zone, learned: ZoneFeedback | None = None) -> float:
+    """g = s + 1/b"""
+    return site_kw_per_c(zone, learned) + 1 / zone.cooling_gain_c_per_kw
 
 
 def settling_c(room: Parameters[N], uncooled_c: N, cooling_kw: N) -> N:

@@ -31,7 +31,7 @@ class Course(NamedTuple):
 
 
 def ramp_share(zone: Zone, site: Site, seconds: float) -> float:
-    """The share of its whole range that a setpoint may cross in `seconds`."""
+    """The share of its whole range that a power, or a temperature that sheds, may cross."""
     ramp = zone.ramp_seconds
     if ramp is None:
         ramp = site.control.slot_seconds / _RAMPS_IN_A_SLOT
@@ -76,10 +76,20 @@ def aims_c(rooms: Rooms, course: Course, least_c: Floats | None) -> Floats:
     for n, zone in enumerate(rooms.zones):
         if action := planned.get(zone.name):
             edges = {Limit.FULL_POWER: band.coldest_c[n], Limit.ZERO_POWER: band.warmest_c[n]}
-            aims[n] = edges.get(action.limit, action.target_c)
+            aims[n] = (
+                action.target_c if zone.thermostat else edges.get(action.limit, action.target_c)
+            )
     if least_c is not None:
         aims = np.maximum(aims, least_c)
     return within(aims, band.coldest_c, band.warmest_c)
+
+
+class Pace(NamedTuple):
+    """What a limit on import asks of the thermostats' ramps."""
+
+    seconds: float  # since the last tick
+    shedding: bool  # they may rise as fast as a power may fall
+    spare_kw: Floats | None  # they may fall only as fast as this much more cooling takes a room
 
 
 def room_setpoints(
@@ -89,24 +99,32 @@ def room_setpoints(
     range_kw: tuple[Floats, Floats],
     site: Site,
     feedback: Feedback,
-    seconds: float,
+    pace: Pace,
 ) -> dict[str, ZoneSetpoint]:
     """The ramp and the dead band smooth the policy's moves. They never hold back a safe one."""
     band, (least_kw, most_kw) = rooms.band, range_kw
-    setpoints = {}
+    setpoints, hours = {}, pace.seconds / HOUR
     for n in np.flatnonzero(rooms.free).tolist():
-        zone = rooms.zones[n]
-        learned, share = feedback.zones[zone.name], ramp_share(zone, site, seconds)
+        zone, coldest_c, warmest_c = rooms.zones[n], band.coldest_c[n], band.warmest_c[n]
+        learned, share = feedback.zones[zone.name], ramp_share(zone, site, pace.seconds)
         sent_c = zone.setpoint_c if learned.sent_c is None else learned.sent_c
-        temperature_c = eased(sent_c, aims_c[n], zone.dead_band_c, share * 2 * zone.tolerance_c)
+        aim_c = sent_c if learned.aim_c is None or learned.sent_c is None else learned.aim_c
+        at_rest = aim_c == sent_c
+        if abs(aims_c[n] - aim_c) >= zone.dead_band_c or not coldest_c <= aim_c <= warmest_c:
+            aim_c = float(aims_c[n])
+        # A ramp begins with a step that the unit can see.
+        rise_c = fall_c = max(zone.rate_c_per_hour * max(hours, 1e-9), zone.dead_band_c * at_rest)
+        if pace.shedding:
+            rise_c = max(rise_c, share * 2 * zone.tolerance_c)
+        if pace.spare_kw is not None:
+            fall_c = min(fall_c, max(pace.spare_kw[n], 0.0) * hours / thermal.kwh_per_c(zone))
+        temperature_c = min(max(aim_c, sent_c - fall_c), sent_c + rise_c)
+        if not zone.thermostat:  # A thermostat is ramped back in, and let go if that is too slow.
+            temperature_c = min(max(temperature_c, coldest_c), warmest_c)
         ramp_kw = share * zone.max_power_kw
         power_kw = eased(learned.sent_kw, wanted_kw[n], dead_band_kw(zone), ramp_kw)
-        setpoints[zone.name] = ZoneSetpoint(
-            zone.name,
-            float(min(max(temperature_c, band.coldest_c[n]), band.warmest_c[n])),
-            float(min(max(power_kw, least_kw[n]), most_kw[n])),
-            controlled=True,
-        )
+        power_kw = float(min(max(power_kw, least_kw[n]), most_kw[n]))
+        setpoints[zone.name] = ZoneSetpoint(zone.name, float(temperature_c), power_kw, True, aim_c)
     return setpoints
 
 
