@@ -8,6 +8,7 @@ import numpy as np
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
+from edgectl.model.state import Ledger
 from edgectl.system.clock import ManualClock
 from tests.support.cases import HOUR, MONDAY, USUAL
 

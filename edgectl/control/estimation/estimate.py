@@ -80,7 +80,7 @@ class _Estimator:
         self.at = Moment(site.control, raw.time, seconds, recent)
         # A pause is an operator's word that the asset has been seen to.
         self.trust = {asset: t for asset, t in feedback.trust.items() if asset not in raw.paused}
-        self.powers: list[tuple[float, float]] = []  # each asset's, as read and as ordered
+        self.powers: list[tuple[float, ...]] = []  # each asset's: read, ordered, or else possible
         self.age = 0.0
 
     def run(self) -> tuple[Snapshot, Feedback]:
@@ -144,8 +144,8 @@ class _Estimator:
         if trust and (self.last.time or 0.0) < trust.until < soon:
             self.trust[asset] = replace(trust, until=soon)
 
-    def _add(self, asset: str, read_kw: float, sent_kw: float | None) -> None:
-        self.powers.append((read_kw, read_kw if sent_kw is None else sent_kw))
+    def _add(self, asset: str, read_kw: float, sent_kw: float | None, *other_kw: float) -> None:
+        self.powers.append((read_kw, read_kw if sent_kw is None else sent_kw, *other_kw))
         self.age = max(self.age, self.raw.ages.get(asset, 0.0))
 
     def _jobs(self) -> tuple[Snapshot, Feedback]:
@@ -206,7 +206,7 @@ class _Estimator:
                 ).value
                 sent_kw = last.sent_kw if last and self.at.in_force else None
                 # A compressor that cycles is not wild, but a jump of its power is believed late.
-                self._add(asset, read_kw, reading.power_kw if zone.thermostat else sent_kw)
+                self._add(asset, read_kw, sent_kw, *[reading.power_kw] * zone.thermostat)
                 if reading.it_power_kw is not None:
                     it_kw, covered = it_kw + reading.it_power_kw, covered + zone.it_share
             else:
@@ -214,10 +214,10 @@ class _Estimator:
                 self.powers.append((assumed.power_kw, assumed.power_kw))
         powers, solar = self.powers, snapshot.solar
         return Parts(
-            sum(read for read, _ in powers),
+            sum(each[0] for each in powers),
             sum(map(min, powers)),
             sum(map(max, powers)),
-            sum(ordered for _, ordered in powers),
+            sum(each[1] for each in powers),
             self.age,
             jobs_kw - it_kw if covered > 0.9 else None,
             (solar.available_kw or 0.0) if solar else 0.0,

@@ -4,6 +4,7 @@ The room then alternates between its setpoint and its cheaper edge, which are th
 that its saving is counted between.
 """
 
+import math
 from dataclasses import replace
 
 from edgectl.config.assets import Zone
@@ -16,7 +17,7 @@ from edgectl.model.feedback import Refit, ZoneFeedback, ZoneTally
 from edgectl.model.times import DAY, HOUR
 
 _STEP_SECONDS = HOUR / 2
-_ONE_DAY = 2.0  # times its own doubt, since a day's weather and load are not the season's
+_MISFIT_PER_C = 1.1  # a day has few steps, so what the model misses may fall in with them
 _SURE = 0.12, 0.001  # how far the last value is taken to be off: of itself, and of the IT power
 _BOUND = 1.5, 0.01  # how far from the configured value a check may take it, likewise
 
@@ -63,11 +64,11 @@ def refitted(learned: ZoneFeedback, zone: Zone, now: ZoneTally, at: Moment) -> R
 
 def _concluded(refit: Refit, tallies: tuple[ZoneTally, ...], zone: Zone) -> Refit:
     """The last value and the measured one are weighed by their precision."""
-    if (found := identify(steps_from_tallies(tallies))) is None:
+    if (found := identify(steps_from_tallies(tallies[1:]))) is None:
         return replace(refit, tallies=None)
     last, configured = refit.kw_per_c, refit.configured_kw_per_c
     # A day is short, so it moves the value far only by what its own scatter cannot explain.
-    doubt = _ONE_DAY * found.site_doubt
+    doubt = math.hypot(found.site_doubt, _MISFIT_PER_C * found.error_kw)
     changed = max((found.site_kw_per_c - last) ** 2 - doubt**2, 0.0)
     variance = (_SURE[0] * last) ** 2 + (_SURE[1] * found.it_kw) ** 2 + changed
     weight = variance / (variance + (doubt / 2) ** 2 + 1e-12)

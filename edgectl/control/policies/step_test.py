@@ -6,7 +6,7 @@ from edgectl.control.policies.choice import Choice, Situation
 from edgectl.model.times import DAY, HOUR
 from edgectl.system.text import printable
 
-_TURNS_AT_HOURS = np.cumsum([2, 4, 3, 2, 3, 4, 2])
+_TURNS_AT_HOURS = np.array([1, 4, 7, 11, 15, 19, 22])
 _STEP_C = 1.5
 _EVENT_HOURS = 4.0  # before an event, the policy has the rooms back
 

@@ -62,7 +62,7 @@ def identify(steps: RoomSteps) -> Holding | None:
     usual_share = 0.7 * steps.power_kw.mean() / max(it_kw, 1e-9)  # q, if the load never changes
     load_kw = load_kw - it_kw
     causes = np.column_stack(
-        (room, load_kw, outdoors_c, np.ones(len(steps)), _fabric_c(steps), *_shapes(steps))
+        (room, load_kw, outdoors_c, np.ones(len(steps)), _fabric_c(steps), *_shapes(steps, load_kw))
     )
     stiffness = np.ones(causes.shape[1])
     stiffness[:6] = 1e-6, 1e-6, 1e-2, (0.02 * it_kw) ** 2 + 1e-6, 1.0, 1e-9
@@ -138,15 +138,20 @@ def _fabric_c(steps: RoomSteps) -> Floats:
     return lag_c
 
 
-def _shapes(steps: RoomSteps) -> list[Floats]:
-    """Lines with a bend at some outdoor temperatures, and a level that drifts from day to day."""
+def _shapes(steps: RoomSteps, load_kw: Floats) -> list[Floats]:
+    """Bends in the effects of the weather and the load, and a level that drifts by the day."""
     count = min(len(steps) // 12, _KNOTS)
     outdoors = np.unique(np.quantile(steps.ambient_c, np.linspace(0.05, 0.95, count)))
     days = int((steps.starts[-1] - steps.starts[0]) // DAY)
     times = np.linspace(steps.starts[0], steps.starts[-1], min(days + 1, len(steps) // 12, 60))
+    loads = (
+        np.unique(np.quantile(load_kw, (0.05, 0.5, 0.95)))
+        if load_kw.std() > 0.05 * steps.it_power_kw.mean()
+        else ()
+    )
     return [
         np.interp(values, knots, row)
-        for values, knots in ((steps.ambient_c, outdoors), (steps.starts, times))
+        for values, knots in ((steps.ambient_c, outdoors), (steps.starts, times), (load_kw, loads))
         for row in np.eye(len(knots))
     ]
 
