@@ -1,22 +1,25 @@
 """The cheapest operation with the whole trace known in advance, as one linear program.
 
-It lets a job be interrupted even if it may not be, so with such jobs it is a bound that no
-schedule reaches. It also moves rooms at any rate.
+A job that runs whole may be a mix of its start times, and a room may move at any rate. So it is a
+close bound, and not always a schedule.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
-from edgectl.backtest.plant import plant_of, prices_paid, settle
+from edgectl.backtest.bill import edges_of, export_prices, intervals_of, prices_paid, swings_kw
+from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
 from edgectl.control.assets.solar import plan_solar
 from edgectl.control.limits import site_limit_kw
 from edgectl.control.lp.program import Unsolved
-from edgectl.control.lp.site import SITE_PENALTY, Horizon, Peaks, SiteProgram
-from edgectl.control.tariff import Tariff
+from edgectl.control.lp.site import DEADLINE_PENALTY, SITE_PENALTY, Horizon, SiteProgram
+from edgectl.control.tariff import Charge, tariff_of
+from edgectl.model.arrays import Floats, Indices
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
@@ -37,7 +40,7 @@ def run_optimum(site: Site, trace: Trace, jobs: JobList) -> Outcome:
 def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     count, hours, plant = len(trace.starts), site.control.slot_seconds / HOUR, plant_of(site, trace)
     horizon = Horizon(
-        np.append(trace.starts, trace.starts[-1] + site.control.slot_seconds),
+        edges_of(site, trace),
         np.full(count, hours),
         prices_paid(site, trace),
         trace.load_kw,
@@ -46,7 +49,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
         more_ambient_c=trace.ambient_c,
         end_prices=PriceDistribution([0.0]),
     )
-    program, tariff = SiteProgram(horizon, elastic), Tariff(site)
+    program, tariff = SiteProgram(horizon, elastic), tariff_of(site)
     solar = plan_solar(program)
     program.add_cluster(site.cluster_kw)
     rooms = plant.rooms._replace(rate_c_per_hour=np.full(len(site.zones), np.inf))
@@ -57,29 +60,107 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     # A job that cannot be on time runs on past its deadline, as it would with no control.
     needed = np.ceil(jobs.energy_kwh / np.maximum(jobs.max_power_kw, 1e-9) / hours - 1e-9)
     windows = np.minimum(np.maximum(windows, needed), count - arrival).astype(np.intp)
-    if windows.sum() > MOST_JOB_SLOTS:
-        raise InputError(
-            f"the jobs' windows add up to {windows.sum():,} slots, and the optimum takes at most "
-            f"{MOST_JOB_SLOTS:,}"
-        )
-    job = np.repeat(np.arange(len(windows)), windows)
-    slot = arrival[job] + np.arange(len(job)) - np.repeat(windows.cumsum() - windows, windows)
+    _check_size(int(windows.sum()))
     sums = add_job_sums(program, 0.0)
-    running, _ = add_work(program, sums, jobs.energy_kwh, job, slot, (0.0, jobs.max_power_kw[job]))
+    job, slot = _spread(np.where(jobs.interruptible, windows, 0))
+    slot += arrival[job]
+    energy_kwh = jobs.energy_kwh * jobs.interruptible
+    running, _ = add_work(program, sums, energy_kwh, job, slot, (0.0, jobs.max_power_kw[job]))
+    whole = _add_whole(program, sums, jobs, arrival, windows)
 
     if site_limit_kw(site) < math.inf:
         program.add_import_limit(np.full(count, site_limit_kw(site)), SITE_PENALTY)
-    if per_kw := tariff.demand_per_kw:
-        names, period = tariff.periods(trace.starts)
-        program.add_peaks(Peaks(period, np.full(len(names), per_kw), np.zeros(len(names))))
+    if tariff.export_limit_kw:
+        program.add_export(tariff.export_limit_kw, export_prices(site, trace))
+    for charge in tariff.charges:
+        _add_demand_charge(program, site, trace, charge)
 
     x = program.solve(math.inf, presolve=True)
-    runs = x[running] > 1e-9
+    slot, job = np.concatenate((slot, whole.slot)), np.concatenate((job, whole.job))
+    power_kw = np.concatenate((x[running], x[whole.start] * whole.power_kw))
+    runs = power_kw > 1e-9
     return Operation(
         x[solar],
         plant.rooms.with_jobs(cooling(x).power_kw, x[program.jobs][:, None]),
         charging(x).power_kw,
         slot[runs],
         job[runs],
-        x[running][runs],
+        power_kw[runs],
     )
+
+
+def _spread(counts: Indices) -> tuple[Indices, Indices]:
+    """Each index as often as its count, and beside it 0, 1, 2 and so on."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - np.repeat(counts.cumsum() - counts, counts)
+
+
+class _Starts(NamedTuple):
+    """An entry for each slot of each start of each job that runs whole."""
+
+    start: Indices  # the column
+    job: Indices
+    slot: Indices
+    power_kw: Floats
+
+
+def _add_whole(
+    program: SiteProgram, sums: Indices, jobs: JobList, arrival: Indices, windows: Indices
+) -> _Starts:
+    length = jobs.energy_kwh / np.maximum(jobs.max_power_kw, 1e-9) / program.horizon.hours[0]
+    slots = np.minimum(np.ceil(length - 1e-9), windows).astype(np.intp)
+    counts = np.where(jobs.interruptible, 0, windows - slots + 1)
+    _check_size(int(counts @ slots))
+    owner, delay = _spread(counts)
+    starts, whole = program.columns(len(owner), 0.0, 1.0), (~jobs.interruptible).astype(np.float64)
+    once = program.rows(len(counts), whole, whole)
+    program.add(once[owner], starts, 1.0)
+    if program.elastic:
+        program.add(
+            once, program.columns(len(once), 0.0, 1.0, DEADLINE_PENALTY * jobs.energy_kwh), 1.0
+        )
+    option, step = _spread(slots[owner])
+    job = owner[option]
+    slot, power_kw = (
+        arrival[job] + delay[option] + step,
+        jobs.max_power_kw[job] * np.minimum(length[job] - step, 1.0),
+    )
+    program.add(sums[slot], starts[option], -power_kw)
+    return _Starts(starts[option], job, slot, power_kw)
+
+
+def _check_size(job_slots: int) -> None:
+    if job_slots > MOST_JOB_SLOTS:
+        raise InputError(
+            f"the jobs' windows add up to {job_slots:,} slots, and the optimum takes at most "
+            f"{MOST_JOB_SLOTS:,}"
+        )
+
+
+def _add_demand_charge(program: SiteProgram, site: Site, trace: Trace, charge: Charge) -> None:
+    tariff, swing_kw = tariff_of(site), swings_kw(trace)
+    names, given_kw = tariff.periods(trace.starts)[0], tariff.given_peaks_kw(charge)
+    paid_kw = np.array([charge.billed_kw(name, given_kw) for name in names])
+    peaks = billed = program.add_peaks(
+        paid_kw, np.array([tariff.per_kw(charge, name) for name in names])
+    )
+    if charge.ratchet_share:
+        peaks = program.columns(len(names), 0.0, np.inf)
+        for n, name in enumerate(names):
+            earlier = [names.index(each) for each in charge.looks_back_to(name) if each in names]
+            above = program.rows(len(earlier) + 1, 0.0, np.inf)
+            program.add(above, billed[n : n + 1], 1.0)
+            program.add(
+                above, peaks[[n, *earlier]], -np.append(1.0, [charge.ratchet_share] * len(earlier))
+            )
+    intervals, count = intervals_of(site, trace, charge, swing_kw.shape[1]), len(trace.starts)
+    under = program.rows(len(intervals.period), -np.inf, -intervals.means(swing_kw))
+    pairs, parts = np.unique(
+        intervals.interval * count + intervals.part // swing_kw.shape[1], return_counts=True
+    )
+    program.add(
+        under[pairs // count],
+        program.grid[pairs % count],
+        parts.astype(np.float64) * intervals.weight,
+    )
+    program.add(under, peaks[intervals.period], -1.0)

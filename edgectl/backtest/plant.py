@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
+from edgectl.backtest.bill import demand_costs, export_prices, fixed_costs, prices_paid, swings_kw
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import rooms_at_rest
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.limits import site_limit_kw
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff import energy_cost, tariff_of
 from edgectl.model.arrays import Floats, within
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
@@ -74,11 +75,6 @@ def plant_of(site: Site, trace: Trace) -> PlantModel:
     )
 
 
-def prices_paid(site: Site, trace: Trace) -> Floats:
-    edges = np.append(trace.starts, trace.starts[-1] + site.control.slot_seconds)
-    return Tariff(site).paid_per_mwh(trace.price_per_mwh, edges)
-
-
 def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Operation) -> Outcome:
     """The bill, and every limit that was broken."""
     hours, plant = site.control.slot_seconds / HOUR, plant_of(site, trace)
@@ -86,8 +82,14 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     temperature_c = plant.temperatures_c(operation.cooling_kw, jobs_kw)
     rooms_kw = operation.cooling_kw + plant.extra_kw(temperature_c)
     demand_kw = trace.load_kw + jobs_kw + rooms_kw.sum(1) + operation.battery_kw.sum(1)
-    grid_kw = np.maximum(demand_kw - operation.solar_used_kw, 0.0)
-    price, tariff, batteries = prices_paid(site, trace), Tariff(site), plant.batteries
+    grid_kw = (
+        np.maximum(demand_kw - operation.solar_used_kw, -tariff_of(site).export_limit_kw) + 0.0
+    )
+    price, batteries = prices_paid(site, trace), plant.batteries
+    usage = energy_cost(grid_kw, price, export_prices(site, trace), hours)
+    demand, peak_kw = demand_costs(
+        site, trace, grid_kw[:, None] + swings_kw(trace, operation.solar_used_kw)
+    )
     in_time = operation.run_slot < slot_of(site, trace, jobs.deadline)[operation.run_job]
     done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))
     outside = np.abs(temperature_c - plant.rooms.setpoint_c) > plant.rooms.reach_c + _SLACK
@@ -100,9 +102,11 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
         rooms_kw,
         batteries.stored_kwh + batteries.gain_kwh(operation.battery_kw, hours).cumsum(0),
         price,
-        tariff.energy_cost(grid_kw, price, hours),
+        usage,
         batteries.wear_costs(operation.battery_kw, hours).sum(1),
-        tariff.demand_costs(trace.starts, grid_kw),
+        demand,
+        fixed_costs(site, trace, usage, demand),
+        peak_kw,
         late_jobs=int((done_kwh < jobs.energy_kwh - _SLACK).sum()),
         slots_out_of_band=int(outside.any(1).sum()),
         slots_over_import_limit=int((grid_kw > site_limit_kw(site) + _SLACK).sum()),
@@ -115,7 +119,7 @@ def rooms_saving(site: Site, trace: Trace, idle: Outcome, run: Outcome) -> tuple
     The cooling that moves with the jobs is in neither.
     """
     plant = plant_of(site, trace)
-    cost_per_kw = Tariff(site).energy_cost(np.ones(1), run.price_per_mwh, plant.rooms.hours)
+    cost_per_kw = run.price_per_mwh * plant.rooms.hours / 1000
     moved_kw = plant.cooling_at_setpoint_kw(idle.jobs_kw) - plant.cooling_at_setpoint_kw(
         run.jobs_kw
     )

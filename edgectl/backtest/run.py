@@ -7,10 +7,12 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from edgectl.backtest.backlog import Backlog
+from edgectl.backtest.bill import export_prices, swings_kw
 from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.control.assets.room import thermal
+from edgectl.control.tariff import tariff_of
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import Floats, total
@@ -18,16 +20,20 @@ from edgectl.model.decision import Limit
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import State
-from edgectl.model.times import HOUR, Instant
+from edgectl.model.times import DAY, HOUR, Instant
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
 from edgectl.store.archive import Slot
 from edgectl.system.clock import ManualClock
+
+_NOTICE_SECONDS = 12 * HOUR  # that a listed coincident peak is taken to have been given
 
 
 def published_until(site: Site, now: float) -> float:
     """A day-ahead market has published today's prices, and from `published_at` tomorrow's."""
     if site.market.kind == "real-time":
         return now + site.control.slot_seconds
+    if site.market.kind == "tariff":
+        return now + 2 * DAY
     local = site.local(now)
     days = 2 if local.time() >= site.market.published_at else 1
     return datetime.combine(local.date() + timedelta(days), time(), site.timezone).timestamp()
@@ -45,6 +51,7 @@ class Replay(Transport):
         self._ends = trace.starts + site.control.slot_seconds
         until = [published_until(site, start) for start in trace.starts.tolist()]
         self._published = self._ends.searchsorted(until, "right").tolist()
+        self._swings_kw = swings_kw(trace).max(axis=1).tolist()
         self._rows: list[list[float]] = []
         self._fallbacks = self._expiry_slots = 0
 
@@ -72,6 +79,11 @@ class Replay(Transport):
             jobs,
             {name: BatteryReading(stored_kwh, 0.0) for name, stored_kwh in levels},
             self._events,
+            likely_peaks=tuple(
+                [p for p in trace.likely_peaks if p.start - _NOTICE_SECONDS <= now < p.end]
+            ),
+            swing_kw=self._swings_kw[slot],
+            bill_ends=float(self._ends[-1]),
         )
 
     def announce(self, slot: Slot) -> None:
@@ -166,4 +178,5 @@ def _using_the_sun(site: Site, trace: Trace, operation: Operation, jobs_kw: Floa
     if not plant.rooms.plain:
         rooms_kw = rooms_kw + plant.extra_kw(plant.temperatures_c(rooms_kw, jobs_kw))
     demand_kw = np.maximum(trace.load_kw + jobs_kw + rooms_kw.sum(1), 0.0)
+    demand_kw += tariff_of(site).export_limit_kw * (export_prices(site, trace) >= 0)
     return replace(operation, solar_used_kw=np.minimum(trace.solar_kw, demand_kw))

@@ -19,7 +19,7 @@ def application() -> typer.Typer:
         *(demo.demo, demo.simulate, commissioning.check, backtest.backtest),
         *(commissioning.doctor, commissioning.fit, run.run, run.fallback, run.backup, run.rewind),
         *(history.status, history.explain, history.export),
-        *(orders.pause, orders.resume, orders.event, orders.cancel, orders.step_test),
+        *(orders.pause, orders.resume, orders.event, orders.cancel, orders.peak, orders.step_test),
         *(backtest.paper, schemas.schemas),
     ):
         app.command()(command)

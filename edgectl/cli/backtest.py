@@ -36,6 +36,9 @@ def backtest(
     area: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which of the export's areas.")
     ] = None,
+    peaks: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="The likely coincident peaks.")
+    ] = None,
     policy: Annotated[
         Policy | None, typer.Option(help="Run only this one. Without it, all are compared.")
     ] = None,
@@ -58,6 +61,7 @@ def backtest(
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
     from edgectl.importers.jobs import read_jobs
+    from edgectl.importers.peaks import with_peaks
     from edgectl.importers.traces import read_trace
     from edgectl.model.trace import JobList
 
@@ -68,9 +72,11 @@ def backtest(
     site = load_config(config)
     spelling = Spelling(zone_named(timezone), date_order, decimal, repeated_hour, fill_gaps)
     recording = read_trace(site, trace, prices, area, spelling)
+    if peaks:
+        recording = with_peaks(recording, peaks, site, spelling)
     submitted, notes = read_jobs(jobs, site.timezone, spelling) if jobs else (JobList(), [])
     if out:
-        prepare(out, OPENINGS, filter(None, (config, trace, jobs, prices)))
+        prepare(out, OPENINGS, filter(None, (config, trace, jobs, prices, peaks)))
     name = policy.value if policy else None
     comparison = compare(site, recording, submitted, notes, name, optimum=not skip_optimum)
     if out:

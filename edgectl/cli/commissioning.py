@@ -34,6 +34,8 @@ def check(config: ConfigOption) -> None:
     from edgectl.cli.terminal import say, show_table
     from edgectl.commissioning.flexibility import config_warnings, flexibilities, on_expiry, safety
     from edgectl.config.loader import load_config
+    from edgectl.control.tariff import tariff_of
+    from edgectl.control.tariff_terms import terms
 
     site = load_config(config)
     control = site.control
@@ -58,6 +60,9 @@ def check(config: ConfigOption) -> None:
         say(safety(site))
     if held := on_expiry(site):
         say(held)
+    say("The tariff, as it was understood:", "bold")
+    for term in terms(tariff_of(site)):
+        say(f"  {term}")
     for warning in config_warnings(site):
         say(f"Note: {warning}", "yellow")
 

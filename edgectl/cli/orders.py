@@ -1,4 +1,4 @@
-"""`edgectl pause`, `resume`, `event`, `cancel` and `step-test`: orders for the running daemon."""
+"""Orders for the running daemon, sent by MQTT: pauses, events, likely peaks and step tests."""
 
 import math
 import re
@@ -61,6 +61,20 @@ def cancel(
     _order(config, "cancel", wait, id=name)
 
 
+def peak(
+    config: ConfigOption,
+    start: Annotated[str, typer.Option(metavar="TIME", help=_TIME)],
+    end: Annotated[str, typer.Option(metavar="TIME", help=_TIME)],
+    chance: Annotated[float, typer.Option(min=0, max=1, help="0 withdraws it.")] = 1,
+    name: Annotated[str | None, typer.Option("--id", help="To amend or withdraw it by.")] = None,
+    wait: Wait = 10,
+) -> None:
+    """Announce a time in which the grid may set one of its coincident peaks."""
+    if math.isnan(chance):
+        raise InputError("--chance should be a number")
+    _order(config, "peak", wait, id=name, start=start, end=end, chance=chance)
+
+
 def step_test(
     config: ConfigOption,
     zone: Annotated[str | None, typer.Argument(help="Without it, every zone.")] = None,
@@ -96,6 +110,10 @@ def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
         f"Event {each['id']}: at most {each['limit_kw']:g} kW, {each['start']} to {each['end']}"
         for each in reply["events"]
     ] or ["No event is announced."]
+    lines += [
+        f"Likely peak {each['id']}: {each['chance']:.0%}, {each['start']} to {each['end']}"
+        for each in reply.get("peaks", ())
+    ] or ["No peak is likely."] * (verb == "peak")
     lines += [
         f"Step test of {each['zone']}, until {each['until']}; then run `edgectl fit`."
         for each in reply.get("step_tests", ())

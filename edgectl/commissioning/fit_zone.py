@@ -28,13 +28,14 @@ class ZoneKeys(NamedTuple):
     remarks: list[str]
     values: dict[str, float | bool]
     doubts: dict[str, float]
+    whole: bool  # the servers' own answer to the temperature is in it
 
     def toml(self, zone: str | None) -> str:
         lines = [f"# {line}" for remark in self.remarks for line in textwrap.wrap(remark, 96)]
         lines.append("[[zone]]")
         if zone:
             lines.append(f"name = {json.dumps(printable(zone), ensure_ascii=False)}")
-        for key, value in (self.values | {"fitted": True}).items():
+        for key, value in (self.values | {"fitted": self.whole}).items():
             shown = json.dumps(value if isinstance(value, bool) else float(f"{value:.4g}"))
             doubt = f"  # ± {self.doubts[key]:.2g}" if key in self.doubts else ""
             lines.append(f"{key} = {shown}{doubt}")
@@ -59,11 +60,12 @@ def fit_zone(steps: RoomSteps) -> ZoneKeys:
     if holding and not _explains(paper, holding, tame, wild) and not _refusal(holding, tame):
         return _holding_keys(holding, tame, wild)
     hours, _, cooling_gain = paper.values.tolist()
-    worth = _worth(-1 / cooling_gain, 0.0, hours / cooling_gain, latest)
+    servers_kw_per_c = None if holding is None or holding.servers_kw_per_c is None else 0.0
+    worth = _worth(-1 / cooling_gain, servers_kw_per_c, hours / cooling_gain, latest)
     values, doubts = (
         dict(zip(KEYS, each.tolist(), strict=True)) for each in (paper.values, paper.doubts)
     )
-    return ZoneKeys([*paper.evidence(), *worth], values, doubts)
+    return ZoneKeys([*paper.evidence(), *worth], values, doubts, servers_kw_per_c is not None)
 
 
 def _wild(steps: RoomSteps) -> Flags:
@@ -143,7 +145,12 @@ def _holding_keys(found: Holding, steps: RoomSteps, glitches: int) -> ZoneKeys:
     if abs(found.site_kw_per_c) < found.site_doubt:
         worth[0] += " That is within the data's scatter, so it may be the other way round."
     driven = "With thermostat = true, the unit must be sent temperature_c, and not power_kw."
-    return ZoneKeys([evidence, *worth, driven], values, {"site_kw_per_c": found.site_doubt})
+    return ZoneKeys(
+        [evidence, *worth, driven],
+        values,
+        {"site_kw_per_c": found.site_doubt},
+        found.servers_kw_per_c is not None,
+    )
 
 
 def _worth(
@@ -156,7 +163,11 @@ def _worth(
         f"{abs(kw_per_c) / draw_kw:.1%} of what the room's IT and cooling draw."
     )
     if servers_kw_per_c is None:
-        level += " The servers' own answer is left out, since the setpoint's moves are not known."
+        level = (
+            f"Each degree {side.lower()} saves {abs(kw_per_c):.3g} kW of cooling. Servers that "
+            "draw more when warm may outweigh that, and this data cannot show it. Give a step "
+            "test's log with a column setpoint_c, or run `edgectl step-test`."
+        )
     elif servers_kw_per_c > 0.05 * abs(kw_per_c):
         level += f" The servers themselves draw {servers_kw_per_c:.3g} kW more for each degree."
     minutes = 60 * kwh_per_c / max(float(steps.power_kw.mean()), 1e-9)

@@ -36,7 +36,9 @@ def _level(zone: Zone, leakage: float) -> str:
 def flexibilities(site: Site) -> list[Flexibility]:
     hours = site.control.slot_seconds / HOUR
     rooms = rooms_at_rest(site, site.site.ambient_c, 0.0)
-    sizes = 2 * rooms.reach_c * rooms.slot_kwh_per_c
+    sizes = (
+        2 * rooms.reach_c * np.where(rooms.extra_kw_per_c, rooms.kwh_per_c, rooms.slot_kwh_per_c)
+    )
     found = [
         Flexibility(
             f"zone {zone.name}",
@@ -134,6 +136,11 @@ def config_warnings(site: Site) -> list[str]:
         found.append("There is no [[zone]], [jobs] or [[battery]], so no load can be moved.")
     if site.zones and not any(zone.it_share for zone in site.zones):
         found.append("No zone has an it_share, so a backtest gives the rooms no heat from IT.")
+    if site.market.urdb_file and site.market.demand and not site.market.demand_interval_minutes:
+        found.append(
+            "The tariff names no demand interval, so the slot is used. Most utilities "
+            "take 15 minutes: set market.demand_interval_minutes."
+        )
     if load_kw is None:
         return found
     need_kw = rooms_at_rest(site, site.site.ambient_c, load_kw).idle_kw

@@ -41,9 +41,11 @@ class Zone(Section):
         return 2 * self.tolerance_c * 3600 / self.ramp_seconds if self.ramp_seconds else math.inf
 
     @model_validator(mode="after")
-    def _refit_leaves_time_to_save(self) -> Self:
+    def _believable(self) -> Self:
         if 0 < self.refit_days < 2:
             raise ValueError("refit_days should be 2 or more, since a check takes a day, or else 0")
+        if abs(self.site_kw_per_c or 0.0) > self.max_power_kw / 2:
+            raise ValueError("site_kw_per_c should be under half of max_power_kw. Is it in kW?")
         return self
 
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from edgectl.config.errors import describe_faults
 from edgectl.config.root import Config
+from edgectl.config.urdb import with_urdb
 from edgectl.system.errors import InputError
 from edgectl.system.text import printable, read_text
 
@@ -29,7 +30,14 @@ _CURES = (
 
 
 def load_config(path: Path) -> Config:
-    tables = _read_tables(path)
+    config = _validated(path, tables := _read_tables(path))
+    if config.market.urdb_file is None:
+        return config
+    record = path.parent / config.market.urdb_file
+    return _validated(record, tables | {"market": with_urdb(tables["market"], record)})
+
+
+def _validated(path: Path, tables: dict[str, Any]) -> Config:
     try:
         return Config.model_validate(tables)
     except ValidationError as error:

@@ -135,9 +135,11 @@ class Site(Section):
         return datetime.fromtimestamp(moment, self.timezone)
 
     def slot_start(self, moment: float) -> float:
-        """Slots start on the local hour. Daylight saving moves none of them."""
+        return self.interval_start(moment, self.control.slot_seconds)
+
+    def interval_start(self, moment: float, length: int) -> float:
+        """Intervals start on the local hour. Daylight saving moves none of them."""
         local = self.local(moment)
         offset, saving = local.utcoffset(), local.dst()
         shift = (offset - saving).total_seconds() % 3600 if offset and saving is not None else 0.0
-        length = self.control.slot_seconds
         return (moment + shift) // length * length - shift

@@ -36,11 +36,13 @@ def zone_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_c: Floats
 ) -> tuple[ZoneAction, ...]:
     fleet, learned = situation.fleet, situation.state.feedback.zones
-    rooms, controlled = fleet.rooms, choice.policy != "none" or choice.tested is not None
+    rooms, controlled = fleet.rooms, np.array(fleet.rooms.free, bool)
+    if choice.policy == "none":
+        controlled &= False if choice.tested is None else choice.tested
     inside = Limit.IMPORT if "cooling_kw" in allocation.dispatch.bound else Limit.NONE
     columns = zip(
         rooms.zones,
-        rooms.free,
+        controlled.tolist(),
         rooms.temperature_c.tolist(),
         target_c.tolist(),
         fleet.rooms.band.coldest_c.tolist(),
@@ -52,7 +54,7 @@ def zone_actions(
     )
     actions, start = [], situation.snapshot.slot_start
     for zone, free, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
-        if not (free and controlled):
+        if not free:
             limit = Limit.BASELINE
         elif not _CLOSE < power < zone.max_power_kw - _CLOSE:
             limit = Limit.FULL_POWER if power >= zone.max_power_kw - _CLOSE else Limit.ZERO_POWER
@@ -167,7 +169,7 @@ def reasons_for(
         )
     if balance.solar_used_kw < balance.solar_available_kw - 0.05:
         unused_kw = balance.solar_available_kw - balance.solar_used_kw
-        cause = "buying pays" if balance.purchase_kw > 0 else "nothing may be exported"
+        cause = "buying pays" if balance.purchase_kw > 0 else "no more may be exported"
         reasons.append(f"{unused_kw:.1f} kW of solar is curtailed, because {cause}.")
     if abs(queue.correction_kwh) >= _WORTH_SAYING_KWH:
         reasons.append(

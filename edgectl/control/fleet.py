@@ -12,20 +12,26 @@ from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, read_batteries
 from edgectl.control.assets.contract import Asset
 from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with_headroom
+from edgectl.control.assets.jobs.headroom import Headroom, under
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
-from edgectl.control.assets.jobs.workload import Workload, workload_of
+from edgectl.control.assets.jobs.workload import LEAST_KEPT, Workload, workload_of
+from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import room_states, rooms_of, warmth_kw
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.assets.solar import SolarArray, read_solar
-from edgectl.control.limits import ImportLimits, coming_event_kwh
-from edgectl.model.arrays import total
+from edgectl.control.history import edges_from, highest_by_step, highest_of_late
+from edgectl.control.limits import ImportLimits, coming_event_kwh, site_limit_kw
+from edgectl.control.tariff import tariff_of
+from edgectl.model.arrays import some, total, within
 from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot
-from edgectl.model.state import Ledger
+from edgectl.model.state import History, Ledger
+from edgectl.model.times import HOUR
 
 _NO_JOBS = Jobs()
 _REBOUND_HOURS = 0.1
+_HEADROOM_HOURS = 60
 
 
 class Spans(NamedTuple):
@@ -77,6 +83,7 @@ def assemble(
     state: tuple[Feedback, Ledger],
     spans: Spans,
     limits: ImportLimits,
+    history: History | None = None,
     *,
     for_tick: bool = False,
 ) -> Fleet:
@@ -85,7 +92,7 @@ def assemble(
     now, jobs = snapshot.time, flexible_jobs(snapshot, site) or _NO_JOBS
     jobs_kw = total(jobs.power_kw)
     load_kw = max(fixed_load_kw(snapshot, jobs_kw) - warmth_kw(snapshot, site, feedback), 0.0)
-    solar = read_solar(snapshot)
+    solar = read_solar(snapshot, _export_kw(snapshot, site))
     behind = None if site.control.shadow else behind_kwh(feedback, jobs)
     lets_go = site.jobs is not None and site.jobs.on_expiry == "run-all"
     queueing = queueing_hours(jobs, behind, site.cluster_kw) if lets_go else None
@@ -104,7 +111,13 @@ def assemble(
         must_run = not_to_hold(work, ledger, min(present_kw, doubted_kw), most_kw)
     if for_tick and must_run is not None:  # Spread over the slot, these too would fall behind.
         work = work._replace(ceiling_kw=np.where(must_run, jobs.max_power_kw, work.ceiling_kw))
-    workload = workload_of(work, ledger, band, most_kw, later_kw, must_run)
+    pressed = work
+    if history and (headroom := _expected_headroom(history, snapshot, site, rooms, load_kw, work)):
+        pressed, barred = under(work, headroom, later_kw)
+        if some(barred):
+            work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
+            pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
+    workload = workload_of(work, pressed, ledger, band, most_kw, later_kw, must_run)
     if for_tick:  # A job draws its whole power for the coming tick, even if it ends soon.
         workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
     if not for_tick and limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
@@ -120,9 +133,64 @@ def assemble(
     return Fleet(spans.jobs, load_kw, solar, workload, rooms, batteries, limits)
 
 
+def _expected_headroom(
+    history: History, snapshot: Snapshot, site: Site, rooms: Rooms, load_kw: float, work: Work
+) -> Headroom | None:
+    """What rooms and import leave the jobs, if each hour is as bad as of late. None if enough."""
+    ambient_c, limit_kw = mean_ambient_c(snapshot) or 0.0, site_limit_kw(site)
+    worst_kw, worst_c = highest_of_late(history, load_kw, ambient_c)
+    wanted_kw, most_kw = total(work.jobs.max_power_kw), site.cluster_kw
+    crowded = wanted_kw > (1 - LEAST_KEPT) * most_kw and some(work.waiting)
+    more_it_kw = worst_kw - load_kw + min(wanted_kw / (1 - LEAST_KEPT), most_kw)
+    worst_cooling_kw = (
+        rooms.idle_kw
+        + (worst_c - ambient_c) / rooms.cooling_gain_c_per_kw
+        + rooms.per_job_kw * more_it_kw
+    )
+    if not (
+        crowded
+        or some(worst_cooling_kw > rooms.max_kw)
+        or load_kw + more_it_kw + total(np.maximum(worst_cooling_kw, 0.0)) > limit_kw
+    ):
+        return None
+    edges = edges_from(
+        snapshot.time, snapshot.slot_start, site.control.slot_seconds, _HEADROOM_HOURS
+    )
+    more_kw, more_c = highest_by_step(history, edges, (worst_kw, worst_c)) - [
+        [load_kw],
+        [ambient_c],
+    ]
+    more_kw[0] = more_c[0] = 0.0
+    idle_kw = thermal.holding_kw(rooms, rooms.uncooled_with(more_c, more_kw), rooms.setpoint_c)
+    cooled_kw = ((rooms.max_kw - idle_kw) / np.maximum(rooms.per_job_kw, 1e-9)).min(
+        axis=1, initial=most_kw
+    )
+    steady_kw = load_kw + more_kw + within(idle_kw, 0.0, rooms.max_kw).sum(axis=1)
+    under_kw = (limit_kw - steady_kw) / (1 + total(rooms.per_job_kw))
+    return Headroom((edges - edges[0]) / HOUR, np.maximum(np.minimum(under_kw, cooled_kw), 0.0))
+
+
+def mean_ambient_c(snapshot: Snapshot) -> float | None:
+    zones = snapshot.zones.values()
+    return sum(zone.ambient_c for zone in zones) / len(zones) if zones else None
+
+
+def _export_kw(snapshot: Snapshot, site: Site) -> float:
+    if not site.market.export or snapshot.price_per_mwh is None or snapshot.belief.off_grid:
+        return 0.0
+    span = snapshot.slot_start, snapshot.slot_start + site.control.slot_seconds
+    sold_per_mwh = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, ())[1]
+    return site.market.export.limit_kw if sold_per_mwh >= 0 else 0.0
+
+
 def steady_kw(rooms: Rooms, load_kw: float, jobs_kw: float) -> float:
     """The site's demand with the rooms at their setpoints."""
     return load_kw + jobs_kw + rooms.draw_kw(rooms.idle_kw, jobs_kw)
+
+
+def fixed_import_kw(fleet: Fleet, snapshot: Snapshot) -> float:
+    """With no jobs and the rooms at rest, in the slot's highest interval."""
+    return steady_kw(fleet.rooms, fleet.load_kw, 0.0) - fleet.solar.available_kw + snapshot.swing_kw
 
 
 def jobs_under_kw(import_kw: float, rooms: Rooms, load_kw: float) -> float:

@@ -25,6 +25,7 @@ from edgectl.control.baseline import (
     jobs_baseline,
     left_at_baseline,
 )
+from edgectl.control.demand import metered
 from edgectl.control.estimation.battery import most_charge_kw
 from edgectl.control.estimation.estimate import estimate, with_setpoints
 from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
@@ -32,6 +33,7 @@ from edgectl.control.intent import Intent, baseline_intent, decided_intent
 from edgectl.control.limits import event_limit_kw, import_limits
 from edgectl.control.projection import Allocation, project
 from edgectl.control.saving import account
+from edgectl.control.tariff import tariff_of
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.feedback import Feedback
@@ -76,6 +78,9 @@ def guard(
     seconds = tick if feedback.time is None else min(max(raw.time - feedback.time, 0), 2 * tick)
     snapshot, feedback = estimate(raw, feedback, site)
     feedback = watch_import(feedback, snapshot, site, seconds)
+    watched = site.control.elapsed(before.time, raw.time)
+    demand = metered(feedback.demand, tariff_of(site), feedback.meter, raw.time, watched)
+    feedback = replace(feedback, demand=demand)
     if hand_back or SITE in snapshot.paused:
         setpoints = _handed_back(snapshot, site, feedback)
     elif decision and _usable(decision, snapshot, site):
@@ -142,8 +147,8 @@ def _following(
     seconds: float,
 ) -> Setpoints:
     fleet = _fleet(snapshot, site, feedback, ledger, decision.slot_end)
-    intent = decided_intent(decision, snapshot, fleet, site)
-    allocation = project(fleet, intent.dispatch, intent.price_per_mwh)
+    intent = decided_intent(decision, snapshot, fleet, site, feedback.demand)
+    allocation = project(fleet, intent.dispatch, intent.price_per_mwh, intent.selling)
     rooms = _rooms(fleet, intent, allocation, site, feedback, seconds)
     powers = dict(zip(fleet.batteries.names, allocation.dispatch.battery_kw.tolist(), strict=True))
     jobs = jobs_baseline(site, feedback)
@@ -178,8 +183,8 @@ def _keeping_limits(
     snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, seconds: float
 ) -> Setpoints:
     """The baseline, but for the assets that a limit needs: without a meter, only the jobs."""
-    idle, metered = _handed_back(snapshot, site, feedback), snapshot.grid_kw is not None
-    if not metered:
+    idle, has_meter = _handed_back(snapshot, site, feedback), snapshot.grid_kw is not None
+    if not has_meter:
         others = frozenset(site.assets) - {JOBS}
         snapshot = replace(snapshot, paused=snapshot.paused | others)
     # Over so short a span each job asks for its full power, as it would if it were let go.
@@ -206,7 +211,7 @@ def _keeping_limits(
         )
     if kept.jobs is idle.jobs and (kept.zones, kept.batteries) == (idle.zones, idle.batteries):
         return idle
-    purchase_kw = allocation.purchase_kw if metered else None
+    purchase_kw = allocation.purchase_kw if has_meter else None
     return replace(
         kept,
         mode=Mode.DEGRADED,
@@ -271,5 +276,9 @@ def _solar(
         return None
     if not fleet.solar.curtailable or (feedback.meter.over_seconds > site.control.patience_seconds):
         return SolarSetpoint(site.solar.capacity_kw, controlled=False)
-    limit_kw = allocation.solar_kw if allocation.solar_held else allocation.demand_kw
+    limit_kw = (
+        allocation.solar_kw
+        if allocation.solar_held
+        else max(allocation.demand_kw + fleet.solar.export_kw, 0.0)
+    )
     return SolarSetpoint(min(limit_kw, site.solar.capacity_kw), controlled=True)

@@ -9,10 +9,13 @@ from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
+from edgectl.control.demand import running_cap_kw
 from edgectl.control.fleet import Fleet
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.control.tariff import tariff_of
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Decision, JobActions
+from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import Snapshot, battery_asset
 from edgectl.model.times import HOUR
 
@@ -25,6 +28,7 @@ class Intent(NamedTuple):
     start_at: Floats  # for each job; NaN where none was planned
     price_per_mwh: float = 0.0
     corrections: tuple[str, ...] = ()
+    selling: bool = False
 
 
 def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
@@ -39,11 +43,14 @@ def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
     return Intent(dispatch, course, np.full(len(jobs_kw), np.nan))
 
 
-def decided_intent(decision: Decision, snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
+def decided_intent(
+    decision: Decision, snapshot: Snapshot, fleet: Fleet, site: Site, demand: Demand
+) -> Intent:
     """If the slot's price has been corrected, what no longer pays is stopped."""
     old = new = (decision.price_per_mwh or 0.0) + decision.adder_per_mwh
     if snapshot.slot_start == decision.slot_start and snapshot.price_per_mwh is not None:
-        new = snapshot.price_per_mwh + decision.adder_per_mwh
+        span = decision.slot_start, decision.slot_end
+        new = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)[0]
     jobs_kw, start_at = _planned_jobs(decision.jobs, fleet.work)
     zones, planned = decision.zones, {action.name: action.power_kw for action in decision.batteries}
     corrections: tuple[str, ...] = ()
@@ -74,11 +81,12 @@ def decided_intent(decision: Decision, snapshot: Snapshot, fleet: Fleet, site: S
         jobs_kw,
         _cooling_kw(fleet, course, snapshot, site),
         np.array(battery_kw),
-        _demand_cap_kw(decision),
+        _demand_cap_kw(decision, site, demand, snapshot.time),
     )
     if new >= 0 and decision.policy != "none":
         dispatch = _storing_spare_solar(fleet, dispatch)
-    return Intent(dispatch, course, start_at, new, corrections)
+    selling = bool(decision.balance and decision.balance.batteries_export)
+    return Intent(dispatch, course, start_at, new, corrections, selling)
 
 
 def _cooling_kw(fleet: Fleet, course: Course, snapshot: Snapshot, site: Site) -> Floats:
@@ -93,9 +101,11 @@ def _usual_price(decision: Decision, otherwise: float) -> float:
     return decision.queue.threshold_per_mwh if decision.queue else otherwise
 
 
-def _demand_cap_kw(decision: Decision) -> float:
+def _demand_cap_kw(decision: Decision, site: Site, demand: Demand, now: float) -> float:
     if (balance := decision.balance) is None:
         return math.inf
+    if balance.charge_caps_kw:
+        return running_cap_kw(balance.charge_caps_kw, tariff_of(site), demand, now)
     cap_kw = balance.demand_cap_kw
     if cap_kw is None and balance.import_cap_kw != balance.import_limit_kw:  # as format 1 kept it
         cap_kw = balance.import_cap_kw
@@ -103,16 +113,16 @@ def _demand_cap_kw(decision: Decision) -> float:
 
 
 def _storing_spare_solar(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
-    if not fleet.batteries.names or fleet.solar.available_kw <= fleet.load_kw:
+    if not fleet.batteries.names or fleet.solar.free_kw <= fleet.load_kw:
         return dispatch
     dispatch = within_ranges(fleet, dispatch)
-    if demand_kw(fleet, dispatch) >= fleet.solar.available_kw:
+    if demand_kw(fleet, dispatch) >= fleet.solar.free_kw:
         return dispatch
     return between(
         fleet,
         dispatch,
         dispatch._replace(battery_kw=fleet.batteries.high_kw),
-        fleet.solar.available_kw,
+        fleet.solar.free_kw,
     )
 
 

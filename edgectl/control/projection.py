@@ -159,11 +159,11 @@ def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     return dispatch
 
 
-def _without_export(fleet: Fleet, dispatch: Dispatch, solar_held: bool) -> Dispatch:
-    """A battery neither feeds the grid nor pushes out solar that is free."""
+def _without_export(fleet: Fleet, dispatch: Dispatch, solar_held: bool, selling: bool) -> Dispatch:
+    """A battery pushes out no solar that is free, and feeds the grid only when it is `selling`."""
     if not len(dispatch.battery_kw) or not some(dispatch.battery_kw < 0):
         return dispatch
-    least_kw = 0.0 if solar_held else fleet.solar.available_kw
+    least_kw = 0.0 if solar_held else fleet.solar.free_kw if selling else fleet.solar.available_kw
     if demand_kw(fleet, dispatch) >= least_kw:
         return dispatch
     return _moved(
@@ -171,11 +171,16 @@ def _without_export(fleet: Fleet, dispatch: Dispatch, solar_held: bool) -> Dispa
     )
 
 
-def project(fleet: Fleet, dispatch: Dispatch, price_per_mwh: float) -> Allocation:
+def project(
+    fleet: Fleet, dispatch: Dispatch, price_per_mwh: float, selling: bool = False
+) -> Allocation:
     held = fleet.solar.held_back(price_per_mwh)
     dispatch = _under_the_limits(fleet, within_ranges(fleet, dispatch))
-    dispatch = _without_export(fleet, dispatch, held)
-    jobs_kw, total_kw = fleet.work.mean_kw(dispatch.jobs_kw), max(demand_kw(fleet, dispatch), 0.0)
+    dispatch = _without_export(fleet, dispatch, held, selling)
+    jobs_kw, total_kw = (
+        fleet.work.mean_kw(dispatch.jobs_kw),
+        max(demand_kw(fleet, dispatch), -fleet.solar.export_kw),
+    )
     cooling_kw = fleet.rooms.with_jobs(dispatch.cooling_kw, jobs_kw)
     cap_kw = _cap_kw(fleet, dispatch)
     solar_kw = fleet.solar.used_kw(total_kw, cap_kw, held)

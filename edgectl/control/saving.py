@@ -13,9 +13,10 @@ from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import gain_kwh
 from edgectl.control.assets.room import thermal
+from edgectl.control.demand import accrued, booked
 from edgectl.control.estimation.jobs import ordered_kw
 from edgectl.control.estimation.signals import clamp, toward
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff import cost_of, tariff_of
 from edgectl.model.arrays import total
 from edgectl.model.feedback import Feedback, Position, Tally, ZoneFeedback
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
@@ -47,32 +48,49 @@ def account(
     corrections: tuple[str, ...],
 ) -> Feedback:
     """Readings speak for the time since the tick before, and go to its slot and its price."""
-    tariff, tally, positions = Tariff(site), feedback.tally, dict(feedback.positions)
-    seconds = site.control.elapsed(before.time, snapshot.time)
+    tariff, tally, positions = tariff_of(site), feedback.tally, dict(feedback.positions)
+    now, seconds = snapshot.time, site.control.elapsed(before.time, snapshot.time)
     hours, import_kw = seconds / HOUR, feedback.meter.import_kw
-    price = before.price_per_mwh
     if snapshot.price_per_mwh is not None:
-        adder = tariff.adder_per_mwh(snapshot.time, snapshot.time + site.control.tick_seconds)
-        feedback = replace(feedback, price_per_mwh=snapshot.price_per_mwh + adder)
-    price = (price if seconds and price is not None else feedback.price_per_mwh) or 0.0
+        span = now, now + site.control.tick_seconds
+        paid, sold = tariff.prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)
+        feedback = replace(feedback, price_per_mwh=paid, export_per_mwh=sold)
+    priced = before if seconds and before.price_per_mwh is not None else feedback
+    prices = priced.price_per_mwh or 0.0, priced.export_per_mwh
 
-    moves = list(_moves(feedback, snapshot, site, seconds))
-    bought_kwh = (
-        max(_unmetered_kw(snapshot, moves) if import_kw is None else import_kw, 0.0) * hours
+    moves, floor_kwh = (
+        list(_moves(feedback, snapshot, site, seconds)),
+        -tariff.export_limit_kw * hours,
     )
-    shift_kwh = sum(move.avoided_kwh + move.spared_kwh for move in moves)
-    baseline_kwh = bought_kwh + shift_kwh
+    bought_kwh = max(
+        (_unmetered_kw(snapshot, moves) if import_kw is None else import_kw) * hours, floor_kwh
+    )
+    baseline_kwh = bought_kwh + sum(move.avoided_kwh + move.spared_kwh for move in moves)
     if snapshot.solar:  # what the sun would have had to spare
-        baseline_kwh += clamp(-baseline_kwh, 0.0, (snapshot.solar.available_kw or 0.0) * hours)
-    cost = tariff.energy_cost(bought_kwh, price, 1.0) + sum(move.wear_cost for move in moves)
-    baseline_cost = tariff.energy_cost(baseline_kwh, price, 1.0)
-    marginal = price if bought_kwh > 0 or baseline_kwh else 0.0  # spare solar is free
+        spare_kwh = (snapshot.solar.available_kw or 0.0) * hours
+        baseline_kwh += clamp(floor_kwh - baseline_kwh, 0.0, spare_kwh)
+    cost = cost_of(bought_kwh, *prices) + sum(move.wear_cost for move in moves)
+    buying = baseline_kwh > 0 or (baseline_kwh < 0 and not floor_kwh)
+    baseline_cost = baseline_kwh * prices[not buying] / 1000
+    # Spare solar is worth what export pays, or nothing.
+    marginal = prices[not (buying or bought_kwh > 0)] * (
+        max(bought_kwh, baseline_kwh) > floor_kwh or buying
+    )
     for move in moves:
         last = positions.get(move.asset, _FLAT)
         if move.owed_kwh != last.kwh:
-            avoided = tariff.energy_cost(move.avoided_kwh, marginal, 1.0)
-            positions[move.asset] = now = _moved(last, move.owed_kwh, avoided)
-            baseline_cost += (avoided - now.cost + last.cost) * move.scale - avoided
+            avoided = move.avoided_kwh * marginal / 1000
+            positions[move.asset] = moved = _moved(last, move.owed_kwh, avoided)
+            baseline_cost += (avoided - moved.cost + last.cost) * move.scale - avoided
+    if tariff.charges and seconds and import_kw is not None:
+        idle = booked(
+            feedback.baseline_demand, tariff, now - seconds, now, max(baseline_kwh / hours, 0.0)
+        )
+        (demand, more), (idle, idle_more) = (
+            accrued(each, tariff, now, seconds) for each in (feedback.demand, idle)
+        )
+        feedback = replace(feedback, demand=demand, baseline_demand=idle)
+        cost, baseline_cost = cost + more, baseline_cost + idle_more
 
     tally = Tally(
         tally.slot_start,
@@ -175,6 +193,9 @@ def _room(zone: Zone, learned: ZoneFeedback, owed_kwh: float, seconds: float) ->
         if learned.sent_c is None
         else (-zone.tolerance_c, zone.tolerance_c)
     )
+    if zone.thermostat and learned.sent_c is not None:  # Only what was asked for is ours.
+        asked_c = learned.sent_c - zone.setpoint_c
+        low_c, high_c = min(asked_c, last_c, 0.0), max(asked_c, last_c, 0.0)
     warm_c = toward(last_c, clamp(warm_c, low_c, high_c), seconds, _SMOOTHING_SECONDS)
     spared_kwh = -thermal.site_kw_per_c(zone, learned) * warm_c * seconds / HOUR
     if learned.sent_c != learned.aim_c:  # Only a ramp is a move; the rest is the sensor's noise.

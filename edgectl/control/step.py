@@ -11,8 +11,8 @@ from edgectl.config.site import Site
 from edgectl.control import actions
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.baseline import fallback_cause, left_at_baseline
-from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
-from edgectl.control.learning import billed_peak, learn, mean_ambient_c
+from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs, mean_ambient_c
+from edgectl.control.learning import learn, modelled_demand, month_peak_kw
 from edgectl.control.limits import covering_limit_kw, event_limit_kw, import_limits
 from edgectl.control.p3 import split
 from edgectl.control.policies import lyapunov, none
@@ -22,7 +22,7 @@ from edgectl.control.policies.queue import paper_queue, tuned_queue
 from edgectl.control.policies.step_test import with_step_tests
 from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project, states_after
 from edgectl.control.shadow import advance_twin, through_twin
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff import cost_of, tariff_of
 from edgectl.control.virtual_battery import baseline_of, merge
 from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode, Policy
@@ -46,21 +46,27 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
         fallback = Decision(
             *times, Mode.FALLBACK, "none", control.shadow, reasons, snapshot.price_per_mwh
         )
-        return fallback, replace(state, expectation=None, peak=billed_peak(state, snapshot, site))
+        return fallback, replace(
+            state, expectation=None, demand=modelled_demand(state, snapshot, site)
+        )
 
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
     # An event in only a part of the slot is left to the guard.
     limits = import_limits(seen, site, covering_limit_kw(seen.events, seen.time, slot_end))
     spans = Spans(hours, hours, hours, hours)
-    fleet = assemble(seen, site, (state.feedback, state.ledger), spans, limits)
-    adder = Tariff(site).adder_per_mwh(snapshot.slot_start, slot_end)
-    situation = _situation(seen, state, site, fleet, snapshot.price_per_mwh + adder)
+    fleet = assemble(seen, site, (state.feedback, state.ledger), spans, limits, state.history)
+    span = snapshot.slot_start, slot_end
+    paid, sold = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)
+    situation, adder = (
+        _situation(seen, state, site, fleet, paid, sold),
+        round(paid - snapshot.price_per_mwh, 9),
+    )
     choice = _choose(situation)
     if choice.policy == "none" and choice.tested is None:
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
-        allocation = project(fleet, choice.dispatch, situation.price_per_mwh)
+        allocation = project(fleet, choice.dispatch, paid, choice.selling)
     twin = _NO_TWIN
     if control.shadow:
         twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
@@ -74,7 +80,12 @@ def _choose(situation: Situation) -> Choice:
 
 
 def _situation(
-    snapshot: Snapshot, state: State, site: Site, fleet: Fleet, price_per_mwh: float
+    snapshot: Snapshot,
+    state: State,
+    site: Site,
+    fleet: Fleet,
+    price_per_mwh: float,
+    export_per_mwh: float,
 ) -> Situation:
     baseline, low, high = baseline_of(fleet, site), lowest(fleet), highest(fleet)
     battery = merge(
@@ -92,13 +103,14 @@ def _situation(
         queue = paper_queue(battery.stored_kwh, site.control.v, state.extremes, correction_kwh)
     return Situation(
         site,
-        Tariff(site),
+        tariff_of(site),
         snapshot,
         state,
         fleet,
         baseline,
         battery,
         price_per_mwh,
+        export_per_mwh,
         prices,
         queue,
         low,
@@ -115,7 +127,7 @@ def _record(
     has_jobs = flexible_jobs(snapshot, site) is not None
     jobs = actions.job_actions(situation, choice, allocation) if has_jobs else None
     held = left_at_baseline(snapshot, site)
-    balance = _balance(situation, allocation)
+    balance = _balance(situation, choice, allocation)
     decision = Decision(
         snapshot.time,
         snapshot.slot_start,
@@ -146,17 +158,22 @@ def _record(
     return decision, replace(
         state,
         queue_kwh=situation.queue.queue_kwh,
-        expectation=Expectation(snapshot.slot_start, expected_kwh, balance.purchase_kw),
+        expectation=Expectation(
+            snapshot.slot_start, expected_kwh, balance.purchase_kw, snapshot.swing_kw
+        ),
         ledger=ledger if has_jobs else state.ledger,
         twin=twin,
     )
 
 
-def _balance(situation: Situation, allocation: Allocation) -> Balance:
+def _balance(situation: Situation, choice: Choice, allocation: Allocation) -> Balance:
     fleet, dispatch, demand = situation.fleet, allocation.dispatch, situation.baseline.demand_kw
-    per_kw = situation.tariff.energy_cost(1.0, situation.price_per_mwh, fleet.hours)
+    prices = situation.price_per_mwh, situation.export_per_mwh
     wear_cost = fleet.batteries.wear_cost(dispatch.battery_kw, fleet.hours)
-    purchase_kw, baseline_kw = allocation.purchase_kw, max(demand - fleet.solar.available_kw, 0.0)
+    purchase_kw, baseline_kw = (
+        allocation.purchase_kw,
+        max(demand - fleet.solar.available_kw, -fleet.solar.export_kw),
+    )
     events, now = situation.snapshot.events, situation.snapshot.time
     limit_kw = min(fleet.limits.rated_kw, event_limit_kw(events, now, now + fleet.hours * HOUR))
     cap_kw = min(limit_kw, dispatch.import_cap_kw)
@@ -169,11 +186,13 @@ def _balance(situation: Situation, allocation: Allocation) -> Balance:
         purchase_kw=purchase_kw,
         baseline_purchase_kw=baseline_kw,
         ambient_c=mean_ambient_c(situation.snapshot),
-        cost=purchase_kw * per_kw + wear_cost,
-        baseline_cost=baseline_kw * per_kw,
-        month_peak_kw=situation.state.peak.kw,
+        cost=cost_of(purchase_kw * fleet.hours, *prices) + wear_cost,
+        baseline_cost=cost_of(baseline_kw * fleet.hours, *prices),
+        month_peak_kw=month_peak_kw(situation.state, situation.site, now),
         import_limit_kw=limit_kw if limit_kw < math.inf else None,
         import_cap_kw=cap_kw if cap_kw < math.inf else None,
         excess_kw=excess_kw if excess_kw > 1e-3 else 0.0,
         demand_cap_kw=dispatch.import_cap_kw if dispatch.import_cap_kw < math.inf else None,
+        charge_caps_kw=dict(choice.caps_kw),
+        batteries_export=choice.selling,
     )

@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.daemon.shedding import Shedding
-from edgectl.model.snapshot import SITE, Event, zone_asset
+from edgectl.model.snapshot import SITE, Event, LikelyPeak, zone_asset
 from edgectl.model.times import DAY, HOUR, rfc3339
 from edgectl.mqtt.outputs.native import Payload
 from edgectl.system.errors import InputError
@@ -35,6 +35,10 @@ class Orders:
     pauses: Mapping[str, float | None] = field(default_factory=dict)  # by asset, until when
     sheddings: tuple[Shedding, ...] = ()  # one for each event that is not yet reported
     step_tests: Mapping[str, float] = field(default_factory=dict)  # by zone, until when
+    peaks: tuple[LikelyPeak, ...] = ()
+
+    def likely_peaks(self, now: float) -> tuple[LikelyPeak, ...]:
+        return tuple(peak for peak in self.peaks if now < peak.end)
 
     def testing(self, now: float) -> dict[str, float]:
         return {zone: end for zone, end in self.step_tests.items() if now < end}
@@ -60,6 +64,15 @@ def orders_payload(orders: Orders, now: float) -> Payload:
                 "limit_kw": event.limit_kw,
             }
             for event in orders.events(now)
+        ],
+        "peaks": [
+            {
+                "id": peak.id,
+                "start": rfc3339(peak.start),
+                "end": rfc3339(peak.end),
+                "chance": peak.chance,
+            }
+            for peak in orders.likely_peaks(now)
         ],
         "step_tests": [
             {"zone": zone, "until": rfc3339(until)}
@@ -138,6 +151,32 @@ class Cancel(Command):
         return replace(orders, sheddings=(ended, *others))
 
 
+class AnnouncePeak(Command):
+    """A likely coincident peak. One with another's id amends it; a chance of 0 withdraws it."""
+
+    id: Label | None = None  # None: the start
+    start: Moment
+    end: Moment
+    chance: Annotated[float, Field(strict=True, ge=0, le=1)] = 1.0
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        if (coincident := site.market.coincident) is None:
+            raise InputError("the site has no [market.coincident], which says what a peak costs")
+        start = self.start.timestamp()
+        peak = LikelyPeak(
+            self.id or rfc3339(start), start, _ahead("end", self.end, now), self.chance
+        )
+        if not start < peak.end <= start + DAY:
+            raise InputError("end should be after start, by a day at most")
+        if site.local(start).month not in coincident.months:
+            raise InputError("start is outside market.coincident.months")
+        others = [each for each in orders.likely_peaks(now) if each.id != peak.id]
+        if len(others) >= MOST_EVENTS:
+            raise InputError(f"there are {MOST_EVENTS} likely peaks already; withdraw one first")
+        peaks = sorted(others + [peak] * (peak.chance > 0), key=lambda each: each.start)
+        return replace(orders, peaks=tuple(peaks))
+
+
 class StepTest(Command):
     """Moves a room's setpoint up and down inside its band, for `edgectl fit`. 0 days stops that."""
 
@@ -178,6 +217,7 @@ COMMANDS: dict[str, type[Command]] = {
     "resume": Resume,
     "event": Announce,
     "cancel": Cancel,
+    "peak": AnnouncePeak,
     "step-test": StepTest,
 }
 

@@ -91,8 +91,14 @@ class MqttTransport(Transport):
     def snapshot(self, now: Instant) -> Snapshot:
         orders = self.commands.orders
         paused, events = frozenset(orders.paused(now.wall)), orders.events(now.wall)
-        tests = frozenset(orders.testing(now.wall))
-        return replace(self.readings.snapshot(now), paused=paused, events=events, step_tests=tests)
+        tests, peaks = frozenset(orders.testing(now.wall)), orders.likely_peaks(now.wall)
+        return replace(
+            self.readings.snapshot(now),
+            paused=paused,
+            events=events,
+            step_tests=tests,
+            likely_peaks=peaks,
+        )
 
     def announce(self, slot: Slot) -> None:
         self.publisher.post_decision(slot)

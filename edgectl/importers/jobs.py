@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.importers.numbers import ENERGY, POWER, Units, find_quantity, refuse
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import read_times
-from edgectl.importers.table import Table, read_table
+from edgectl.importers.table import Column, Table, read_table
 from edgectl.importers.timeline import Quantity
 from edgectl.model.arrays import Flags
 from edgectl.model.trace import JobList
@@ -61,8 +61,11 @@ def _amount(table: Table, names: tuple[str, ...], units: Units) -> Quantity:
 
 def _interruptible(table: Table) -> Flags:
     column = table.find("interruptible", "interruptable")
-    if column is None:
-        return np.ones(len(table.rows), bool)
+    return np.ones(len(table.rows), bool) if column is None else read_flags(column)
+
+
+def read_flags(column: Column) -> Flags:
+    """An empty cell is true."""
     answers = {cell: folded(cell) for cell in dict.fromkeys(column.cells)}
     for cell, answer in answers.items():
         if answer not in _YES | _NO:

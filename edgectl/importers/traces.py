@@ -3,12 +3,14 @@
 What the files lack comes from the site's file or is assumed, and then the result says so.
 """
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.control.tariff import tariff_of
 from edgectl.importers.markets import PRICE, read_export
 from edgectl.importers.numbers import (
     POWER,
@@ -28,6 +30,7 @@ from edgectl.system.errors import InputError
 from edgectl.system.text import folded, printable, quoted, span
 
 MAX_SLOTS = 1_100_000
+_MOST_PARTS = 8_000_000
 LOAD, SOLAR, AMBIENT = "load_kw", "solar_kw", "ambient_c"
 _OUTDOORS_C = (-90, 60)
 
@@ -47,11 +50,16 @@ def read_trace(
 ) -> Recording:
     """With both files, the prices are the export's and the time is what they have in common."""
     spelling = spelling or Spelling()
+    by_tariff = site.market.kind == "tariff"
+    if by_tariff and prices:
+        raise InputError(
+            '--prices has no use with market.kind = "tariff", where the tariff alone sets the price'
+        )
     sources: dict[Path, TimeSeries] = {}
     notes: list[str] = []
     if trace:
         table = read_table(trace, (*TIME_NAMES, PRICE, LOAD, SOLAR, AMBIENT), spelling)
-        sources[trace] = _recorded(table, site, with_price=prices is None)
+        sources[trace] = _recorded(table, site, with_price=prices is None and not by_tariff)
         notes += table.notes
     if prices and prices == trace:
         raise InputError(f"{prices}: is given as both --trace and --prices. Use only one")
@@ -63,11 +71,43 @@ def read_trace(
     for path, series in sources.items():
         columns |= {name: series.means(name, edges) for name in series.values}
         notes += [f"{printable(path.name)}: {note}" for note in _changes(series, edges)]
+    if by_tariff:
+        columns[PRICE] = tariff_of(site).own_prices(edges[0], edges[-1]).means(edges)
     assumed = _assumed(site, set(columns))
     columns |= {name: np.full(len(edges) - 1, value) for name, (value, _) in assumed.items()}
     lacks = tuple(words for _, words in assumed.values() if words)
     price, load, solar, ambient = (columns[name] for name in (PRICE, LOAD, SOLAR, AMBIENT))
-    return Recording(Trace(edges[:-1], price, load, solar, ambient, tuple(notes)), lacks)
+    swings, coarse = _swings(site, list(sources.values()), edges)
+    return Recording(
+        Trace(edges[:-1], price, load, solar, ambient, tuple(notes), *swings), lacks + coarse
+    )
+
+
+def _swings(
+    site: Site, sources: list[TimeSeries], edges: Floats
+) -> tuple[tuple[Floats | None, Floats | None], tuple[str, ...]]:
+    """The load and the sun inside each slot, where demand is billed on other intervals."""
+    slot, lengths = site.control.slot_seconds, [c.interval_seconds for c in tariff_of(site).charges]
+    steps = [step for series in sources if LOAD in series.values for step in series.steps]
+    lacks: tuple[str, ...] = ()
+    if lengths and steps and max(steps) > 1.01 * min(lengths):
+        lacks = (
+            f"Coarse load: at {span(max(steps))} it hides peaks of {span(min(lengths))}, "
+            f"on which demand is billed.",
+        )
+    if (parts := slot // math.gcd(slot, *lengths)) == 1:
+        return (None, None), lacks
+    if parts * len(edges) > _MOST_PARTS:
+        raise InputError(
+            f"slots of {span(slot)} and the demand's intervals part the trace "
+            f"over {_MOST_PARTS:,} times. Make one a multiple of the other"
+        )
+    fine, swings = np.linspace(edges[0], edges[-1], (len(edges) - 1) * parts + 1), []
+    for name in (LOAD, SOLAR):
+        found = [series.means(name, fine) for series in sources if name in series.values]
+        table = (found[0] if found else np.zeros(len(fine) - 1)).reshape(-1, parts)
+        swings.append(table - table.mean(axis=1, keepdims=True))
+    return (swings[0], swings[1]), lacks
 
 
 def _recorded(table: Table, site: Site, *, with_price: bool) -> TimeSeries:

@@ -1,6 +1,7 @@
 """What was decided for a slot, with all that is needed to explain it later."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
@@ -58,7 +59,7 @@ class Limit(StrEnum):
     RESERVE = "its backup reserve"
     CAPACITY = "its capacity"
     IMPORT = "the limit on import"
-    EXPORT = "the ban on export"
+    EXPORT = "the limit on export"
     EXPIRY = "what could be let go safely, should the setpoints expire"
 
 
@@ -149,7 +150,9 @@ class Balance:
     import_limit_kw: float | None  # the site's or an event's
     import_cap_kw: float | None  # the same, or a lower one chosen against the demand charge
     excess_kw: float  # what could not be shed to meet `import_limit_kw`
-    demand_cap_kw: float | None = None  # the cap against the demand charge alone
+    demand_cap_kw: float | None = None  # the cap against the demand charges alone
+    charge_caps_kw: Mapping[str, float] = field(default_factory=dict)  # the same, by charge
+    batteries_export: bool = False
 
 
 @record

@@ -53,7 +53,8 @@ class Following:
     from_c: float
     from_bias_c: float
     waited_seconds: float = 0.0  # since then, with a move asked of it
-    owed_c: float = 0.0  # how far the cooling that was given up should have warmed it
+    owed_c: float = 0.0  # how far the change of cooling since should have moved it
+    home_seconds: float = 0.0  # for which it has stayed at its own setpoint when sent elsewhere
 
 
 @record
@@ -221,6 +222,25 @@ class MeterFeedback:
 
 
 @record
+class Interval:
+    """What has been imported so far in one of the utility's averaging intervals."""
+
+    start: float
+    kwh: float = 0.0
+    seconds: float = 0.0
+
+
+@record
+class Demand:
+    running: Mapping[str, Interval] = field(default_factory=dict)  # by their length in seconds
+    peaks_kw: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by charge, period
+    withheld_kwh: float = 0.0  # of a jump in import that is not believed yet
+    period: str = ""  # these three: how much of its charges the running totals have been given
+    watched_seconds: float = 0.0
+    cost: float = 0.0
+
+
+@record
 class Position:
     """Energy that has been put off, or below zero stored, and the cost that was avoided by it."""
 
@@ -250,3 +270,6 @@ class Feedback:
     trust: Mapping[str, Trust] = field(default_factory=dict)  # by asset
     positions: Mapping[str, Position] = field(default_factory=dict)  # by asset
     price_per_mwh: float | None = None  # the last known, with the adder
+    export_per_mwh: float = 0.0
+    demand: Demand = field(default_factory=Demand)  # by the meter
+    baseline_demand: Demand = field(default_factory=Demand)  # the same with no control

@@ -117,6 +117,16 @@ class Event:
 
 
 @record
+class LikelyPeak:
+    """A time in which the grid may set one of its coincident peaks."""
+
+    id: str
+    start: float
+    end: float
+    chance: float
+
+
+@record
 class Belief:
     """What the estimate adds to a snapshot. The defaults are those of exact readings."""
 
@@ -149,6 +159,9 @@ class Snapshot:
     ages: Mapping[str, float] = field(default_factory=dict)  # by asset, and METER; absent: none
     belief: Belief = field(default_factory=Belief)
     step_tests: frozenset[str] = frozenset()  # the zones in one
+    likely_peaks: tuple[LikelyPeak, ...] = ()
+    swing_kw: float = 0.0  # in a replay: how far the slot's highest interval lies above its mean
+    bill_ends: float | None = None  # in a replay: the end of the trace
 
     def left_alone(self, asset: str) -> bool:
         return asset in self.paused or asset in self.belief.excluded

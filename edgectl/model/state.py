@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.feedback import Feedback
+from edgectl.model.feedback import Demand, Feedback
 from edgectl.model.snapshot import Jobs
 
 
@@ -47,7 +47,7 @@ class History:
 
 @record
 class Peak:
-    """The highest slot of import in a local month, and in the month before."""
+    """The highest slot of a month and of the month before, as format 1 kept them."""
 
     month: str = ""
     kw: float = 0.0
@@ -61,6 +61,7 @@ class Expectation:
     slot_start: float
     stored_kwh: float
     purchase_kw: float
+    swing_kw: float = 0.0
 
 
 @record
@@ -84,5 +85,7 @@ class State:
     history: History = field(default_factory=History)
     ledger: Ledger = field(default_factory=Ledger)
     peak: Peak = field(default_factory=Peak)
+    demand: Demand = field(default_factory=Demand)  # by the decisions, for a modelled plant
+    daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by charge
     twin: Twin = field(default_factory=Twin)
     feedback: Feedback = field(default_factory=Feedback)

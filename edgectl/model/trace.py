@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgectl.model.arrays import Flags, Floats, Indices, no_floats
+from edgectl.model.snapshot import LikelyPeak
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,10 @@ class Trace:
     solar_kw: Floats
     ambient_c: Floats
     notes: tuple[str, ...] = ()  # what the reader did to the file, for the report
+    load_swing_kw: Floats | None = None  # these two: a row for each slot, of how far its equal
+    solar_swing_kw: Floats | None = None  # parts lie from its mean, where demand is billed on those
+    likely_peaks: tuple[LikelyPeak, ...] = ()  # as they were announced
+    billed_peaks: tuple[LikelyPeak, ...] = ()  # the same, as certain where it is known how it went
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +63,9 @@ class Outcome:
     price_per_mwh: Floats  # with the adder
     energy_cost: Floats  # for each slot
     wear_cost: Floats  # for each slot
-    demand_cost: dict[str, float]  # for each local month, such as "2022-01"
+    demand_cost: dict[str, float]  # for each billing period, such as "2022-01"
+    fixed_cost: dict[str, float]
+    peak_kw: float  # over the utility's interval
     late_jobs: int
     slots_out_of_band: int
     slots_over_import_limit: int
@@ -66,4 +73,4 @@ class Outcome:
     @property
     def cost(self) -> float:
         usage = float(self.energy_cost.sum() + self.wear_cost.sum())
-        return usage + sum(self.demand_cost.values())
+        return usage + sum(self.demand_cost.values()) + sum(self.fixed_cost.values())

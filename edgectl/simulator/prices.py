@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.control.tariff import tariff_of
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.world import draw, drift
@@ -23,6 +24,8 @@ class Exchange:
         self._published = PriceCurve()
 
     def price_per_mwh(self, moment: float) -> float:
+        if self._site.market.kind == "tariff":
+            return float(tariff_of(self._site).own_prices(self._site.slot_start(moment)).per_mwh[0])
         middle = self._interval_start(moment) + self._interval / 2
         local = self._site.local(middle)
         hour = local.hour + local.minute / 60
@@ -39,10 +42,11 @@ class Exchange:
             price += 12 * random + (400 if random > 0.97 else 0)
         return round(price, 2)
 
-    def adder_per_mwh(self, moment: float) -> float:
-        market = self._site.market
-        clock = self._site.local(moment).time()
-        return market.adder_per_mwh + sum(a.per_mwh for a in market.adder if a.covers(clock))
+    def adder_per_mwh(self, moment: float, price_per_mwh: float) -> float:
+        return (
+            tariff_of(self._site).prices_over(price_per_mwh, moment, moment + 1, ())[0]
+            - price_per_mwh
+        )
 
     def published(self, moment: float) -> PriceCurve:
         """Today's prices, and tomorrow's once they are out. A real-time market has none."""

@@ -97,7 +97,7 @@ class Simulation:
             (self.time // _PRICE_CHECK_SECONDS + 1) * _PRICE_CHECK_SECONDS,
         )
         self._price_per_mwh = self._exchange.price_per_mwh(self.time)
-        self._adder_per_mwh = self._exchange.adder_per_mwh(self.time)
+        self._adder_per_mwh = self._exchange.adder_per_mwh(self.time, self._price_per_mwh)
         self._prices = self._exchange.published(self.time)
 
     def _look(self) -> Conditions:

@@ -41,7 +41,7 @@ def test_each_key_is_listed_with_its_default(table):
     assert listed.keys() == fields.keys()
     for key, field in fields.items():
         shown, default = listed[key].strip(' `"'), field.default
-        if field.is_required() or default is None:
+        if field.is_required() or default in (None, ()):
             assert (shown == "") == field.is_required(), key
         elif type(default) in (int, float):
             assert float(shown) == default, key

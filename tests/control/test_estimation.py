@@ -254,7 +254,7 @@ def test_one_wild_sample_of_the_meter_steers_nothing_and_sets_no_peak(wild_kw):
     bench.sensors = meter(lambda kw: kw)
     assert [*first, *bench.run(10).battery] == pytest.approx([calm] * 21)
     bench.run(31)
-    assert bench.cycle.state.peak.kw == pytest.approx(
+    assert bench.decisions[-1].balance.month_peak_kw == pytest.approx(
         np.mean([row.grid for row in bench.rows[1:121]]), abs=0.5
     )
     assert not bench.alarms

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edgectl.control.demand import booked
 from edgectl.control.step import decide
+from edgectl.control.tariff import tariff_of
 from edgectl.model.decision import Limit, Mode
-from edgectl.model.feedback import Feedback, Tally
+from edgectl.model.feedback import Demand, Feedback
 from edgectl.model.snapshot import SITE, Event
-from edgectl.model.state import State
+from edgectl.model.state import Peak, State
 from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, ZONE, jobs_of, site_of, snapshot_of
 
 CONTROLS = [{}, {"v": 50}, {"v": 1e5}, {"policy": "lookahead"}]
@@ -164,11 +166,17 @@ def test_what_is_missing_sets_the_mode_and_is_named(change, mode, word):
 def test_the_months_peak_goes_by_the_meter_and_starts_again_each_month():
     site = site_of()
     _, state = decide(snapshot_of(site), State(), site)
-    state = replace(state, feedback=Feedback(tally=Tally(MONDAY, 2500, HOUR)))
-    _, state = decide(snapshot_of(site, hours=1), state, site)
-    assert state.peak.kw == 2500
-    _, state = decide(snapshot_of(site, hours=30 * 24), state, site)
-    assert (state.peak.month, state.peak.kw, state.peak.previous_kw) == ("2026-07", 0, 2500)
+    demand = booked(Demand(), tariff_of(site), MONDAY, MONDAY + HOUR, 2500)
+    state = replace(state, feedback=Feedback(time=MONDAY + HOUR, demand=demand))
+    decision, state = decide(snapshot_of(site, hours=1), state, site)
+    assert decision.balance.month_peak_kw == 2500
+    assert decide(snapshot_of(site, hours=30 * 24), state, site)[0].balance.month_peak_kw == 0
+
+
+def test_a_peak_that_format_1_kept_still_counts():
+    site = site_of(market={"demand_charge_per_kw_month": 10})
+    decision = decide(snapshot_of(site), State(peak=Peak("2026-06", 2500)), site)[0]
+    assert decision.balance.month_peak_kw == decision.balance.demand_cap_kw == 2500
 
 
 def test_an_event_sheds_all_but_rooms_reserve_and_deadlines_and_says_what_is_left():

@@ -112,3 +112,26 @@ def test_a_power_cannot_be_mapped_to_a_thermostat():
     tables = hall().model_dump(by_alias=True, exclude_unset=True)
     with pytest.raises(ValueError, match=r"crac\.a\.temperature_c"):
         Config.model_validate(tables | {"output": [{"setpoint": "crac.a.power_kw", "topic": "x"}]})
+
+
+def test_a_shared_sensor_that_sticks_at_the_edge_is_found_after_the_next_small_move():
+    class WindingDown(SensorFault):
+        stuck_c = None
+
+        def setpoint(self, now, asset, given, *rest):
+            if given and now >= self.start:
+                self.stuck_c = self.stuck_c or given.temperature_c
+                if given.temperature_c > self.stuck_c + 0.01:
+                    given = replace(given, temperature_c=60)
+            return NoFault().setpoint(now, asset, given, *rest)
+
+    fault = WindingDown(MONDAY + 4 * HOUR, np.inf, "crac/a", "temperature_c", "frozen", 0, 0, False)
+    run = run_faulty(hall(time_constant_hours=24, site_kw_per_c=-60), MONDAY, 30, fault)
+    assert ("sensor_suspect", "crac/a") in run.alarms
+    assert true_c(run).max() < 25
+
+
+def test_a_unit_that_goes_deaf_at_its_edge_is_found():
+    fault = DeviceFault(MONDAY + 3 * HOUR, np.inf, "crac/a", "deaf", 0, 0)
+    run = run_faulty(hall(site_kw_per_c=-20), MONDAY, 8, fault, NOISY)
+    assert list(run.alarms) == [("unit_unresponsive", "crac/a")]

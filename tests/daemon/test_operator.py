@@ -31,6 +31,20 @@ def test_a_step_test_moves_a_room_outlives_a_kill_and_can_be_stopped(gateway):
     assert "No step test is running." in step_test("--stop").stdout
 
 
+def test_on_a_tariff_it_needs_no_price_and_a_likely_peak_raises_the_one_it_has(gateway):
+    market = '[market]\nkind = "tariff"\n[[market.rate]]\nper_mwh = 123\n'
+    coincident = "[market.coincident]\nper_kw_year = 68\ncount = 4\n"
+    gateway.start_at_noon(more=market + coincident)
+    assert gateway.wait_for("decision", mode="optimising")["price_per_mwh"] == 123
+    times = "--start", "2026-05-04T13:00Z", "--end", "2026-05-04T15:00Z"
+    said = run_edgectl("peak", *times, "--chance", 0.5, "--config", gateway.config, "--wait", 60)
+    assert "50%, 2026-05-04T13:00:00Z" in said.stdout
+    gateway.wait_for(
+        "decision", gateway.set_clock("2026-05-04T13:00:00Z"), slot_start="2026-05-04T13:00:00Z"
+    )
+    assert "4,373.00 USD per MWh" in run_edgectl("explain", "--config", gateway.config).stdout
+
+
 def test_a_pause_holds_over_a_kill_and_a_retained_command_is_ignored(gateway):
     def edgectl(*arguments):
         return run_edgectl(*arguments, "--config", gateway.config, "--wait", 60)

@@ -1,7 +1,8 @@
 """What a backtest takes for granted, in words for someone who has to sign for it."""
 
 from edgectl.backtest.report.comparison import Comparison
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff_terms import terms
 from edgectl.system.text import counted, span
 
 
@@ -28,7 +29,7 @@ def assumptions(comparison: Comparison) -> dict[str, str]:
             "beat it; its saving is the possible saving."
         )
         if not comparison.jobs.interruptible.all():
-            found["The optimum"] += " It may pause any job, so part of that is out of reach."
+            found["The optimum"] += " It may mix a whole job's start times, so it is a bound."
     if site.site.import_limit_kw:
         found["Load"] += f" Import is limited to {site.site.import_limit_kw:,g} kW."
     return found | _assets(comparison)
@@ -36,6 +37,9 @@ def assumptions(comparison: Comparison) -> dict[str, str]:
 
 def _prices(comparison: Comparison) -> str:
     market, prices = comparison.site.market, comparison.trace.price_per_mwh
+    if market.kind == "tariff":
+        spread = f"{prices.min():,.2f} to {prices.max():,.2f} {comparison.site.site.currency}"
+        return f"The tariff's own, from {spread} per MWh."
     known = "No later price is known."
     if market.kind == "day-ahead":
         known = f"The next day's are known from {market.published_at:%H:%M}."
@@ -47,10 +51,10 @@ def _prices(comparison: Comparison) -> str:
 
 
 def _bill(comparison: Comparison) -> str:
-    parts = Tariff(comparison.site).terms()
+    parts = terms(tariff_of(comparison.site))
     if any(battery.wear_cost_per_mwh for battery in comparison.site.batteries):
-        parts.append("battery wear")
-    return f"{', plus '.join(parts)}. No other charge or tax is counted, and nothing is exported."
+        parts.append("Battery wear is added.")
+    return " ".join([*parts, "No other charge or tax is counted."])
 
 
 def _assets(comparison: Comparison) -> dict[str, str]:

@@ -1,9 +1,12 @@
 """Runs the policies over a recording, while another thread solves for the optimum."""
 
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
+from dataclasses import replace
 
 from edgectl.backtest.backlog import align_jobs
+from edgectl.backtest.bill import covered_seconds
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison
 from edgectl.backtest.report.progress import progress
@@ -11,6 +14,7 @@ from edgectl.backtest.run import run_fixed_setpoints, run_policy, run_uncontroll
 from edgectl.config.assets import Cluster
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
+from edgectl.control.tariff import tariff_of
 from edgectl.importers.traces import Recording
 from edgectl.model.decision import Policy
 from edgectl.model.trace import JobList, Outcome, Trace
@@ -53,7 +57,24 @@ def compare(
         except Unsolved as error:
             notes.append(f"The optimum is left out, since the solver found none: {error}.")
     lacks = recording.lacks + _lacks(site, jobs)
-    return Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
+    comparison = Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
+    return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
+
+
+def _part_periods(comparison: Comparison) -> Iterator[str]:
+    site, idle, run = comparison.site, comparison.uncontrolled, comparison.chosen
+    tariff = tariff_of(site)
+    for name, seconds in covered_seconds(site, comparison.trace).items() if tariff.charges else ():
+        if (share := seconds / tariff.period_seconds(name)) < 0.99:
+            saving = idle.demand_cost[name] - run.demand_cost[name]
+            yield (
+                f"Part of a month: the trace has {share:.0%} of the billing period {name}, and "
+                f"bears its whole demand charge. The {comparison.money(saving)} "
+                f"{site.site.currency} saved on that holds only if no other day sets a higher "
+                f"peak; in proportion to the time, it is {comparison.money(saving * share)}."
+            )
+    if site.market.coincident and not comparison.trace.likely_peaks:
+        yield "No coincident peaks: that charge is left out. List them with --peaks."
 
 
 def _cost_of_expiry(site: Site, trace: Trace, jobs: JobList, outcome: Outcome) -> str:

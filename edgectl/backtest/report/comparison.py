@@ -10,7 +10,7 @@ import numpy as np
 
 from edgectl.backtest.plant import rooms_saving
 from edgectl.config.site import Site
-from edgectl.model.times import DAY
+from edgectl.model.times import DAY, HOUR
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.text import counted
 
@@ -100,7 +100,12 @@ class Comparison:
         }
         if self.optimum:
             figures["Share of the possible saving"] = self.share_of_possible(outcome)
-        figures["Peak import, kW"] = f"{outcome.grid_kw.max():z,.0f}"
+        figures["Peak import, kW"] = f"{outcome.peak_kw:z,.0f}"
+        if site.market.export:
+            exported_kwh = (
+                -np.minimum(outcome.grid_kw, 0.0).sum() * site.control.slot_seconds / HOUR
+            )
+            figures["Exported, kWh"] = f"{exported_kwh:z,.0f}"
         if sun := self.trace.solar_kw.sum():
             figures["Solar used"] = f"{outcome.operation.solar_used_kw.sum() / sun:.1%}"
         if site.zones:

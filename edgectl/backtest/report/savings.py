@@ -11,7 +11,7 @@ import numpy as np
 
 from edgectl.backtest.plant import plant_of, rooms_saving
 from edgectl.backtest.report.comparison import Comparison
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff import tariff_of
 from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
 from edgectl.model.trace import Outcome
@@ -27,11 +27,11 @@ class Month:
 
 
 def by_month(comparison: Comparison) -> list[Month]:
-    names, index = Tariff(comparison.site).periods(comparison.trace.starts)
+    names, index = tariff_of(comparison.site).periods(comparison.trace.starts)
 
     def bills(outcome: Outcome) -> list[float]:
         usage = np.bincount(index, outcome.energy_cost + outcome.wear_cost)
-        demand = [outcome.demand_cost.get(name, 0.0) for name in names]
+        demand = [outcome.demand_cost[name] + outcome.fixed_cost[name] for name in names]
         return adding_up((usage + demand).tolist(), outcome.cost, comparison.decimals)
 
     both = zip(names, bills(comparison.uncontrolled), bills(comparison.chosen), strict=True)
@@ -41,8 +41,8 @@ def by_month(comparison: Comparison) -> list[Month]:
 def by_asset(comparison: Comparison) -> dict[str, float]:
     site, idle, run = comparison.site, comparison.uncontrolled, comparison.chosen
     hours = site.control.slot_seconds / HOUR
-    plant, tariff = plant_of(site, comparison.trace), Tariff(site)
-    cost_per_kw = tariff.energy_cost(np.ones(1), run.price_per_mwh, hours)
+    plant, tariff = plant_of(site, comparison.trace), tariff_of(site)
+    cost_per_kw = run.price_per_mwh * hours / 1000
     following_kw = plant.cooling_at_setpoint_kw(run.jobs_kw)
     moved_kw = plant.cooling_at_setpoint_kw(idle.jobs_kw) - following_kw
     parts = {}
@@ -63,8 +63,11 @@ def by_asset(comparison: Comparison) -> dict[str, float]:
     if comparison.trace.solar_kw.any():
         solar_kw = run.operation.solar_used_kw - idle.operation.solar_used_kw
         parts["Solar, used or curtailed"] = float(cost_per_kw @ solar_kw)
-    if tariff.demand_per_kw:
+    if tariff.charges:
         parts["Demand charge"] = sum(idle.demand_cost.values()) - sum(run.demand_cost.values())
+    if tariff.export_limit_kw or site.market.minimum_per_month:
+        rest = "Export, paid apart from the price" if tariff.export_limit_kw else "The minimum bill"
+        parts[rest] = comparison.saving(run) - sum(parts.values())
     return parts
 
 

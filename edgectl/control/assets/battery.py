@@ -90,6 +90,7 @@ class Batteries(NamedTuple):
         discharge = program.columns(shape, 0.0, self.discharge_kw, self.wear_per_mwh * hours)
         worth, start = np.zeros(shape), np.zeros(shape)
         worth[-1], start[0] = horizon.end_prices.quantile(0.5), self.stored_kwh
+        worth += horizon.holding_worth * hours
         low = np.minimum(self.reserve_kwh, self.stored_kwh)
         stored = program.columns(shape, low, np.maximum(self.capacity_kwh, self.stored_kwh), -worth)
         level = program.rows(shape, start, start, -horizon.price_per_mwh[:, None])

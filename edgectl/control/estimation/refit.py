@@ -7,6 +7,8 @@ that its saving is counted between.
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from edgectl.config.assets import Zone
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.holding import identify
@@ -16,6 +18,7 @@ from edgectl.control.estimation.trust import Moment
 from edgectl.model.feedback import Refit, ZoneFeedback, ZoneTally
 from edgectl.model.times import DAY, HOUR
 
+_FOLLOWED = 0.85  # a room that wanders more than it follows shows its thermostat, not its worth
 _STEP_SECONDS = HOUR / 2
 _MISFIT_PER_C = 1.1  # a day has few steps, so what the model misses may fall in with them
 _SURE = 0.12, 0.001  # how far the last value is taken to be off: of itself, and of the IT power
@@ -64,12 +67,20 @@ def refitted(learned: ZoneFeedback, zone: Zone, now: ZoneTally, at: Moment) -> R
 
 def _concluded(refit: Refit, tallies: tuple[ZoneTally, ...], zone: Zone) -> Refit:
     """The last value and the measured one are weighed by their precision."""
-    if (found := identify(steps_from_tallies(tallies[1:]))) is None:
+    steps = steps_from_tallies(tallies[1:])
+    found = identify(steps)
+    if (
+        found is None
+        or not steps.sent_c.std()
+        or np.corrcoef(steps.sent_c, steps.mean_c)[0, 1] < _FOLLOWED
+    ):
         return replace(refit, tallies=None)
     last, configured = refit.kw_per_c, refit.configured_kw_per_c
     # A day is short, so it moves the value far only by what its own scatter cannot explain.
     doubt = math.hypot(found.site_doubt, _MISFIT_PER_C * found.error_kw)
     changed = max((found.site_kw_per_c - last) ** 2 - doubt**2, 0.0)
+    if doubt > max(abs(last), _BOUND[1] * found.it_kw / 2):
+        return replace(refit, tallies=None)
     variance = (_SURE[0] * last) ** 2 + (_SURE[1] * found.it_kw) ** 2 + changed
     weight = variance / (variance + (doubt / 2) ** 2 + 1e-12)
     measured = last + weight * (found.site_kw_per_c - last)

@@ -25,6 +25,7 @@ _FIRST_MARGIN = 0.5  # of the tolerance, until a room has been watched
 _LEAP_C = 1.1
 _LEAP_SAMPLES = 3
 _SETTLED_SECONDS = 1200.0  # a unit that has been alone for this long holds its setpoint
+_WANDERING_SECONDS = 4 * HOUR  # over which a slow thermostat's own swings cancel
 _UNSEEN_OFFSET_C = 0.25
 _MOST_BIAS = 0.9  # of all that the unit's cooling can do
 
@@ -99,7 +100,7 @@ def observe_room(
         learned, finding = watch_thermostat(
             learned, zone, reading.temperature_c, settling_c, seconds, at
         )
-        learned = _at_rest(learned, zone, seconds, _SETTLED_SECONDS)
+        learned = _at_rest(learned, zone, seconds, _WANDERING_SECONDS)
     elif seconds:
         learned = _corrected(learned, zone, reading.temperature_c, settling_c, seconds, suspect, at)
         learned, stuck = watch_stillness(learned, last, zone, uncooled_c, settling_c, seconds, at)
@@ -131,7 +132,7 @@ def _first(
     now_c, power = sample.reading.temperature_c, Filtered(sample.reading.power_kw)
     margin_c = (FIRST_OVERSHOOT if zone.thermostat else _FIRST_MARGIN) * zone.tolerance_c
     last = last or ZoneFeedback(margin_c=margin_c, cold_margin_c=margin_c)
-    if last.tally is None:
+    if last.tally is None and not zone.thermostat:
         last = replace(last, offset_c=_offset_at_rest_c(zone, now_c, power.value))
     return replace(last, heat=Filtered(heat_c), power=power)
 

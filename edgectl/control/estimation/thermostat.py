@@ -24,12 +24,15 @@ from edgectl.model.times import HOUR
 
 FIRST_OVERSHOOT = 0.25  # of the tolerance, until a room has been watched
 LEAST_MARGIN_C = 0.15
-_MARGIN_PER_OVERSHOOT = 1.25
+_MARGIN_PER_OVERSHOOT = 1.4
 _LEAP_C, _LEAP_SAMPLES = 1.1, 3
 _ASKED_C = 0.3
-_PATIENCE_SECONDS = 2400.0
+_LEAST_ASKED_C = 0.04
+_PATIENCE_SECONDS = 1.5 * HOUR  # A slow thermostat does no harm.
 _BIAS_SECONDS = 900.0  # longer than a compressor's cycle
-_WOUND_DOWN = 0.3  # of the cooling that would hold the room
+_AT_HOME = 0.25  # of the way to its setpoint
+_WOUND, _WOUND_IF_FLAT = 0.3, 0.08  # of the cooling that would hold the room
+_FLAT_C = 0.005  # a sensor that stays this close no longer even flickers
 _UNMOVED = Finding(UNRESPONSIVE, "does not go to its setpoint, or its sensor does not show it")
 
 
@@ -81,27 +84,44 @@ def watch_thermostat(
 def _judged(
     was: Following, learned: ZoneFeedback, zone: Zone, sent_c: float, seconds: float, at: Moment
 ) -> tuple[Following, Finding | None]:
-    """A move of the setpoint must be answered by one of the room, to the same side."""
+    """A move of the setpoint must be answered by one of the room, and the room must stay there."""
     now_c, power_kw, asked_c = learned.smooth_c, learned.power.value, sent_c - was.from_sent_c
-    side, seen_c = math.copysign(1.0, asked_c), visible_c(learned)
-    afresh = Following(was.low_c, was.high_c, sent_c, now_c, learned.bias_c)
-    if learned.sent_c is None or not asked_c:
-        return afresh, None
+    side, seen_c, away_c = math.copysign(1.0, asked_c), visible_c(learned), sent_c - zone.setpoint_c
+    at_home = (now_c - learned.offset_c - zone.setpoint_c) * away_c < _AT_HOME * away_c**2
+    home_seconds = was.home_seconds + seconds if at_home and abs(away_c) > 2 * _ASKED_C else 0.0
+    afresh = Following(
+        was.low_c, was.high_c, sent_c, now_c, learned.bias_c, home_seconds=home_seconds
+    )
+    if home_seconds > 2 * _PATIENCE_SECONDS:
+        return replace(afresh, home_seconds=0.0), _if_able(away_c, power_kw, zone)
     slight = abs(asked_c) < max(_ASKED_C, 1.5 * (learned.resolution_c or 0.0))
-    if slight and sent_c == learned.aim_c:
-        return replace(afresh, from_sent_c=was.from_sent_c), None
-    if not slight and (side * (now_c - was.from_c) > seen_c or side * (sent_c - now_c) < seen_c):
+    answered = side * (now_c - was.from_c) > min(seen_c, abs(asked_c) / 2)
+    there = not slight and side * (sent_c - now_c) < seen_c
+    if learned.sent_c is None or not asked_c or answered or there:
         return afresh, None
 
-    # A thermostat that shares a stuck sensor winds its cooling down to nothing.
-    waited, push_c = was.waited_seconds + seconds, learned.settling_c + was.from_bias_c - now_c
+    # A thermostat that shares a stuck sensor winds its cooling down, or up, without end.
+    waited, push_c = (
+        was.waited_seconds + seconds,
+        side * (learned.settling_c + was.from_bias_c - now_c),
+    )
     still = abs(learned.reading_c - was.from_c) < seen_c
     owed_c = max(was.owed_c + thermal.leakage(zone, seconds / HOUR) * push_c, 0.0) * still
-    lacking_kw = push_c / zone.cooling_gain_c_per_kw
-    wound_down = owed_c > MOST_OWED_C and lacking_kw > _WOUND_DOWN * (power_kw + lacking_kw)
-    if wound_down and sent_c - learned.reading_c > seen_c and waited > at.control.patience_seconds:
+    wound_kw = push_c / zone.cooling_gain_c_per_kw
+    flat = abs(learned.reading_c - was.from_c) < _FLAT_C
+    share, most_c = (_WOUND_IF_FLAT, MOST_OWED_C) if flat else (_WOUND, 3 * MOST_OWED_C)
+    wound = owed_c > most_c and wound_kw > share * (power_kw + side * wound_kw)
+    visible = abs(asked_c) > max(_LEAST_ASKED_C, 0.9 * (learned.resolution_c or 0.0))
+    if wound and visible and side * (sent_c - now_c) > 0 and waited > at.control.patience_seconds:
         return afresh, UNANSWERED
-    if slight or waited <= _PATIENCE_SECONDS:
-        return replace(was, waited_seconds=waited, owed_c=owed_c), None
-    spare_kw = power_kw if side > 0 else zone.max_power_kw - power_kw
-    return afresh, _UNMOVED if spare_kw > 0.05 * zone.max_power_kw else None
+    if not slight and waited > _PATIENCE_SECONDS:
+        return afresh, _if_able(asked_c, power_kw, zone)
+    was = replace(was, waited_seconds=min(waited, _PATIENCE_SECONDS / 3) if slight else waited)
+    if side * (was.from_c - now_c) > seen_c:  # It is still answering the move before.
+        was = replace(was, from_c=now_c, from_bias_c=learned.bias_c)
+    return replace(was, owed_c=owed_c, home_seconds=home_seconds), None
+
+
+def _if_able(asked_c: float, power_kw: float, zone: Zone) -> Finding | None:
+    spare_kw = power_kw if asked_c > 0 else zone.max_power_kw - power_kw
+    return _UNMOVED if spare_kw > 0.05 * zone.max_power_kw else None

@@ -30,16 +30,7 @@ class Horizon:
     waiting_cost: float = 0.0  # of work, per MWh and hour
     arrivals_kw: float = 0.0  # of jobs yet to come
     arrival_window_hours: float = 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class Peaks:
-    """Each step's billing period; each period's cost per kW, and the peak that it already has."""
-
-    period: Indices
-    cost_per_kw: Floats
-    paid_kw: Floats
-    headroom_kw: Floats | float = 0.0  # kept free under the peak, in each step
+    holding_worth: float = 0.0  # of stored energy, per MWh and hour, against unforeseen peaks
 
 
 class SiteProgram(Program):
@@ -68,9 +59,19 @@ class SiteProgram(Program):
         self.add(under, self.grid[step], 1.0)
         self.add(under, over, -1.0)
 
-    def add_peaks(self, peaks: Peaks) -> Indices:
-        peak = self.columns(len(peaks.paid_kw), peaks.paid_kw, np.inf, 1000 * peaks.cost_per_kw)
-        under = self.rows(len(self.grid), -np.inf, -peaks.headroom_kw)
-        self.add(under, self.grid, 1.0)
-        self.add(under, peak[peaks.period], -1.0)
-        return peak
+    def add_export(self, limit_kw: float, per_mwh: Floats) -> Indices:
+        """It is never paid more than import costs, or the plan would do both at once."""
+        earned = np.minimum(per_mwh * self.horizon.hours, self.cost_per_kw - 1e-6)
+        sold = self.columns(len(self.grid), 0.0, np.where(per_mwh >= 0, limit_kw, 0.0), -earned)
+        self.add(self.balance, sold, -1.0)
+        return sold
+
+    def add_peaks(self, paid_kw: Floats, cost_per_kw: Floats) -> Indices:
+        """A column for each billing period, from the peak that it already has."""
+        return self.columns(len(paid_kw), paid_kw, np.inf, 1000 * cost_per_kw)
+
+    def hold_under(self, peak: Indices, step: Indices, headroom_kw: Floats | float) -> None:
+        """Each of these steps keeps this much free under the column given for it."""
+        under = self.rows(len(step), -np.inf, -headroom_kw)
+        self.add(under, self.grid[step], 1.0)
+        self.add(under, peak, -1.0)

@@ -1,9 +1,11 @@
 """What every policy is given, and what it answers."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from edgectl.config.site import Site
-from edgectl.control.fleet import Fleet
+from edgectl.control.fleet import Fleet, fixed_import_kw
 from edgectl.control.projection import Dispatch
 from edgectl.control.tariff import Tariff
 from edgectl.control.virtual_battery import Baseline
@@ -12,6 +14,8 @@ from edgectl.model.decision import Plan, Queue, VirtualBattery
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import State
+
+_NO_CAPS: Mapping[str, float] = MappingProxyType({})
 
 
 class Situation(NamedTuple):
@@ -23,10 +27,15 @@ class Situation(NamedTuple):
     baseline: Baseline
     battery: VirtualBattery
     price_per_mwh: float  # with the adder
+    export_per_mwh: float
     prices: PriceDistribution  # the prices that are remembered
     queue: Queue
     lowest: Dispatch
     highest: Dispatch
+
+    @property
+    def fixed_kw(self) -> float:
+        return fixed_import_kw(self.fleet, self.snapshot)
 
 
 class Choice(NamedTuple):
@@ -41,4 +50,6 @@ class Choice(NamedTuple):
     battery_thresholds: Floats | None = None
     start_at: Floats | None = None
     plan: Plan | None = None
+    caps_kw: Mapping[str, float] = _NO_CAPS  # by demand charge
+    selling: bool = False  # the batteries may feed the grid
     tested: Flags | None = None  # the rooms that a step test moves

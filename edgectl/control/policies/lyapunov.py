@@ -2,47 +2,66 @@
 
 import numpy as np
 
-from edgectl.control.fleet import jobs_under_kw, steady_kw
+from edgectl.control.assets.jobs.headroom import Headroom, under
 from edgectl.control.p3 import drift_plus_penalty
 from edgectl.control.policies import tuned
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.none import baseline_dispatch
+from edgectl.control.policies.outlook import Outlook, outlook_of
+from edgectl.control.policies.peaks import Storage, peak_reserve_kwh
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
-from edgectl.model.arrays import total
 from edgectl.model.snapshot import Event
 from edgectl.model.times import HOUR
 
 _READY_HOURS = 2.0  # rooms and batteries fill this long before an event, beyond what filling takes
-_SHARE_OF_LAST_MONTH = 0.85
+_KEPT_SHARE = 0.3
+_BUSIEST_SHARE = 0.7
 
 
 def choose(situation: Situation) -> Choice:
-    choice = (tuned.choose if situation.site.control.v == "auto" else _algorithm_1)(situation)
+    auto, charged = situation.site.control.v == "auto", bool(situation.tariff.charges)
+    listed = (
+        bool(len(ends := situation.snapshot.prices.ends))
+        and ends[-1] > situation.snapshot.slot_start + situation.site.control.slot_seconds
+    )
+    outlook = (
+        outlook_of(situation)
+        if charged or (auto and (listed or situation.snapshot.likely_peaks))
+        else None
+    )
+    choice = tuned.choose(situation, outlook) if auto else _algorithm_1(situation)
+    if charged and outlook:
+        choice = _sparing_the_peaks(situation, choice, outlook)
     dispatch = choice.dispatch
-    if situation.tariff.demand_per_kw:
-        dispatch = _sparing_the_peak(situation, dispatch)
     for event in situation.snapshot.events:
         if event.start > situation.snapshot.time:
             dispatch = _ready_for(situation, dispatch, event)
     return choice if dispatch is choice.dispatch else choice._replace(dispatch=dispatch)
 
 
-def _sparing_the_peak(situation: Situation, dispatch: Dispatch) -> Dispatch:
-    """Stay under the peak that will be paid for anyway, and put off no more than fits under it."""
-    fleet = situation.fleet
-    cap_kw = peak_target_kw(situation)
-    later_kw = jobs_under_kw(cap_kw, fleet.rooms, fleet.load_kw) - fleet.jobs.ledger.busiest_kw
-    in_time_kw = fleet.work.must_run_kw(max(later_kw, 0.0))
-    # Half of each battery is kept for the peak; the projection may spend it, the price may not.
-    batteries = fleet.batteries
-    kept_kw = batteries.power_to_reach(
-        (batteries.reserve_kwh + batteries.capacity_kwh) / 2, fleet.hours
+def _sparing_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -> Choice:
+    """Stay under the caps, and put off no more than fits under them."""
+    fleet, dispatch, batteries = situation.fleet, choice.dispatch, situation.fleet.batteries
+    usual = outlook.usual
+    assert usual
+    room_kw = usual.jobs_room_kw(fleet, situation.site.cluster_kw)
+    room_kw = np.maximum(room_kw - _BUSIEST_SHARE * fleet.jobs.ledger.busiest_kw, 0.0)
+    pressed = under(
+        fleet.work, Headroom(outlook.edges, room_kw), most_kw := float(room_kw[1:].max())
+    )[0]
+    # Some of each battery is kept for a peak that nobody saw coming. No price may spend that.
+    usable_kwh = batteries.capacity_kwh - batteries.reserve_kwh
+    needed_kwh = peak_reserve_kwh(
+        Storage.of(batteries), usual.cap_kw - usual.demand_kw, outlook.hours
     )
-    return dispatch._replace(
-        jobs_kw=np.maximum(dispatch.jobs_kw, in_time_kw),
+    kept = min(_KEPT_SHARE + needed_kwh / max(Storage.of(batteries).most_kwh, 1e-9), 1.0)
+    kept_kw = batteries.power_to_reach(batteries.reserve_kwh + kept * usable_kwh, fleet.hours)
+    dispatch = dispatch._replace(
+        jobs_kw=np.maximum(dispatch.jobs_kw, pressed.must_run_kw(most_kw)),
         battery_kw=np.maximum(dispatch.battery_kw, kept_kw),
-        import_cap_kw=cap_kw,
+        import_cap_kw=float(usual.cap_kw[0]) - situation.snapshot.swing_kw,
     )
+    return choice._replace(dispatch=dispatch, caps_kw=usual.caps_kw)
 
 
 def _ready_for(situation: Situation, dispatch: Dispatch, event: Event) -> Dispatch:
@@ -61,14 +80,6 @@ def _ready_for(situation: Situation, dispatch: Dispatch, event: Event) -> Dispat
         cooling_kw=fleet.rooms.band.most_kw if soon <= 0 else dispatch.cooling_kw,
         jobs_kw=np.where(caught, work.ceiling_kw, dispatch.jobs_kw),
         battery_kw=np.where(soon <= filling_hours, fleet.batteries.high_kw, dispatch.battery_kw),
-    )
-
-
-def peak_target_kw(situation: Situation) -> float:
-    fleet, peak = situation.fleet, situation.state.peak
-    steady = steady_kw(fleet.rooms, fleet.load_kw, total(fleet.jobs.ledger.pace_kw))
-    return max(
-        peak.kw, _SHARE_OF_LAST_MONTH * (peak.previous_kw or 0.0), steady - fleet.solar.available_kw
     )
 
 

@@ -1,5 +1,7 @@
 """No control: the baseline that every saving is measured against."""
 
+import math
+
 import numpy as np
 
 from edgectl.control.fleet import Fleet
@@ -20,6 +22,6 @@ def choose(situation: Situation) -> Choice:
 
 def as_it_comes(fleet: Fleet, baseline: Baseline) -> Allocation:
     """The baseline, not projected: an uncontrolled site keeps no limit for our sake."""
-    solar_kw = min(fleet.solar.available_kw, baseline.demand_kw)
+    solar_kw = fleet.solar.used_kw(baseline.demand_kw, math.inf, held_back=False)
     dispatch, jobs_kw = baseline_dispatch(fleet, baseline), baseline.jobs_total_kw
     return Allocation(dispatch, baseline.cooling_kw, jobs_kw, baseline.demand_kw, solar_kw)

@@ -1,7 +1,7 @@
-"""The self-tuning Lyapunov step: a queue for each room, job and battery, set by recent prices.
+"""The self-tuning Lyapunov step: a queue for each room, job and battery.
 
-It is closed-form, with no solver and no forecast. Each asset takes energy while the price is below
-its own threshold.
+It is closed-form, with no solver and no forecast of prices. Each asset takes energy while the price
+is below its own threshold. That comes from the published prices, or else from recent ones.
 """
 
 import numpy as np
@@ -9,10 +9,15 @@ import numpy as np
 from edgectl.control.assets.battery import Batteries
 from edgectl.control.assets.room.rooms import HOLD_HOURS, Rooms
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.outlook import Outlook
 from edgectl.control.policies.queue import prices_a_day
+from edgectl.control.policies.windows import battery_rule, job_powers, job_threshold, rooms_ahead
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
-from edgectl.model.arrays import Flags, Floats, total
+from edgectl.model.arrays import Flags, Floats, some, total
 from edgectl.model.prices import PriceDistribution
+from edgectl.model.times import HOUR
+
+_ARRIVAL_HOURS = 8.0
 
 
 def battery_thresholds(batteries: Batteries, days: PriceDistribution) -> Floats:
@@ -54,8 +59,75 @@ def room_rule(rooms: Rooms, day: PriceDistribution, price_per_mwh: float) -> tup
     return price_per_mwh * kwh < gain, gain / np.where(kwh > 1e-9, kwh, np.nan)
 
 
-def choose(situation: Situation) -> Choice:
-    fleet, price = situation.fleet, situation.price_per_mwh
+def choose(situation: Situation, outlook: Outlook | None) -> Choice:
+    fleet, price = situation.fleet, _marginal_price(situation)
+    # A likely peak lies far above any recent price, so it is met by its window in any market.
+    if outlook and (
+        outlook.published_hours > fleet.hours + 1e-6 or situation.snapshot.likely_peaks
+    ):
+        choice = _by_windows(situation, outlook, price)
+    else:
+        choice = _by_ranks(situation, price)
+    return choice._replace(dispatch=_using_spare_solar(situation, choice.dispatch))
+
+
+def _marginal_price(situation: Situation) -> float:
+    """While the sun covers the site, more load only forgoes export."""
+    solar = situation.fleet.solar
+    exporting = solar.export_kw and solar.available_kw > situation.baseline.demand_kw
+    return (
+        min(situation.export_per_mwh, situation.price_per_mwh)
+        if exporting
+        else situation.price_per_mwh
+    )
+
+
+def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
+    fleet, work, batteries = situation.fleet, situation.fleet.work, situation.fleet.batteries
+    outlook.price_per_mwh[0] = price
+    jobs_kw, waits = job_powers(work, outlook, _jobs_room_kw(situation, outlook))
+    soon = PriceDistribution.of(outlook.price_per_mwh[outlook.edges[:-1] < 24])
+    colder, for_rooms = rooms_ahead(fleet.rooms, outlook)
+    battery_kw, for_batteries, selling = batteries.stored_kwh, None, False
+    if batteries.names:
+        sold = min(situation.export_per_mwh, price) if fleet.solar.export_kw else None
+        battery_kw, for_batteries, selling = battery_rule(
+            batteries, outlook, situation.prices, sold
+        )
+    rank = soon.rank(price)
+    reason = (
+        f"The price of {price:.2f} per MWh is above {rank:.0%} of the coming day's, of which "
+        f"{min(outlook.published_hours, 24):.0f} hours are published. A job runs if too few "
+        "cheaper hours lie before its deadline."
+    )
+    return Choice(
+        "lyapunov",
+        Dispatch(jobs_kw, np.where(colder, fleet.rooms.high_kw, fleet.rooms.low_kw), battery_kw),
+        reason,
+        urgency_cutoff=rank,
+        room_thresholds=for_rooms,
+        jobs_threshold=job_threshold(work, outlook),
+        battery_thresholds=for_batteries,
+        start_at=situation.snapshot.time + HOUR * waits if some(work.waiting) else None,
+        selling=selling,
+    )
+
+
+def _jobs_room_kw(situation: Situation, outlook: Outlook) -> Floats | float:
+    """What the cluster and the caps leave the jobs that are known, beside the usual arrivals."""
+    fleet, usual, cluster_kw = situation.fleet, outlook.usual, situation.site.cluster_kw
+    if usual is None:
+        return cluster_kw
+    arriving_kw = (
+        usual.pace_kw
+        / (1 + total(fleet.rooms.per_job_kw))
+        * -np.expm1(-outlook.edges[:-1] / _ARRIVAL_HOURS)
+    )
+    return np.maximum(usual.jobs_room_kw(fleet, cluster_kw) - arriving_kw, 0.0)
+
+
+def _by_ranks(situation: Situation, price: float) -> Choice:
+    fleet = situation.fleet
     count = prices_a_day(situation.site.control.slot_seconds)
     day, days = PriceDistribution.of(situation.state.recent_prices[-count:]), situation.prices
     rank, urgency = day.rank(price), fleet.work.urgency
@@ -74,7 +146,7 @@ def choose(situation: Situation) -> Choice:
     )
     return Choice(
         "lyapunov",
-        _using_spare_solar(situation, dispatch),
+        dispatch,
         reason,
         urgency_cutoff=cutoff,
         room_thresholds=for_rooms,
@@ -88,7 +160,7 @@ def choose(situation: Situation) -> Choice:
 def _using_spare_solar(situation: Situation, dispatch: Dispatch) -> Dispatch:
     """Solar that would be thrown away costs nothing, whatever the market's price."""
     fleet = situation.fleet
-    if fleet.solar.available_kw <= fleet.load_kw or situation.price_per_mwh < 0:
+    if fleet.solar.free_kw <= fleet.load_kw or situation.price_per_mwh < 0:
         return dispatch
     dispatch = within_ranges(fleet, dispatch)
     most = situation.highest
@@ -98,6 +170,6 @@ def _using_spare_solar(situation: Situation, dispatch: Dispatch) -> Dispatch:
         dispatch._replace(jobs_kw=jobs_kw, battery_kw=most.battery_kw),
         most._replace(jobs_kw=jobs_kw),
     ):
-        if demand_kw(fleet, dispatch) < fleet.solar.available_kw:
-            dispatch = between(fleet, dispatch, step, fleet.solar.available_kw)
+        if demand_kw(fleet, dispatch) < fleet.solar.free_kw:
+            dispatch = between(fleet, dispatch, step, fleet.solar.free_kw)
     return dispatch

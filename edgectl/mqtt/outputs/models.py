@@ -190,16 +190,24 @@ class EventPayload(_Outgoing):
     limit_kw: float
 
 
+class LikelyPeakPayload(_Outgoing):
+    id: str
+    start: AwareDatetime
+    end: AwareDatetime
+    chance: float
+
+
 class StepTestPayload(_Outgoing):
     zone: str
     until: AwareDatetime
 
 
 class OrdersPayload(_Outgoing):
-    """The pauses, the demand-response events and the step tests that stand."""
+    """The pauses, demand-response events, likely peaks and step tests that stand."""
 
     pauses: list[PausePayload]
     events: list[EventPayload]
+    peaks: list[LikelyPeakPayload] = []
     step_tests: list[StepTestPayload] = []
 
 

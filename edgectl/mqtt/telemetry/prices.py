@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from edgectl.config.signals import PRICE_LIST, PRICE_NOW, Signal
 from edgectl.config.site import Site
+from edgectl.control.tariff import tariff_of
 from edgectl.model.health import SignalStatus
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR, Instant, rfc3339
@@ -176,3 +177,27 @@ class PriceReader:
             start = rfc3339(self._site.slot_start(now.wall))
             return f"the published prices do not cover the slot from {start}"
         return (self._expected if self.bare.value is None else self.bare).problem(now)
+
+
+class TariffPrices(PriceReader):
+    """For a site with no price feed. Whatever is sent as a price is not used."""
+
+    _listed_from: float | None = None
+
+    def put_list(self, *_: Any) -> None:
+        raise Refusal(Reason.UNKNOWN_TOPIC, 'market.kind is "tariff", so no price is read')
+
+    def price(self, now: Instant) -> float | None:
+        start = self._site.slot_start(now.wall)
+        if (listed_from := min(start, start // 60 * 60)) != self._listed_from:
+            self.curve, self._listed_from = (
+                tariff_of(self._site).own_prices(listed_from),
+                listed_from,
+            )
+        return self.curve.mean(start, start + self._slot_seconds)
+
+    def wait_seconds(self, now: Instant) -> float:
+        return 0.0
+
+    def statuses(self, now: Instant) -> list[SignalStatus]:
+        return [SignalStatus(PRICE_NOW, self.price(now), self._signal.unit, 0.0, True, True, None)]

@@ -43,7 +43,7 @@ from edgectl.mqtt.telemetry.channel import Channel
 from edgectl.mqtt.telemetry.gauge import Gauge, Part, impossible_export
 from edgectl.mqtt.telemetry.jobs import JobListReader
 from edgectl.mqtt.telemetry.native import ListField, NativeTopic, NumberField
-from edgectl.mqtt.telemetry.prices import PriceReader, native_quote
+from edgectl.mqtt.telemetry.prices import PriceReader, TariffPrices, native_quote
 from edgectl.mqtt.telemetry.refusals import MessageCounter
 from edgectl.mqtt.telemetry.routes import Router
 from edgectl.mqtt.telemetry.sources.devices import Devices
@@ -73,9 +73,8 @@ class SignalTable:
         }
         lists: list[Channel[Any]] = [part.channel for part in mapped.get(PRICE_LIST, ())]
         bare = parts[PRICE_NOW][0].channel
-        self.prices = PriceReader(
-            config, signals[PRICE_NOW], bare, native[PRICE_LIST], lists, counter
-        )
+        reader = TariffPrices if config.market.kind == "tariff" else PriceReader
+        self.prices = reader(config, signals[PRICE_NOW], bare, native[PRICE_LIST], lists, counter)
         self.jobs = None
         if config.jobs:
             jobs: Channel[Any] = parts[JOB_LIST][0].channel
@@ -147,10 +146,11 @@ class SnapshotBuilder:
         table, now = self._table, self._now
         grid_kw = table.gauges[GRID_KW].read(now)
         present = table.gauges[GRID_PRESENT].read(now)
+        price_per_mwh = table.prices.price(now)
         return Snapshot(
             time=now.wall,
             slot_start=self._site.slot_start(now.wall),
-            price_per_mwh=table.prices.price(now),
+            price_per_mwh=price_per_mwh,
             prices=table.prices.curve,
             grid_kw=None if self._exports_too_much(grid_kw) else grid_kw,
             solar=self._solar(),

@@ -16,6 +16,8 @@ from edgectl.model.arrays import Flags, Floats, Indices, some, within
 from edgectl.model.times import HOUR
 
 _CATCH_UP = 4.0  # how much faster than they arrive the jobs yet to come can be run
+_DOUBT = 0.05
+_USUAL_WAIT = 0.75  # of their windows
 
 
 class Terms(NamedTuple):
@@ -191,7 +193,10 @@ def add_whole(terms: Terms, work: Work, members: Flags) -> Whole:
     which, start = np.nonzero(np.arange(len(edges) - 1) <= latest[:, None])
     ends = edges[start] + length[which]
     profile = (_overlap(ends, edges) - _overlap(edges[start], edges)) * power_kw[which, None]
-    beyond = np.maximum(ends - edges[-1], 0.0) * terms.later_per_mwh
+    # It cannot pick its hours after the horizon, and what it would wait for there is only a guess.
+    later = np.array(program.horizon.end_prices.per_mwh)
+    later_per_mwh = program.kw_per_job_kw * (later.mean() + _DOUBT * np.abs(later).mean())
+    beyond = np.maximum(ends - edges[-1], 0.0) * later_per_mwh
     waited = program.horizon.waiting_cost * edges[start] * length[which]
     options = program.columns(len(which), 0.0, 1.0, (beyond + waited) * power_kw[which])
     program.add(program.rows(count, 1.0, 1.0)[which], options, 1.0)
@@ -207,7 +212,7 @@ def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float) -> None:
     owed = np.zeros(count)
     owed[-1] = terms.later_per_mwh
     running = program.columns(count, 0.0, _CATCH_UP * arrivals_kw)
-    backlog = program.columns(count, 0.0, arrivals_kw * window_hours / 2, owed)
+    backlog = program.columns(count, 0.0, arrivals_kw * window_hours * _USUAL_WAIT, owed)
     inflow_kwh = arrivals_kw * hours
     kept = program.rows(count, inflow_kwh, inflow_kwh)
     program.add(kept, backlog, 1.0)

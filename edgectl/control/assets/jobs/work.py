@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.jobs.ledger import carried, in_turn, rows_of
-from edgectl.model.arrays import Flags, Floats, some, total
+from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
@@ -51,6 +51,19 @@ class Work(NamedTuple):
     def urgent_kw(self, cutoff: float) -> Floats:
         """Full power for those whose urgency is above the cutoff."""
         return self.ceiling_kw * (self.urgency > cutoff + 1e-9)
+
+    def hurried(self, lost_hours: Floats) -> "Work":
+        """As if each job were due this much earlier."""
+        if not some(lost_hours > 1e-9):
+            return self
+        laxity = np.maximum(self.laxity_hours - lost_hours, 0.0)
+        due, limit = np.maximum(laxity + self.run_hours, _TINY), self.jobs.max_power_kw
+        span = np.minimum(due, self.hours)
+        floor = np.where(
+            self.waiting, limit * (laxity < self.hours - 1e-7), limit * (1 - laxity / span)
+        )
+        floor = within(floor, self.floor_kw, self.ceiling_kw)
+        return self._replace(due_hours=due, laxity_hours=laxity, floor_kw=floor)
 
     def mean_kw(self, power_kw: Floats) -> float:
         return total(np.minimum(power_kw, self.finishing_kw))

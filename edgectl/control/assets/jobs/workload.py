@@ -15,7 +15,7 @@ from edgectl.model.decision import Limit
 from edgectl.model.state import Ledger
 
 # The share of the cluster's future power that is kept for jobs yet to arrive lies between these.
-_LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
+LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
 
 
 class Workload(NamedTuple):
@@ -69,29 +69,33 @@ class Workload(NamedTuple):
 
 def workload_of(
     work: Work,
+    pressed: Work,
     ledger: Ledger,
     band: Band,
     cluster_kw: float,
     later_kw: float,
     must_run: Flags | None,
 ) -> Workload:
-    """`later_kw` is what the jobs can count on in later slots. `must_run` are not to be held."""
+    """`later_kw` is what the jobs can count on in later slots. `must_run` are not to be held.
+
+    `pressed` is the same work, with its deadlines brought forward for hours that have less.
+    """
     hard_kw = min(cluster_kw, band.hard_jobs_kw)
 
     def raised(floor_kw: Floats, needed_kw: Floats) -> Floats:
         return work.share(hard_kw, floor_kw, np.maximum(floor_kw, needed_kw))
 
-    kept_kw = min(max(ledger.busiest_kw, _LEAST_KEPT * later_kw), _MOST_KEPT * later_kw)
-    needed = work.must_run_kw(later_kw - kept_kw)
+    kept_kw = min(max(ledger.busiest_kw, LEAST_KEPT * later_kw), _MOST_KEPT * later_kw)
+    needed = pressed.must_run_kw(later_kw - kept_kw)
     must = work.started_kw
     if some(work.shortfall_kwh):  # Jobs that can still be on time come before those that cannot.
-        must = raised(must, work.must_run_kw(later_kw, work.shortfall_kwh == 0))
-        must = raised(must, work.floor_kw)
+        must = raised(must, pressed.must_run_kw(later_kw, work.shortfall_kwh == 0))
+        must = raised(must, pressed.floor_kw)
     else:
-        must = raised(must, needed if needed is work.floor_kw else work.must_run_kw(later_kw))
+        must = raised(must, needed if needed is pressed.floor_kw else pressed.must_run_kw(later_kw))
     wary = prudent = must
-    if needed is not work.floor_kw:
-        wary = raised(must, work.must_run_kw((1 - _LEAST_KEPT) * later_kw))
+    if needed is not pressed.floor_kw:
+        wary = raised(must, pressed.must_run_kw((1 - LEAST_KEPT) * later_kw))
         prudent = raised(wary, needed)
     easy_kw, raised_kw = min(hard_kw, band.easy_jobs_kw), 0.0
     if must_run is not None:

@@ -74,7 +74,7 @@ def aims_c(rooms: Rooms, course: Course, least_c: Floats | None) -> Floats:
     planned = {zone.name: zone for zone in course.zones}
     aims = rooms.setpoint_c.copy()
     for n, zone in enumerate(rooms.zones):
-        if action := planned.get(zone.name):
+        if (action := planned.get(zone.name)) and action.limit is not Limit.BASELINE:
             edges = {Limit.FULL_POWER: band.coldest_c[n], Limit.ZERO_POWER: band.warmest_c[n]}
             aims[n] = (
                 action.target_c if zone.thermostat else edges.get(action.limit, action.target_c)

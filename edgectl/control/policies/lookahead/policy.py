@@ -5,34 +5,37 @@ import math
 import numpy as np
 
 from edgectl.control.assets.solar import plan_solar
-from edgectl.control.fleet import steady_kw
-from edgectl.control.learning import mean_ambient_c
+from edgectl.control.fleet import mean_ambient_c, steady_kw
+from edgectl.control.history import edges_from
 from edgectl.control.limits import covering_limit_kw, mean_limit_kw
 from edgectl.control.lp.program import Unsolved
-from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, Peaks, SiteProgram
+from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SiteProgram
 from edgectl.control.policies import lyapunov
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.lookahead.forecast import Forecast, edges_from, forecast
+from edgectl.control.policies.lookahead.forecast import Forecast, forecast
+from edgectl.control.policies.peaks import Storage, lowest_cap_kw, standings
 from edgectl.control.projection import Dispatch
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, some
 from edgectl.model.decision import Plan
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import DAY, HOUR
 
 _HOURS, _PEAK_HOURS = 36, 48  # spreading work under a peak takes a longer view than a price does
 _SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
-_SHARE_OF_LAST_PEAK = 0.97  # is taken as paid already; below 1, so that peaks can come down
 _BURST_WEIGHT = 0.25
 _BURST_SIZE = 0.3  # of the gap between the busiest pace of arrivals and the usual one
+_SCATTERS, _SCATTER_BUILDS_HOURS = 2.5, 2.0
 _BURST_BUILDS_HOURS = 14.0
-_CAUTION = 8.0  # how many times its share of the charge the horizon bears
+_CAUTION = 5.0  # how many times its share of the charge the horizon bears
 WAITING_COST = 0.06  # per MWh and hour, for each unit of the charge per kW
+_HOLDING_WORTH = 0.08  # of stored energy, likewise
+_SHARE_OF_LAST_PEAK = 0.97  # is taken as likely; below 1, so that peaks can come down
 
 
 def choose(situation: Situation) -> Choice:
     site, snapshot, fleet = situation.site, situation.snapshot, situation.fleet
     slot = site.control.slot_seconds
-    hours = _PEAK_HOURS if situation.tariff.demand_per_kw else _HOURS
+    hours = _PEAK_HOURS if situation.tariff.charges else _HOURS
     began = snapshot.slot_start + slot - fleet.hours * HOUR
     edges = edges_from(began, snapshot.slot_start, slot, hours)
     readings = (
@@ -69,28 +72,48 @@ def _plan(
     readers = [asset.plan(program) for asset in fleet.assets[1:]]
     readers.insert(0, fleet.jobs.plan(program))
     _add_limits(program, situation, edges)
-    charged = situation.tariff.demand_per_kw > 0
-    peak = add_demand_charge(program, situation, edges, expected) if charged else None
+    tariff, sold = situation.tariff, None
+    peaks = _add_demand_charges(program, situation, edges, expected) if tariff.charges else {}
+    if tariff.export_limit_kw:
+        sold = program.add_export(
+            tariff.export_limit_kw, tariff.export_per_mwh(expected.price_per_mwh, edges)
+        )
 
     x = program.solve(seconds, presolve=False)
     schedules = [read(x) for read in readers]
-    cap_kw = math.inf if peak is None else float(x[peak])
-    dispatch = Dispatch.of([schedule.power_kw[0] for schedule in schedules], cap_kw)
+    caps_kw = {name: float(x[peak]) for name, (peak, _) in peaks.items()}
+    cap_kw = min((caps_kw[name] for name, (_, now) in peaks.items() if now), default=math.inf)
+    dispatch = Dispatch.of(
+        [schedule.power_kw[0] for schedule in schedules], cap_kw - situation.snapshot.swing_kw
+    )
     rank = PriceDistribution.of(horizon.price_per_mwh[edges[:-1] < edges[0] + DAY]).rank(price)
     reason = (
         f"The price of {price:.2f} per MWh is above {rank:.0%} of the coming day's; this slot "
         f"follows the cheapest plan for the next {(edges[-1] - edges[0]) / HOUR:.0f} hours."
     )
-    purchase_kw = x[program.grid]
+    purchase_kw = x[program.grid] - (0.0 if sold is None else x[sold])
     plan = Plan(
         edges[:-1], edges[1:], expected.price_per_mwh, purchase_kw, expected.published_until
     )
-    return Choice("lookahead", dispatch, reason, rank, start_at=schedules[0].start_at, plan=plan)
+    return Choice(
+        "lookahead",
+        dispatch,
+        reason,
+        rank,
+        start_at=schedules[0].start_at,
+        plan=plan,
+        caps_kw=caps_kw,
+        selling=bool(purchase_kw[0] < -1e-6) and some(dispatch.battery_kw < 0),
+    )
 
 
 def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon:
-    price = situation.tariff.paid_per_mwh(expected.price_per_mwh, edges)
+    price = situation.tariff.paid_per_mwh(
+        expected.price_per_mwh, edges, situation.snapshot.likely_peaks
+    )
     price[0] = situation.price_per_mwh
+    period = situation.tariff.period_of(situation.snapshot.slot_start)
+    per_kw = sum(situation.tariff.per_kw(each, period) for each in situation.tariff.charges)
     return Horizon(
         edges,
         (edges[1:] - edges[:-1]) / HOUR,
@@ -100,9 +123,10 @@ def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon
         expected.load_kw - situation.fleet.load_kw,
         expected.ambient_change_c,
         PriceDistribution.of(price[edges[1:] > edges[-1] - DAY]),
-        _SOONER + WAITING_COST * situation.tariff.demand_per_kw,
+        _SOONER + WAITING_COST * per_kw,
         expected.arrivals_kw if situation.site.jobs else 0.0,
         expected.arrival_window_hours,
+        _HOLDING_WORTH * per_kw,
     )
 
 
@@ -122,28 +146,43 @@ def _add_limits(program: SiteProgram, situation: Situation, edges: Floats) -> No
         program.add_import_limit(limits_kw, EVENT_PENALTY)
 
 
-def add_demand_charge(
+def _add_demand_charges(
     program: SiteProgram, situation: Situation, edges: Floats, expected: Forecast
-) -> int:
-    """The column of this month's peak.
+) -> dict[str, tuple[int, bool]]:
+    """For each charge, the column of this period's peak, and whether it counts in this slot.
 
-    That is usually set by a burst of jobs that no forecast saw. So the plan also pays, at a lower
+    A peak is often set by a burst of jobs that no forecast saw. So the plan also pays, at a lower
     weight, for the peak that such a burst would make of it, and a little for work that waits.
     """
-    fleet, peak = situation.fleet, situation.state.peak
-    end = situation.tariff.period_end(situation.snapshot.slot_start)
-    period = (edges[:-1] >= end).astype(np.intp)
-    # A higher peak serves the whole rest of its month, and the horizon is only a part of that.
-    share = _CAUTION * (edges[-1] - edges[0]) / np.array([end - edges[0], 30 * DAY])
-    per_kw = situation.tariff.demand_per_kw * np.minimum(share, 1.0)
-
-    # A peak that this load and these jobs could not have caused is not expected again.
-    busiest_kw = fleet.jobs.ledger.busiest_kw
-    likely_kw = steady_kw(fleet.rooms, float(expected.load_kw.max()), busiest_kw)
-    paid_kw = max(peak.kw, min(_SHARE_OF_LAST_PEAK * (peak.previous_kw or 0.0), likely_kw))
-    paid = np.array([paid_kw, min(_SHARE_OF_LAST_PEAK * paid_kw, likely_kw)])
-
-    built = np.minimum((edges[:-1] - edges[0]) / HOUR / _BURST_BUILDS_HOURS, 1.0)
-    burst_kw = _BURST_SIZE * max(busiest_kw - expected.arrivals_kw, 0.0) * built
-    program.add_peaks(Peaks(period, per_kw * _BURST_WEIGHT, paid, burst_kw))
-    return int(program.add_peaks(Peaks(period, per_kw * (1 - _BURST_WEIGHT), paid))[0])
+    ahead, busiest_kw = (edges[:-1] - edges[0]) / HOUR, situation.fleet.jobs.ledger.busiest_kw
+    burst_kw = np.hypot(
+        _BURST_SIZE
+        * max(busiest_kw - expected.arrivals_kw, 0.0)
+        * np.minimum(ahead / _BURST_BUILDS_HOURS, 1.0),
+        _SCATTERS * expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS),
+    )
+    swing_kw, columns = (
+        np.append(situation.snapshot.swing_kw, expected.swing_kw[1:]),
+        dict[str, tuple[int, bool]](),
+    )
+    fleet, day = situation.fleet, edges[1:] > edges[-1] - DAY
+    storage, hours = Storage.of(fleet.batteries), program.horizon.hours[day]
+    fixed_kw = (steady_kw(fleet.rooms, 0.0, 0.0) + expected.load_kw - expected.solar_kw + swing_kw)[
+        day
+    ]
+    for each in standings(situation, edges, _SHARE_OF_LAST_PEAK):
+        # A higher peak serves the whole rest of its period, and the horizon is only a part of that.
+        per_kw = each.per_kw * min(_CAUTION * (edges[-1] - edges[0]) / each.seconds, 1.0)
+        # A peak that the batteries could not hold day after day is not worth emptying them for.
+        paid_kw = lowest_cap_kw(
+            storage, fixed_kw, hours, each.steps[day], math.inf, each.paid_kw, daily=True
+        )
+        weight, step = _BURST_WEIGHT * bool(burst_kw[-1]), np.flatnonzero(each.steps)
+        for share, headroom_kw in ((weight, swing_kw + burst_kw), (1 - weight, swing_kw))[
+            not weight :
+        ]:
+            peak = program.add_peaks(np.array([paid_kw]), np.array([per_kw * share]))
+            program.hold_under(peak, step, headroom_kw[step])
+        if len(step):
+            columns.setdefault(each.charge.name, (int(peak[0]), bool(each.steps[0])))
+    return columns

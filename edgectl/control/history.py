@@ -1,0 +1,142 @@
+"""The site's last two weeks, and the day that they lead one to expect."""
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+
+from edgectl.model.arrays import Floats, some
+from edgectl.model.state import History
+from edgectl.model.times import DAY, HOUR
+
+DAYS = 14
+_HALF_LIFE_DAYS = 4.0
+_WEIGHTS = 0.5 ** (np.arange(DAYS + 2)[::-1] / _HALF_LIFE_DAYS)
+_SINGLE_SLOTS = 12
+MOST_STEPS = 64
+_UNSEEN_LOAD = 1.25  # times the highest seen
+
+
+class Series(IntEnum):
+    PRICE = 0  # the market's, per MWh
+    LOAD = 1  # kW
+    SOLAR = 2  # kW
+    AMBIENT = 3  # °C
+    ARRIVALS = 4  # kWh of new jobs for each hour
+    ARRIVAL_WINDOWS = 5  # the same, each job weighed by the hours to its deadline
+    FIXED = 6  # kW of import with no jobs and rooms at rest, in the step's highest interval
+    PACE = 7  # kW of jobs with their cooling, if each were spread evenly up to its deadline
+    SWING = 8  # kW by which that highest interval lay above the step's mean
+
+
+def with_slot(
+    history: History, slot_start: float, slot: int, latest: Sequence[float | None]
+) -> History:
+    """The newest column is the step that holds the end of this slot."""
+    step = HOUR if slot >= HOUR else HOUR / 4
+    end = math.ceil((slot_start + slot) / step) * step
+    width, passed = round(DAYS * DAY / step), round((end - history.end) / step)
+    values = np.full((len(Series), width), np.nan)
+    if (
+        history.step_seconds == step
+        and history.values.shape[1:] == (width,)
+        and 0 <= passed < width
+    ):
+        values[: len(history.values), : width - passed] = history.values[:, passed:]
+    column = np.array(latest, float)
+    if passed == 0:  # several short slots share a step
+        column = np.where(np.isnan(values[:, -1]), column, values[:, -1])
+        column += np.nan_to_num(np.array(latest, float) - column) * min(slot / step, 1.0)
+    values[:, -max(round(slot / step), 1) :] = column[:, None]
+    return History(end, step, values)
+
+
+def by_day(history: History) -> Floats:
+    """A table for each series, with a row for each day. Each row ends as the history does."""
+    return history.values.reshape(len(history.values), DAYS, -1)
+
+
+def usual_day(days: Floats, latest: Floats) -> Floats:
+    """For each series, the mean at each time of day, recent days counting most."""
+    known = days == days
+    weights = _WEIGHTS[-days.shape[1] :]
+    weight = weights @ known
+    mean: Floats = weights @ np.where(known, days, 0.0) / np.maximum(weight, 1e-9)
+    return np.where(weight > 0, mean, latest[:, None])
+
+
+def seen_mean(days: Floats, otherwise: Floats) -> Floats:
+    """Of each series' last day. It stands in for times of day that have not been seen yet."""
+    known = days[:, -1] == days[:, -1]
+    count = known.sum(axis=1)
+    return np.where(
+        count, np.where(known, days[:, -1], 0.0).sum(axis=1) / np.maximum(count, 1), otherwise
+    )
+
+
+def over_steps(day: Floats, history: History, edges: Floats) -> Floats:
+    """The mean over each step of rows that repeat daily."""
+    place = (edges - history.end) / history.step_seconds
+    days, column = np.divmod(np.floor(place).astype(np.intp), day.shape[1])
+    total = day.cumsum(1)
+    integral = days * total[:, -1:] + total[:, column] - day[:, column] * (1 - place % 1)
+    means: Floats = (integral[:, 1:] - integral[:, :-1]) / (place[1:] - place[:-1])
+    return means
+
+
+def recent_at(history: History, series: Series, times: Floats) -> Floats:
+    """The mean of the last three days at these times of day. NaN where none was seen."""
+    days = by_day(history)[series, -3:]
+    values = days[
+        :, ((times - history.end) // history.step_seconds).astype(np.intp) % days.shape[1]
+    ]
+    means: Floats = (values[0] + values[1] + values[2]) / 3
+    return means if not some(means != means) else np.where(means == means, means, values[2])
+
+
+def _last_week(history: History) -> Floats:
+    """The load and the outdoor temperature, by day."""
+    if not history.step_seconds:
+        return np.full((2, 1, 1), np.nan)
+    return by_day(history)[Series.LOAD : Series.ARRIVALS : 2, -7:]
+
+
+def highest_of_late(history: History, load_kw: float, ambient_c: float) -> tuple[float, float]:
+    """The last week's load and outdoor temperature, with a margin if some time of day is unseen."""
+    days = _last_week(history)
+    most_kw, most_c = np.fmax(np.fmax.reduce(days, axis=(1, 2)), (load_kw, ambient_c)).tolist()
+    return most_kw * (_UNSEEN_LOAD if math.isnan(days[0, -1].sum()) else 1.0), most_c
+
+
+def highest_by_step(history: History, edges: Floats, unseen: tuple[float, float]) -> Floats:
+    """The same for each step, by its time of day."""
+    day = np.fmax.reduce(_last_week(history), axis=1)
+    day = np.where(day == day, day, np.array(unseen)[:, None])
+    return (
+        over_steps(day, history, edges)
+        if history.step_seconds
+        else day.repeat(len(edges) - 1, axis=1)
+    )
+
+
+def edges_from(now: float, slot_start: float, slot_seconds: int, hours: float) -> Floats:
+    """The first step is what is left of this slot."""
+    offset = round(slot_start / slot_seconds) % math.ceil(HOUR / slot_seconds)
+    edges = slot_start + _edges(offset, slot_seconds, hours)
+    edges[0] = now
+    return edges
+
+
+@lru_cache(maxsize=64)
+def _edges(offset: int, slot_seconds: int, hours: float) -> Floats:
+    long_step = math.ceil(HOUR / slot_seconds)
+    slots = list(range(_SINGLE_SLOTS + 1 if long_step > 1 else 2))
+    # Double the steps until they meet the hours on which markets change their prices.
+    while (offset + slots[-1]) % long_step:
+        to_the_hour = -(offset + slots[-1]) % long_step
+        slots.append(slots[-1] + min(2 * (slots[-1] - slots[-2]), to_the_hour))
+    last = max(math.ceil(hours * HOUR / slot_seconds), 4)
+    slots += range(slots[-1] + long_step, last + 1, long_step)
+    return np.array(slots[: MOST_STEPS + 1], float) * slot_seconds

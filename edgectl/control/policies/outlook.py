@@ -1,0 +1,113 @@
+"""The hours ahead for the Lyapunov step: published prices, and recent ones for the rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edgectl.control.fleet import Fleet
+from edgectl.control.history import (
+    Series,
+    by_day,
+    edges_from,
+    over_steps,
+    recent_at,
+    seen_mean,
+    usual_day,
+)
+from edgectl.control.policies.choice import Situation
+from edgectl.control.policies.peaks import Storage, lowest_cap_kw, standings
+from edgectl.model.arrays import Floats, total
+from edgectl.model.times import DAY, HOUR
+
+_HOURS = 48
+_JUMP_FADES_HOURS = (
+    1.5  # A peak that lasts cannot be shaved anyway, so a new one is taken as short.
+)
+_PACE_FADES_HOURS = 12.0
+
+
+class UsualImport(NamedTuple):
+    fixed_kw: Floats  # with no jobs, and the rooms at rest
+    pace_kw: Floats  # the jobs, spread evenly, with their cooling
+    cap_kw: Floats  # against the demand charges
+    caps_kw: dict[str, float]  # the same for this period, by charge
+
+    @property
+    def demand_kw(self) -> Floats:
+        return self.fixed_kw + self.pace_kw
+
+    def jobs_room_kw(self, fleet: Fleet, cluster_kw: float) -> Floats:
+        return np.minimum(
+            (self.cap_kw - self.fixed_kw) / (1 + total(fleet.rooms.per_job_kw)), cluster_kw
+        )
+
+
+class Outlook(NamedTuple):
+    """The first step is the rest of this slot."""
+
+    edges: Floats  # in hours from now
+    hours: Floats
+    price_per_mwh: Floats  # all that is paid
+    published_hours: float
+    usual: UsualImport | None  # only batteries and demand charges need it
+
+
+def outlook_of(situation: Situation) -> Outlook:
+    snapshot, history, slot = (
+        situation.snapshot,
+        situation.state.history,
+        situation.site.control.slot_seconds,
+    )
+    edges = edges_from(
+        snapshot.slot_start + slot - situation.fleet.hours * HOUR, snapshot.slot_start, slot, _HOURS
+    )
+    ahead = (edges - edges[0]) / HOUR
+    hours, market = ahead[1:] - ahead[:-1], snapshot.prices.means(edges)
+    market[0] = snapshot.price_per_mwh
+    unknown = market != market
+    first = int(unknown.argmax()) or len(hours)
+    if first < len(hours):
+        recent = recent_at(history, Series.PRICE, edges[:-1])
+        day_before = np.interp(ahead[:-1] - 24, ahead[:first], market[:first], math.nan, math.nan)
+        both = (np.fmax(recent, day_before) + np.fmin(recent, day_before)) / 2
+        market = np.where(
+            unknown, np.where(both == both, both, total(market[:first]) / first), market
+        )
+    price = situation.tariff.paid_per_mwh(market, edges, snapshot.likely_peaks)
+    price[0] = situation.price_per_mwh
+    if not (situation.tariff.charges or situation.fleet.batteries.names):
+        return Outlook(ahead, hours, price, float(ahead[first]), None)
+    days = by_day(history)[Series.FIXED : Series.SWING]
+    latest = days[:, -1, -1]
+    fixed_kw, pace_kw = over_steps(usual_day(days, seen_mean(days, latest)), history, edges)
+    fixed_kw += (situation.fixed_kw - fixed_kw[0]) * np.exp(-ahead[:-1] / _JUMP_FADES_HOURS)
+    pace_kw = np.maximum(
+        pace_kw + (latest[1] - pace_kw[0]) * np.exp(-ahead[:-1] / _PACE_FADES_HOURS), 0.0
+    )
+    caps = _caps(situation, edges, hours, fixed_kw + pace_kw)
+    return Outlook(ahead, hours, price, float(ahead[first]), UsualImport(fixed_kw, pace_kw, *caps))
+
+
+def _caps(
+    situation: Situation, edges: Floats, hours: Floats, demand_kw: Floats
+) -> tuple[Floats, dict[str, float]]:
+    """Each is what is paid for anyway, or else the lowest that the batteries can hold."""
+    cap_kw, caps_kw = np.full(len(hours), math.inf), dict[str, float]()
+    if not situation.tariff.charges:
+        return cap_kw, caps_kw
+    storage, day = Storage.of(situation.fleet.batteries), edges[1:] > edges[-1] - DAY
+    for each in standings(situation, edges):
+        kw = lowest_cap_kw(
+            storage,
+            demand_kw[day],
+            hours[day],
+            each.steps[day],
+            cap_kw[day],
+            each.paid_kw,
+            daily=True,
+        )
+        kw = lowest_cap_kw(storage, demand_kw, hours, each.steps, cap_kw, kw, daily=False)
+        cap_kw = np.where(each.steps, np.minimum(cap_kw, kw), cap_kw)
+        caps_kw.setdefault(each.charge.name, kw)
+    return cap_kw, caps_kw
