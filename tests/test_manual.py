@@ -117,5 +117,5 @@ def test_a_log_is_fitted_as_the_manual_says(tmp_path, monkeypatch):
     rows = np.column_stack(([rfc3339(moment) for moment in times], readings))
     header = "time,temperature_c,power_kw,ambient_c,it_power_kw"
     np.savetxt("room.csv", rows, "%s", ",", header=header, comments="")
-    fitted = tomllib.loads(run_edgectl(*commands("fit.md")[2]).stdout)["zone"][0]
+    fitted = tomllib.loads(run_edgectl(*commands("fit.md")[3]).stdout)["zone"][0]
     assert fitted["time_constant_hours"] == pytest.approx(3, rel=0.1)

@@ -59,6 +59,15 @@ def metered(
     return booked(demand, tariff, now - seconds, now, kw)
 
 
+def settled(demand: Demand, tariff: Tariff, now: float) -> Demand:
+    """With the peaks of intervals that are over, though no tick has ended them yet."""
+    peaks = demand.peaks_kw
+    for length, interval in demand.running.items():
+        if interval.start + int(length) <= now:
+            peaks = _closed(peaks, tariff, interval, int(length))
+    return replace(demand, peaks_kw=peaks)
+
+
 def _closed(
     peaks: Mapping[str, Mapping[str, float]], tariff: Tariff, interval: Interval, length: int
 ) -> Mapping[str, Mapping[str, float]]:

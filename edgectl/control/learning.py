@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.demand import booked, known_peaks_kw
+from edgectl.control.demand import booked, known_peaks_kw, settled
 from edgectl.control.fleet import Fleet, fixed_import_kw, mean_ambient_c
 from edgectl.control.history import with_slot
 from edgectl.control.policies.peaks import with_last_day
@@ -77,7 +77,7 @@ def _first_prices(snapshot: Snapshot, site: Site) -> Floats:
 def modelled_demand(state: State, snapshot: Snapshot, site: Site) -> Demand:
     """Peaks go by the meter. For a modelled plant, that is the last decision."""
     if not site.control.shadow and state.feedback.time is not None:
-        return state.feedback.demand
+        return settled(state.feedback.demand, tariff_of(site), snapshot.time)
     last = state.expectation
     if last is None or last.slot_start >= snapshot.slot_start:
         return state.demand

@@ -8,7 +8,7 @@ from edgectl.control.policies import tuned
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.none import baseline_dispatch
 from edgectl.control.policies.outlook import Outlook, outlook_of
-from edgectl.control.policies.peaks import Storage, peak_reserve_kwh
+from edgectl.control.policies.peaks import BatteryPool, peak_reserve_kwh
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.model.snapshot import Event
 from edgectl.model.times import HOUR
@@ -52,9 +52,9 @@ def _sparing_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -
     # Some of each battery is kept for a peak that nobody saw coming. No price may spend that.
     usable_kwh = batteries.capacity_kwh - batteries.reserve_kwh
     needed_kwh = peak_reserve_kwh(
-        Storage.of(batteries), usual.cap_kw - usual.demand_kw, outlook.hours
+        BatteryPool.of(batteries), usual.cap_kw - usual.demand_kw, outlook.hours
     )
-    kept = min(_KEPT_SHARE + needed_kwh / max(Storage.of(batteries).most_kwh, 1e-9), 1.0)
+    kept = min(_KEPT_SHARE + needed_kwh / max(BatteryPool.of(batteries).most_kwh, 1e-9), 1.0)
     kept_kw = batteries.power_to_reach(batteries.reserve_kwh + kept * usable_kwh, fleet.hours)
     dispatch = dispatch._replace(
         jobs_kw=np.maximum(dispatch.jobs_kw, pressed.must_run_kw(most_kw)),

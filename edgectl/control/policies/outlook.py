@@ -16,7 +16,7 @@ from edgectl.control.history import (
     usual_day,
 )
 from edgectl.control.policies.choice import Situation
-from edgectl.control.policies.peaks import Storage, lowest_cap_kw, standings
+from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
 from edgectl.model.arrays import Floats, total
 from edgectl.model.times import DAY, HOUR
 
@@ -96,7 +96,7 @@ def _caps(
     cap_kw, caps_kw = np.full(len(hours), math.inf), dict[str, float]()
     if not situation.tariff.charges:
         return cap_kw, caps_kw
-    storage, day = Storage.of(situation.fleet.batteries), edges[1:] > edges[-1] - DAY
+    storage, day = BatteryPool.of(situation.fleet.batteries), edges[1:] > edges[-1] - DAY
     for each in standings(situation, edges):
         kw = lowest_cap_kw(
             storage,

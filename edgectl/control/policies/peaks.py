@@ -21,7 +21,7 @@ _PACE_SHARE = 0.9  # jobs can be spread flatter than each evenly up to its own d
 _CLOSE_KW = 0.5
 
 
-class Storage(NamedTuple):
+class BatteryPool(NamedTuple):
     """All the batteries as one, in the energy that they can deliver."""
 
     held_kwh: float
@@ -31,7 +31,7 @@ class Storage(NamedTuple):
     round_trip: float
 
     @classmethod
-    def of(cls, batteries: Batteries) -> "Storage":
+    def of(cls, batteries: Batteries) -> "BatteryPool":
         out, reserve_kwh = batteries.discharge_efficiency, batteries.reserve_kwh
         charge_kw = total(batteries.charge_kw)
         return cls(
@@ -53,7 +53,7 @@ class Storage(NamedTuple):
         return max(held_kwh, 0.0)
 
 
-def peak_reserve_kwh(storage: Storage, spare_kw: Floats, hours: Floats) -> float:
+def peak_reserve_kwh(storage: BatteryPool, spare_kw: Floats, hours: Floats) -> float:
     """What must be held at the end of the first step, to keep the caps in the later ones."""
     kwh = 0.0
     for kw, span in zip(spare_kw[:0:-1].tolist(), hours[:0:-1].tolist(), strict=True):
@@ -63,7 +63,7 @@ def peak_reserve_kwh(storage: Storage, spare_kw: Floats, hours: Floats) -> float
 
 
 def lowest_cap_kw(
-    storage: Storage,
+    storage: BatteryPool,
     demand_kw: Floats,
     hours: Floats,
     inside: Flags,
@@ -106,7 +106,13 @@ def with_last_day(
     for charge in tariff.charges:
         inside = windows[charge.row, seen] > 0.5
         cap_kw = lowest_cap_kw(
-            Storage.of(batteries), demand_kw[seen], hours[seen], inside, math.inf, 0.0, daily=True
+            BatteryPool.of(batteries),
+            demand_kw[seen],
+            hours[seen],
+            inside,
+            math.inf,
+            0.0,
+            daily=True,
         )
         found[charge.name] = (*caps_kw.get(charge.name, ()), cap_kw)[-_KEPT_DAYS:]
     return found

@@ -13,7 +13,7 @@ from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SitePr
 from edgectl.control.policies import lyapunov
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.lookahead.forecast import Forecast, forecast
-from edgectl.control.policies.peaks import Storage, lowest_cap_kw, standings
+from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
 from edgectl.control.projection import Dispatch
 from edgectl.model.arrays import Floats, some
 from edgectl.model.decision import Plan
@@ -166,7 +166,7 @@ def _add_demand_charges(
         dict[str, tuple[int, bool]](),
     )
     fleet, day = situation.fleet, edges[1:] > edges[-1] - DAY
-    storage, hours = Storage.of(fleet.batteries), program.horizon.hours[day]
+    storage, hours = BatteryPool.of(fleet.batteries), program.horizon.hours[day]
     fixed_kw = (steady_kw(fleet.rooms, 0.0, 0.0) + expected.load_kw - expected.solar_kw + swing_kw)[
         day
     ]
