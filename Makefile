@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test lint soak bench
+.PHONY: demo install test lint lowest soak bench
 
 demo: install
 	$(BIN)/edgectl demo $(ARGS)
@@ -18,6 +18,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The daemon, with its page and its solver, on the lowest versions that are declared.
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check -c .venv-lowest/constraints.txt -e '.[sparkplug]'
+	.venv-lowest/bin/edgectl demo --slots 3 --policy lookahead
 
 soak: .venv/buildings
 	$(BIN)/pytest -m soak $(ARGS)

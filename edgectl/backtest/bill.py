@@ -50,6 +50,13 @@ def swings_kw(trace: Trace, solar_used_kw: Floats | None = None) -> Floats:
     return trace.load_swing_kw - used * trace.solar_swing_kw
 
 
+def parts_of_import_kw(site: Site, trace: Trace, grid_kw: Floats, solar_used_kw: Floats) -> Floats:
+    """Sun that is curtailed only because no more may be exported is all there in a cloudy part."""
+    floor_kw = -tariff_of(site).export_limit_kw * (export_prices(site, trace) >= 0)
+    spare_kw = (trace.solar_kw - solar_used_kw) * (grid_kw <= floor_kw + 1e-6)
+    return (grid_kw - spare_kw)[:, None] + swings_kw(trace, solar_used_kw + spare_kw)
+
+
 def intervals_of(site: Site, trace: Trace, charge: Charge, parts: int) -> Intervals:
     tariff, length, origin = tariff_of(site), charge.interval_seconds, float(trace.starts[0])
     seconds, first = site.control.slot_seconds / parts, site.interval_start(origin, length)

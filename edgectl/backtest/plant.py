@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
-from edgectl.backtest.bill import demand_costs, export_prices, fixed_costs, prices_paid, swings_kw
+from edgectl.backtest.bill import (
+    demand_costs,
+    export_prices,
+    fixed_costs,
+    parts_of_import_kw,
+    prices_paid,
+)
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
@@ -88,7 +94,7 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     price, batteries = prices_paid(site, trace), plant.batteries
     usage = energy_cost(grid_kw, price, export_prices(site, trace), hours)
     demand, peak_kw = demand_costs(
-        site, trace, grid_kw[:, None] + swings_kw(trace, operation.solar_used_kw)
+        site, trace, parts_of_import_kw(site, trace, grid_kw, operation.solar_used_kw)
     )
     in_time = operation.run_slot < slot_of(site, trace, jobs.deadline)[operation.run_job]
     done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from edgectl.cli import backtest, commissioning, demo, history, orders, run, schemas
+from edgectl.cli import backtest, bridges, commissioning, demo, history, orders, run, schemas
 from edgectl.system.errors import InputError
 
 
@@ -23,9 +23,9 @@ def application() -> typer.Typer:
         *(backtest.paper, schemas.schemas),
     ):
         app.command()(command)
-    bridges = typer.Typer(help="Connect a batch scheduler.", no_args_is_help=True)
-    bridges.command()(run.slurm)
-    app.add_typer(bridges, name="bridge")
+    group = typer.Typer(help="Connect a batch scheduler.", no_args_is_help=True)
+    group.command()(bridges.slurm)
+    app.add_typer(group, name="bridge")
     return app
 
 

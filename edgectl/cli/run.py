@@ -1,4 +1,4 @@
-"""`edgectl run` and `bridge`, and what looks after state and devices while the daemon is down."""
+"""`edgectl run`, and what looks after state and devices while the daemon is down."""
 
 import os
 import signal
@@ -60,19 +60,3 @@ def rewind(config: ConfigOption) -> None:
 
     count = operator.rewind(load_config(config), Clock().now().wall)
     print(f"Forgot {counted(count, 'slot')} dated in the future.")
-
-
-def slurm(
-    config: ConfigOption,
-    release: Annotated[
-        bool, typer.Option("--release", help="Only lift the holds that a bridge has left.")
-    ] = False,
-) -> None:
-    """Publish the Slurm jobs that opted in, and hold them until their time comes."""
-    from edgectl.bridges.slurm.service import release_holds, run_bridge
-    from edgectl.config.loader import load_config
-    from edgectl.system.logs import configure_logging
-
-    configure_logging()
-    if not (release_holds if release else run_bridge)(load_config(config)):
-        raise typer.Exit(1)

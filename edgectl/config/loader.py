@@ -30,14 +30,16 @@ _CURES = (
 
 
 def load_config(path: Path) -> Config:
-    config = _validated(path, tables := _read_tables(path))
-    if config.market.urdb_file is None:
-        return config
-    record = path.parent / config.market.urdb_file
-    return _validated(record, tables | {"market": with_urdb(tables["market"], record)})
+    market = (tables := _read_tables(path)).get("market")
+    if not isinstance(market, dict) or "urdb_file" not in market:
+        return _validated(path, tables)
+    # A past peak may name one of the record's charges.
+    own = _validated(path, tables | {"market": market | {"past_peak": []}})
+    record = path.parent / str(own.market.urdb_file)
+    return _validated(f"{path}, with {record}", tables | {"market": with_urdb(market, record)})
 
 
-def _validated(path: Path, tables: dict[str, Any]) -> Config:
+def _validated(path: Path | str, tables: dict[str, Any]) -> Config:
     try:
         return Config.model_validate(tables)
     except ValidationError as error:

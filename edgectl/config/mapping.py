@@ -134,6 +134,7 @@ class Source(Scaled):
     availability_path: JmesPath | None = None
     available: Text | None = None
     on_change: Flag | None = None  # None: only Sparkplug reports that way
+    sleeps: Flag = False
     keepalive_topic: Topic | None = None
     keepalive_payload: Text = ""
     keepalive_seconds: Positive = 20.0

@@ -73,9 +73,12 @@ class TariffWindow(Section):
     last_day: DayOfYear = "12-31"
 
     def holds_on(self, day: date, kind: str) -> bool:
+        return self.in_season(day) and kind in self.days
+
+    def in_season(self, day: date) -> bool:
         first, last, today = self.first_day, self.last_day, f"{day.month:02}-{day.day:02}"
         in_season = first <= today <= last if first <= last else not last < today < first
-        return in_season and day.month in self.months and kind in self.days
+        return in_season and day.month in self.months
 
     @property
     def minutes(self) -> list[slice]:
@@ -162,10 +165,18 @@ class Market(Section):
             raise ValueError(f'demand has the name "{ALL_HOURS}", which is taken; choose another')
         if differing := [name for name, each in terms.items() if len(each) > 1]:
             raise ValueError(f"demand {differing[0]!r} should have one interval and one ratchet")
+        names = [ALL_HOURS] * bool(self.demand_charge_per_kw_month or not terms) + list(terms)
         for peak in self.past_peak:
-            if peak.charge not in (None, ALL_HOURS, *terms):
-                known = ", ".join(map(repr, (ALL_HOURS, *terms)))
+            if peak.charge not in (None, *names):
+                known = ", ".join(map(repr, names))
                 raise ValueError(f"past_peak names the charge {peak.charge!r}; there are {known}")
+        return self
+
+    @model_validator(mode="after")
+    def _every_rate_counts(self) -> Self:
+        for number, rate in enumerate(self.rate[:-1], 1):
+            if not rate.model_fields_set & TariffWindow.model_fields.keys():
+                raise ValueError(f"rate[{number}] always holds, so no later one would. Put it last")
         return self
 
     @model_validator(mode="after")

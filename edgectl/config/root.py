@@ -5,40 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from edgectl.config.bridges import Slurm
 from edgectl.config.mapping import Output, Source
-from edgectl.config.section import NonNegative, Section
+from edgectl.config.section import Section
 from edgectl.config.site import Site
 from edgectl.config.wiring import check_wiring
 
-Seconds = Annotated[float, Field(strict=True, ge=0.1, le=86400)]
 _TLS_PORT = 8883
-
-
-class Slurm(Section):
-    """A job opts in by having a deadline, and one of these QOS or one of these partitions."""
-
-    qos: tuple[str, ...] = ()
-    partitions: tuple[str, ...] = ()
-    cpu_kw: NonNegative = 0.005
-    gpu_kw: NonNegative = 0.4
-    node_kw: NonNegative = 0.0
-    poll_seconds: Seconds = 30.0
-    timeout_seconds: Seconds = 20.0  # for one call of squeue or scontrol
-    release_margin_seconds: Seconds = 1800.0  # before the last start that meets the deadline
-    directory: Path = Path("/var/lib/edgectl-slurm")  # where the bridge remembers its holds
-
-    @model_validator(mode="after")
-    def _usable(self) -> Self:
-        if not self.qos and not self.partitions:
-            raise ValueError('should name the jobs that opt in, such as qos = ["flex"]')
-        if not self.cpu_kw and not self.node_kw:
-            raise ValueError("cpu_kw or node_kw should be above 0, so that every job draws power")
-        if self.release_margin_seconds < 2 * (self.poll_seconds + self.timeout_seconds):
-            raise ValueError(
-                "release_margin_seconds should be at least twice the sum of poll_seconds and "
-                "timeout_seconds, so that a slow poll cannot cost a job its deadline"
-            )
-        return self
 
 
 class Mqtt(Section):

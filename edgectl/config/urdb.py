@@ -50,6 +50,9 @@ class _Record:
         self._path = path
         self.names = {name.lower().replace("_", ""): name for name in fields}
         self.left = {key: fields[name] for key, name in self.names.items()}
+        for name, value in fields.items():
+            if self.left[key := name.lower().replace("_", "")] != value:
+                raise self.fault(key, f"is also given as {quoted(name)}, with another value")
 
     def fault(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._path}: {quoted(self.names.get(key, key))} {problem}")
@@ -89,6 +92,8 @@ class _Record:
             raise self.fault(key, f"has {quoted(min(unknown))}, which edgectl does not understand")
         if str(tier.get("unit", unit)).lower() != unit.lower():
             raise self.fault(key, f"has the unit {quoted(str(tier['unit']))}; only {unit} is known")
+        if unit == "kWh" and tier.get("rate") is None and tier.get("adj") is None:
+            raise self.fault(key, "has a period with no rate")
         price = sum(self.number(key, tier.get(part) or 0) for part in ("rate", "adj"))
         return price, None if tier.get("sell") is None else self.number(key, tier["sell"])
 
@@ -141,8 +146,12 @@ def with_urdb(market: Keys, path: Path) -> Keys:
             if (value := record.left.pop(key, None))
         ],
     }
+    own = {each["name"] for each in market.get("demand", ())}
+    if both := own & {each["name"] for each in lists["demand"]}:
+        raise InputError(f"{path}: has a charge {min(both)!r}; give [[market.demand]] another name")
     keys = {key: [*market.get(key, ()), *entries] for key, entries in lists.items()}
     sums = {key: market.get(key, 0) + value for key, value in _fixed(record).items()}
+    sums["minimum_per_month"] = market.get("minimum_per_month", sums["minimum_per_month"])
     minutes = record.take_number("demandwindow")
     interval = {"demand_interval_minutes": round(minutes)} if minutes else {}
     for key, value in record.left.items():
@@ -235,6 +244,8 @@ def _fixed(record: _Record) -> dict[str, float]:
                 f"{kind}chargeunits", f"is {quoted(unit)}; known are {', '.join(known)}"
             )
         per, factor = known[unit] if amount else known["$/month"]
+        if amount and monthly and unit == "$/month" and amount != monthly:
+            raise record.fault(older, f"differs from {key}; keep one of them")
         sums[f"{'fixed' if kind == 'fixed' else 'minimum'}_per_{per}"] = (
             amount or monthly
         ) * factor

@@ -89,6 +89,8 @@ def _check_source(source: Source, fed: Sequence[Signal]) -> None:
     line = source.conversion(first.unit, first.rating)
     if source.unit == "%" and (len(fed) > 1 or first.field == "it_power_kw"):
         raise ValueError('unit = "%" needs one signal, of an asset with a size')
+    if source.sleeps and first.subject != SOLAR:
+        raise ValueError("sleeps is for solar, since for any other signal missing is not zero")
     if line.counter and source.on_change:
         raise ValueError("on_change does not suit an energy counter, whose rate needs readings")
     if source.format in PRICE_SHAPES and first.name != PRICE_LIST:

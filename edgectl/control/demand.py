@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from edgectl.model.times import HOUR
 
 _WHOLE = 0.9  # of an interval. Of less, only the energy that was seen is certain.
 _KEPT_PERIODS = 61
+_STEP = 0.08  # of the load: it has moved so far if the jump was true
+_LATE_REACTIONS = 2.0
 
 
 def booked(demand: Demand, tariff: Tariff, start: float, end: float, kw: float) -> Demand:
@@ -39,16 +42,26 @@ def booked(demand: Demand, tariff: Tariff, start: float, end: float, kw: float) 
 
 
 def metered(
-    demand: Demand, tariff: Tariff, meter: MeterFeedback, now: float, seconds: float
+    demand: Demand,
+    tariff: Tariff,
+    meter: MeterFeedback,
+    now: float,
+    seconds: float,
+    more_kw: float = 0.0,
 ) -> Demand:
     """With the time since the last tick. A jump that has proved true is booked from its start."""
     if not seconds or meter.import_kw is None:
         return demand
-    kw, doubted_kw = max(meter.import_kw, 0.0), meter.reading_kw - meter.import_kw
+    kw, doubted_kw = max(meter.import_kw + more_kw, 0.0), meter.reading_kw - meter.import_kw
     if doubted_kw:
+        if not demand.withheld_kwh:
+            demand = replace(
+                demand, load_before_kw=median(meter.recent_kw[:-1] or (meter.load_kw or 0.0,))
+            )
         demand = replace(demand, withheld_kwh=demand.withheld_kwh + doubted_kw * seconds / HOUR)
     elif kwh := demand.withheld_kwh:
-        stepped = now - meter.step_at <= tariff.site.control.reaction_seconds
+        moved_kw = ((meter.load_kw or 0.0) - demand.load_before_kw) * math.copysign(1.0, kwh)
+        stepped = moved_kw > _STEP * max(demand.load_before_kw, 1.0)
         running = {
             key: replace(
                 each, kwh=each.kwh + stepped * kwh * min(each.seconds / (2 * seconds), 1.0)
@@ -101,11 +114,12 @@ def known_peaks_kw(
 
 
 def running_cap_kw(
-    caps_kw: Mapping[str, float], tariff: Tariff, demand: Demand, now: float
+    caps_kw: Mapping[str, float], tariff: Tariff, demand: Demand, now: float, jump_kw: float = 0.0
 ) -> float:
     """The import from now on that leaves each running interval's mean at its charge's cap.
 
-    A peak that is already set is paid for, so no cap lies below it.
+    A peak that is already set is paid for, so no cap lies below it. `jump_kw` is a rise in load
+    that must still fit, though it is answered late.
     """
     allowed_kw, reaction = math.inf, tariff.site.control.reaction_seconds
     for charge in tariff.charges:
@@ -117,6 +131,7 @@ def running_cap_kw(
             continue
         paid_kw = charge.billed_kw(tariff.period_of(now), known_peaks_kw(charge, tariff, demand))
         cap_kw, interval = max(caps_kw[charge.name], paid_kw), demand.running.get(str(length))
+        cap_kw -= jump_kw * min(_LATE_REACTIONS * reaction / length, 1.0)
         if now_counts and interval and interval.start == start:
             spare_kw = (cap_kw * interval.seconds - interval.kwh * HOUR) / max(left, reaction)
             cap_kw += min(spare_kw, 0.0) if left <= reaction else spare_kw

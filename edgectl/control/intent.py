@@ -13,13 +13,14 @@ from edgectl.control.demand import running_cap_kw
 from edgectl.control.fleet import Fleet
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.control.tariff import tariff_of
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Decision, JobActions
 from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import Snapshot, battery_asset
 from edgectl.model.times import HOUR
 
 _SAME_PRICE = 0.05  # a correction by less than this share changes nothing
+_AT_THE_CAP_KW = 1.0
 
 
 class Intent(NamedTuple):
@@ -83,6 +84,8 @@ def decided_intent(
         np.array(battery_kw),
         _demand_cap_kw(decision, site, demand, snapshot.time),
     )
+    if fleet.batteries.names and dispatch.import_cap_kw < math.inf:
+        dispatch = _batteries_at_the_cap(decision, snapshot, fleet, dispatch, site, demand)
     if new >= 0 and decision.policy != "none":
         dispatch = _storing_spare_solar(fleet, dispatch)
     selling = bool(decision.balance and decision.balance.batteries_export)
@@ -110,6 +113,37 @@ def _demand_cap_kw(decision: Decision, site: Site, demand: Demand, now: float) -
     if cap_kw is None and balance.import_cap_kw != balance.import_limit_kw:  # as format 1 kept it
         cap_kw = balance.import_cap_kw
     return math.inf if cap_kw is None else cap_kw
+
+
+def _batteries_at_the_cap(
+    decision: Decision,
+    snapshot: Snapshot,
+    fleet: Fleet,
+    dispatch: Dispatch,
+    site: Site,
+    demand: Demand,
+) -> Dispatch:
+    """A discharge for the cap ends with its need, and a charge leaves a restless load room."""
+    balance = decision.balance
+    assert balance
+    batteries, planned_kw = fleet.batteries, balance.demand_cap_kw
+    if total(dispatch.battery_kw) < 0:
+        if planned_kw is None or balance.purchase_kw < planned_kw - _AT_THE_CAP_KW:
+            return dispatch
+        aim_kw, idle_kw = (
+            min(planned_kw, dispatch.import_cap_kw),
+            np.maximum(dispatch.battery_kw, 0),
+        )
+    elif (jump_kw := snapshot.belief.doubt_kw) > _AT_THE_CAP_KW:
+        aim_kw = running_cap_kw(
+            balance.charge_caps_kw, tariff_of(site), demand, snapshot.time, jump_kw
+        )
+        idle_kw = np.minimum(dispatch.battery_kw, 0.0)
+    else:
+        return dispatch
+    dispatch = within_ranges(fleet, dispatch)
+    idle = dispatch._replace(battery_kw=batteries.within_range(idle_kw))
+    return between(fleet, idle, dispatch, aim_kw + fleet.solar.available_kw)
 
 
 def _storing_spare_solar(fleet: Fleet, dispatch: Dispatch) -> Dispatch:

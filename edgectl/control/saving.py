@@ -13,7 +13,7 @@ from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.battery import gain_kwh
 from edgectl.control.assets.room import thermal
-from edgectl.control.demand import accrued, booked
+from edgectl.control.demand import accrued, metered
 from edgectl.control.estimation.jobs import ordered_kw
 from edgectl.control.estimation.signals import clamp, toward
 from edgectl.control.tariff import cost_of, tariff_of
@@ -83,9 +83,8 @@ def account(
             positions[move.asset] = moved = _moved(last, move.owed_kwh, avoided)
             baseline_cost += (avoided - moved.cost + last.cost) * move.scale - avoided
     if tariff.charges and seconds and import_kw is not None:
-        idle = booked(
-            feedback.baseline_demand, tariff, now - seconds, now, max(baseline_kwh / hours, 0.0)
-        )
+        more_kw = baseline_kwh / hours - import_kw
+        idle = metered(feedback.baseline_demand, tariff, feedback.meter, now, seconds, more_kw)
         (demand, more), (idle, idle_more) = (
             accrued(each, tariff, now, seconds) for each in (feedback.demand, idle)
         )

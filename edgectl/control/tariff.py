@@ -1,7 +1,8 @@
 """What a kWh costs or earns at each time, and what a billing period's peaks cost."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -128,14 +129,24 @@ class Tariff:
         return self.in_window(middles.ravel())[charge.row, ::2] > 0.5
 
     def per_kw(self, charge: Charge, period: str) -> float:
-        """Where its rate changes inside the period, each counts for its share of the window."""
+        """Where its rate changes inside the period, each counts for its share of the window.
+
+        A charge whose season begins or ends there is paid for its share of the days.
+        """
         if period not in self._rates:
             edges = np.array([self.period_start(period), self.period_start(period_after(period))])
             rates, shares = self._calendar.means(edges, digits=12)[CHARGES:, 0].reshape(-1, 2).T
-            self._rates[period] = (
-                (rates / np.maximum(shares, 1e-12) * self._with_fee).round(6).tolist()
-            )
+            rates = rates / np.maximum(shares, 1e-12) * self._shares_in_season(*edges.tolist())
+            self._rates[period] = (rates * self._with_fee).round(6).tolist()
         return self._rates[period][charge.row]
+
+    def _shares_in_season(self, start: float, end: float) -> Floats:
+        first, last = (self.site.local(moment).toordinal() for moment in (start, end))
+        days = [date.fromordinal(number) for number in range(first, last)]
+        held: dict[str, set[date]] = defaultdict(set)
+        for window in self.site.market.demand:
+            held[window.name].update(filter(window.in_season, days))
+        return np.array([1.0, *(len(held[each.name]) / len(days) for each in self.tracked[1:])])
 
     def fixed_cost(self, period: str, seconds: float, other_cost: float) -> float:
         """For this much of the period, with what raises its bill to the minimum."""
@@ -148,7 +159,7 @@ class Tariff:
 
     def given_peaks_kw(self, charge: Charge) -> dict[str, float]:
         """By period, from `[[market.past_peak]]`. One that names the charge goes before others."""
-        peaks = sorted(self.site.market.past_peak, key=lambda peak: peak.charge is not None)
+        peaks = sorted(self.site.market.past_peak, key=lambda peak: (bool(peak.charge), peak.kw))
         return {peak.period: peak.kw for peak in peaks if peak.charge in (None, charge.name)}
 
     def period_of(self, moment: float) -> str:

@@ -52,7 +52,10 @@ def _energy(market: Market, currency: str) -> Iterator[str]:
         by_price[rate.per_mwh].append(rate)
     kind = "Energy" if market.kind == "tariff" else "Energy, on top"
     for n, (per_mwh, windows) in enumerate(by_price.items()):
-        when = _when(windows) or ("at all other times" if n else "always")
+        timed = list(filter(None, [_when(window for window in windows if _when([window]))]))
+        if not all(_when([window]) for window in windows):
+            timed.append("at all other times" if n or timed else "always")
+        when = "; and ".join(timed)
         yield f"{kind}: {per_mwh:,.10g} {currency} per MWh, {when}."
     if market.adder_per_mwh:
         yield f"Fee: {market.adder_per_mwh:,.10g} {currency} per MWh, always."
@@ -75,7 +78,7 @@ def _demand(tariff: Tariff, charge: Charge, currency: str) -> Iterator[str]:
         before = (
             f"{counted(charge.ratchet_periods, 'period')} before {_months(charge.ratchet_months)}"
         )
-        least = f"at least {charge.ratchet_share:.0%} of its own peak"
+        least = f"at least {100 * charge.ratchet_share:.6g}% of its own peak"
         yield f"Demand, {name}: {least} in the {before.strip()}."
     if given := tariff.given_peaks_kw(charge):
         peaks = ", ".join(f"{kw:,.10g} kW in {period}" for period, kw in sorted(given.items()))
@@ -87,7 +90,10 @@ def _export(market: Market, currency: str) -> str:
         return "Nothing is exported."
     price = f"{export.per_mwh:,.10g} {currency} per MWh" if export.per_mwh is not None else ""
     if sold := sorted({rate.export_per_mwh for rate in market.rate} - {None}, key=str):
-        price = price or f"each rate's own price ({', '.join(f'{each:,.10g}' for each in sold)})"
+        own = f"each rate's own price ({', '.join(f'{each:,.10g}' for each in sold)})"
+        if any(rate.export_per_mwh is None for rate in market.rate):
+            own += ", and otherwise " + ("0" if market.kind == "tariff" else "the market's")
+        price = price or own
     return f"Export: up to {export.limit_kw:,g} kW, at {price or 'the price of the market'}."
 
 

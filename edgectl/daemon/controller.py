@@ -23,7 +23,7 @@ from edgectl.model.setpoints import LIFE_TICKS, Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
 from edgectl.model.state import State
 from edgectl.model.times import Instant
-from edgectl.mqtt.outputs.native import health_payload, status_message
+from edgectl.mqtt.outputs.native import health_payload
 from edgectl.store.archive import Archive
 from edgectl.store.store import Store
 from edgectl.system.clock import Clock
@@ -97,8 +97,8 @@ class Controller:
         now, baseline = self._clock.now(), baseline_setpoints(config, cycle.feedback)
         mqtt.writer.send(baseline, cycle.slots.slot, now, last=True)
         last = replace(self.watchdog.last, time=now.wall, ticking=False, mode=Mode.FALLBACK)
-        mqtt.publisher.post("health", health_payload(last))
-        mqtt.control.publish(status_message(config.topic_prefix, online=False))
+        mqtt.publisher.post("health", health_payload(last) | {"shadow": config.control.shadow})
+        mqtt.publisher.tell_status(online=False)
         mqtt.control.flush(_STOP_SECONDS)
         if idle:
             self._store.remember(cycle.state, mqtt.commands.orders)
@@ -155,5 +155,7 @@ class Controller:
             snapshot=snapshot,
             setpoints=setpoints,
         )
-        mqtt.publisher.post("health", health_payload(health))
+        mqtt.publisher.post(
+            "health", health_payload(health) | {"shadow": self._config.control.shadow}
+        )
         self.watchdog.feed(health)

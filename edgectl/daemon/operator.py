@@ -17,6 +17,7 @@ from edgectl.model.state import State
 from edgectl.mqtt.batching import Receiver
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.native import Payload, to_json
+from edgectl.mqtt.peer import ask_broker, daemon_prefix
 from edgectl.mqtt.telemetry.payload import parse_json
 from edgectl.mqtt.telemetry.refusals import Refusal
 from edgectl.store.archive import Archive
@@ -41,7 +42,7 @@ def visit(
 
 
 def send_command(config: Config, verb: str, fields: Payload, patience: float) -> Payload:
-    request, prefix = secrets.token_hex(8), config.topic_prefix
+    request, prefix = secrets.token_hex(8), daemon_prefix(config)
     replies: SimpleQueue[Payload] = SimpleQueue()
 
     def receive(_: str, payload: bytes, __: bool) -> None:
@@ -67,6 +68,14 @@ def send_command(config: Config, verb: str, fields: Payload, patience: float) ->
     return reply
 
 
+def refuse_beside_live_daemon(config: Config, clock: Clock) -> None:
+    if ask_broker(config, config.topic_prefix).in_control(clock.now().wall):
+        raise InputError(
+            f"another daemon is in control of the site {config.site.name!r} on this broker; stop "
+            "it first, or give this one another [site] name, or set shadow = true"
+        )
+
+
 def write_baseline(config: Config, clock: Clock) -> None:
     """Sends every asset's baseline once. State that cannot be read does not stand in the way."""
     slot, feedback = NO_SLOT, Feedback()
@@ -80,6 +89,7 @@ def write_baseline(config: Config, clock: Clock) -> None:
         with suppress(InputError), Archive(config.state.directory) as archive:
             slot = archive.last_slot() or slot
             feedback = (archive.recall(State) or State()).feedback
+        refuse_beside_live_daemon(config, clock)
         link = stack.enter_context(visit(config, _PATIENCE_SECONDS))
         writer = SetpointWriter(config, link, None, clock.speed)
         writer.send(baseline_setpoints(config, feedback), slot, clock.now())

@@ -8,7 +8,13 @@ import structlog
 
 from edgectl.model.setpoints import Message
 from edgectl.mqtt.link import Link
-from edgectl.mqtt.outputs.native import Payload, decision_payload, plan_payload, to_json
+from edgectl.mqtt.outputs.native import (
+    Payload,
+    decision_payload,
+    plan_payload,
+    status_message,
+    to_json,
+)
 from edgectl.store.archive import Slot
 
 _LOGGED = ("slot_start", "sequence", "mode", "policy", "price_per_mwh", "queue_kwh", "purchase_kw")
@@ -17,22 +23,25 @@ log = structlog.get_logger()
 
 
 class StatusPublisher:
-    def __init__(self, prefix: str, link: Link) -> None:
-        self._prefix = prefix
+    def __init__(self, prefix: str | None, link: Link) -> None:
+        self.prefix = prefix  # None while it is not known whose the topics are
         self._link = link
         self._posted: dict[str, Message] = {}
         self._unsent: set[str] = set()
 
     def post(self, topic: str, payload: Payload) -> bool:
         """Retains a message, and says whether it has gone out."""
-        message = Message(self._prefix + topic, to_json(payload), retain=True)
+        message = Message(topic, to_json(payload), retain=True)
         if self._posted.get(topic) != message:
             self._posted[topic] = message
             self._unsent.add(topic)
         return self._send(topic)
 
     def tell(self, topic: str, payload: Payload) -> None:
-        self._link.publish(Message(self._prefix + topic, to_json(payload)))
+        self._publish(Message(topic, to_json(payload)))
+
+    def tell_status(self, *, online: bool) -> None:
+        self._publish(status_message("", online=online))
 
     def post_decision(self, slot: Slot) -> None:
         if slot.decision:
@@ -51,6 +60,12 @@ class StatusPublisher:
             self._send("event_report")
 
     def _send(self, topic: str) -> bool:
-        if topic in self._unsent and self._link.publish(self._posted[topic]):
+        if topic in self._unsent and self._publish(self._posted[topic]):
             self._unsent.remove(topic)
         return topic not in self._unsent
+
+    def _publish(self, message: Message) -> bool:
+        prefix = self.prefix
+        return prefix is not None and self._link.publish(
+            message._replace(topic=prefix + message.topic)
+        )

@@ -9,10 +9,12 @@ import structlog
 from edgectl.config.root import Config
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.controller import Controller
+from edgectl.daemon.operator import refuse_beside_live_daemon
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.timer import CycleTimer
 from edgectl.daemon.transport import MqttTransport
 from edgectl.model.state import State
+from edgectl.mqtt.credentials import keep_for_stop_commands
 from edgectl.store.archive import Archive
 from edgectl.store.store import open_store
 from edgectl.system import systemd
@@ -30,6 +32,9 @@ def run_daemon(config: Config, clock: Clock, stopping: Callable[[], bool]) -> bo
         store = stack.enter_context(open_store(config.state, (State, Orders)))
         with Archive(store.directory) as archive:
             commands = CommandQueue(config, archive.recall(Orders) or Orders(), store)
+        keep_for_stop_commands(config.mqtt)
+        if not config.control.shadow:
+            refuse_beside_live_daemon(config, clock)
         mqtt = MqttTransport(config, clock, commands)
         controller = Controller(config, clock, store, mqtt)
         if config.http:

@@ -5,6 +5,7 @@ of an operator's pause, and hold up both.
 """
 
 import threading
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Self
@@ -21,6 +22,7 @@ from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import Instant
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.native import status_message
+from edgectl.mqtt.peer import RETAINED_SECONDS, SHADOW, Peer
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.store.archive import Slot
 from edgectl.system.clock import Clock
@@ -37,10 +39,15 @@ class MqttTransport(Transport):
         self._lock = threading.Lock()
         self._announced = False
         self._stack = ExitStack()
+        self._prefix = self._login_prefix = config.topic_prefix
+        shadow = config.control.shadow
+        # Set for as long as a shadow has the site's own topics, which a live daemon may want.
+        self._peer = Peer(self._prefix, config.control.tick_seconds) if shadow else None
+        name = config.site.name + "-shadow" * shadow
         self.control = Link(
             config.mqtt,
-            client_id=f"edgectl-control-{config.site.name}",
-            subscriptions=[f"{config.topic_prefix}command/+"],
+            client_id=f"edgectl-control-{name}",
+            subscriptions=[f"{self._prefix}command/+", *(self._peer.topics if self._peer else ())],
             on_message=self._receive_command,
             on_login=self._forget_announcement,
             on_connect=self._go_online,
@@ -48,14 +55,14 @@ class MqttTransport(Transport):
         )
         self._telemetry = Link(
             config.mqtt,
-            client_id=f"edgectl-telemetry-{config.site.name}",
+            client_id=f"edgectl-telemetry-{name}",
             subscriptions=self.readings.subscriptions,
             on_message=self._receive_reading,
             on_login=self.readings.reconnected,
             on_connect=self._go_online,
         )
         self.writer = SetpointWriter(config, self.control, self.readings, clock.speed)
-        self.publisher = StatusPublisher(config.topic_prefix, self.control)
+        self.publisher = StatusPublisher(None if shadow else self._prefix, self.control)
 
     def __enter__(self) -> Self:
         self._stack.enter_context(self.control)
@@ -80,7 +87,7 @@ class MqttTransport(Transport):
     @property
     def problem(self) -> str | None:
         links = sorted((self.control, self._telemetry), key=lambda link: link.connected)
-        return links[0].problem or links[1].problem
+        return links[0].problem or links[1].problem or self.writer.problem
 
     def wait_connected(self, timeout: float) -> bool:
         return self.reconnected.wait(timeout)
@@ -110,19 +117,36 @@ class MqttTransport(Transport):
         self.readings.receive(topic, payload, retained, self._now())
 
     def _receive_command(self, topic: str, payload: bytes, retained: bool) -> None:
-        self.commands.receive(topic.rpartition("/")[2], payload, retained)
+        if topic.startswith(f"{self._prefix}command/"):
+            self.commands.receive(topic.rpartition("/")[2], payload, retained)
+        elif (peer := self._peer) and topic in peer.topics:
+            peer.receive(topic, payload, retained)
+            if peer.in_control(self._now().wall):
+                self._step_aside()
+
+    def _step_aside(self) -> None:
+        self._peer, self.publisher.prefix = None, None
+        self._prefix = prefix = self._config.topic_prefix + SHADOW
+        log.info("a live daemon has this site's topics, so this shadow moves", to=prefix)
+        self.control.change_terms([f"{prefix}command/+"], status_message(prefix, online=False))
 
     def _forget_announcement(self) -> None:
         self._announced = False
+        self._login_prefix = self._prefix
+        if self._peer:
+            self.publisher.prefix = None
 
     def _go_online(self) -> None:
         """`online` means that readings and commands will be heard."""
         with self._lock:
-            if not self.both_connected:
+            if self._peer and self.both_connected:
+                time.sleep(RETAINED_SECONDS)
+            if not self.both_connected or self._login_prefix != self._prefix:
                 return
             if not self._announced:
                 self._announced = True
                 mqtt = self._config.mqtt
                 log.info("connected", host=mqtt.host, port=mqtt.port, mqtt=self.control.protocol)
-                self.control.publish(status_message(self._config.topic_prefix, online=True))
+                self.publisher.prefix = self._login_prefix
+                self.publisher.tell_status(online=True)
             self.reconnected.set()

@@ -235,6 +235,7 @@ class Demand:
     running: Mapping[str, Interval] = field(default_factory=dict)  # by their length in seconds
     peaks_kw: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by charge, period
     withheld_kwh: float = 0.0  # of a jump in import that is not believed yet
+    load_before_kw: float = 0.0  # ... and the load before it
     period: str = ""  # these three: how much of its charges the running totals have been given
     watched_seconds: float = 0.0
     cost: float = 0.0

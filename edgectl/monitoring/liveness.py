@@ -15,6 +15,7 @@ from edgectl.config.root import Config
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.models import HealthPayload
+from edgectl.mqtt.peer import daemon_prefix
 from edgectl.mqtt.telemetry.payload import parse_json
 from edgectl.mqtt.telemetry.refusals import Refusal
 
@@ -35,7 +36,8 @@ class Liveness:
 class _Listener:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self.topics = [f"{config.topic_prefix}status", f"{config.topic_prefix}health"]
+        prefix = daemon_prefix(config)
+        self.topics = [f"{prefix}status", f"{prefix}health"]
         self._state: object = None
         self._health: HealthPayload | None = None
         self._live = False

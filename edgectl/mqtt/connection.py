@@ -26,12 +26,18 @@ from edgectl.mqtt.credentials import read_credentials
 
 _MOST_UNACKNOWLEDGED = 20_000
 _MOST_REFUSALS = 100
+_MOST_IN_FLIGHT = 20
+_FILTERS_AT_ONCE = 8  # AWS IoT takes no more in one SUBSCRIBE
+LONGEST_PACKET = 268_435_455  # MQTT's own limit
+_HEADER_BYTES = 15  # of a PUBLISH besides its topic and payload, at most
+CLOSED = "the connection was closed"
 HANDSHAKE_SECONDS = 5.0
 SILENCE = "no answer"
+_ACL = "check the broker's ACL"
 
 
 class _BatchingClient(Client):
-    """Should paho drop this hook, every message still arrives, through `on_message`."""
+    """The two private names of paho that edgectl uses. They are why its version is pinned."""
 
     receive: Receiver
     batching: BatchingSocket | None = None
@@ -42,6 +48,10 @@ class _BatchingClient(Client):
             wire, self.receive, version_5=self.protocol == MQTTProtocolVersion.MQTTv5
         )
         return self.batching
+
+    def limit_in_flight(self, most: int) -> None:
+        """paho's own setter refuses once connected, and only then does the broker name a limit."""
+        self._max_inflight_messages = most
 
 
 class Connection:
@@ -65,6 +75,8 @@ class Connection:
         self._receive = receive
         self._on_login = on_login
         self._failure: str | None = None
+        self._longest_packet, self._highest_qos, self._may_retain = LONGEST_PACKET, 1, True
+        self._unconfirmed: dict[int | None, Sequence[str]] = {}  # subscriptions, by packet
         self._opened = 0.0
         self._network: threading.Thread | None = None
         self._lock = threading.Lock()
@@ -87,7 +99,16 @@ class Connection:
         if self._client.batching:
             self._client.batching.cut()
 
+    def most_payload_bytes(self, topic: str) -> int:
+        return self._longest_packet - _HEADER_BYTES - len(topic.encode())
+
     def publish(self, message: Message) -> bool:
+        if len(message.payload) > self.most_payload_bytes(message.topic):
+            self.refusals[message.topic] = (
+                f"a message to {message.topic} has {len(message.payload):,} bytes, and the broker "
+                f"takes packets of {self._longest_packet:,}; raise its maximum packet size"
+            )
+            return False
         properties = None
         if message.expiry_seconds and self.protocol == MQTTProtocolVersion.MQTTv5:
             properties = _expiry(math.ceil(message.expiry_seconds))
@@ -95,6 +116,7 @@ class Connection:
             if not self.ready or len(self._unacknowledged) >= _MOST_UNACKNOWLEDGED:
                 return False
             topic, payload, qos, retain, _ = message
+            qos, retain = min(qos, self._highest_qos), retain and self._may_retain
             sent = self._client.publish(topic, payload, qos, retain, properties)
             if sent.rc != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 return False
@@ -110,7 +132,9 @@ class Connection:
                 if not reason.is_failure:
                     self.refusals.pop(topic, None)
                 elif len(self.refusals) < _MOST_REFUSALS:
-                    self.refusals[topic] = f"the broker refuses messages to {topic}: {reason}"
+                    self.refusals[topic] = (
+                        f"the broker refuses messages to {topic}: {reason}; {_ACL}"
+                    )
             return next((sent for _, sent in self._unacknowledged.values()), None)
 
     def failure(self, patience_seconds: float) -> str | None:
@@ -151,24 +175,33 @@ class Connection:
         client.on_disconnect = self._on_disconnect
         return client
 
-    def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
+    def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, told: Any) -> None:
         self._network = threading.current_thread()
         self.answered = reason != "Unsupported protocol version"
         if reason.is_failure:
             self._fail(f"it refused the login ({reason}); check mqtt.username and the password")
             return
+        self._client.limit_in_flight(min(getattr(told, "ReceiveMaximum", 65535), _MOST_IN_FLIGHT))
+        self._longest_packet = getattr(told, "MaximumPacketSize", LONGEST_PACKET)
+        self._highest_qos = getattr(told, "MaximumQoS", 1)
+        self._may_retain = bool(getattr(told, "RetainAvailable", True))
         self._on_login()
-        if self._subscriptions:
+        for at in range(0, len(self._subscriptions), _FILTERS_AT_ONCE):
+            topics = self._subscriptions[at : at + _FILTERS_AT_ONCE]
             # No session outlives its connection, so QoS 1 would add cost and no safety.
-            client.subscribe([(topic, 0) for topic in self._subscriptions])
-        else:
+            _, packet = client.subscribe([(topic, 0) for topic in topics])
+            self._unconfirmed[packet] = topics
+        if not self._unconfirmed:
             self._become_ready()
 
-    def _on_subscribe(self, _: Client, __: Any, ___: int, reasons: Any, ____: Any) -> None:
-        for topic, reason in zip(self._subscriptions, reasons, strict=False):
+    def _on_subscribe(self, _: Client, __: Any, packet: int, reasons: Any, ___: Any) -> None:
+        for topic, reason in zip(self._unconfirmed.pop(packet, ()), reasons, strict=False):
             if reason.is_failure:
-                self.refusals[f"+{topic}"] = f"the broker refuses the subscription to {topic}"
-        self._become_ready()
+                self.refusals[f"+{topic}"] = (
+                    f"the broker refuses the subscription to {topic}; {_ACL}"
+                )
+        if not self._unconfirmed:
+            self._become_ready()
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         self._pass_on(message.topic, bytes(message.payload), bool(message.retain))
@@ -183,7 +216,7 @@ class Connection:
 
     def _on_disconnect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
         told = reason.is_failure and reason != "Unspecified error"
-        self._fail(f"the connection was closed ({reason})" if told else "the connection was closed")
+        self._fail(f"{CLOSED} ({reason})" if told else CLOSED)
 
     def _become_ready(self) -> None:
         self.ready = True

@@ -2,6 +2,8 @@
 
 Under systemd a credential stands in for the configured file of the same name. The file itself can
 then be for root's eyes only, and one configuration serves the service and the command line.
+systemd gives no credentials to a stop command, so the service leaves it a copy in the unit's
+runtime directory, which is in memory and goes when the unit has stopped.
 """
 
 import os
@@ -26,11 +28,36 @@ def read_credentials(mqtt: Mqtt) -> Credentials:
     return Credentials(password, _tls_context(mqtt) if mqtt.tls else None)
 
 
+def keep_for_stop_commands(mqtt: Mqtt) -> None:
+    if not (runtime := _directory("RUNTIME_DIRECTORY")):
+        return
+    for path in (mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file):
+        if path and (credential := _found_in("CREDENTIALS_DIRECTORY", path)):
+            copy = runtime / path.name
+            try:
+                copy.touch(0o600)
+                copy.write_bytes(credential.read_bytes())
+            except OSError as error:
+                raise InputError(
+                    f"cannot keep {path.name} in {runtime}: {error.strerror}"
+                ) from None
+
+
 def _locate(path: Path) -> Path:
-    directory = os.environ.get("CREDENTIALS_DIRECTORY")
-    if directory and (credential := Path(directory, path.name)).exists():
-        return credential
-    return path
+    return _found_in("CREDENTIALS_DIRECTORY", path) or _found_in("RUNTIME_DIRECTORY", path) or path
+
+
+def _directory(variable: str) -> Path | None:
+    first = os.environ.get(variable, "").partition(":")[0]
+    return Path(first) if first else None
+
+
+def _found_in(variable: str, path: Path) -> Path | None:
+    """A stop command may be told of a directory that it cannot enter."""
+    directory = _directory(variable)
+    return (
+        directory / path.name if directory and os.access(directory / path.name, os.R_OK) else None
+    )
 
 
 def _password(path: Path) -> bytes:

@@ -16,7 +16,7 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from edgectl.config.root import Mqtt
 from edgectl.model.setpoints import Message
 from edgectl.mqtt.batching import Receiver
-from edgectl.mqtt.connection import HANDSHAKE_SECONDS, SILENCE, Connection
+from edgectl.mqtt.connection import CLOSED, HANDSHAKE_SECONDS, LONGEST_PACKET, SILENCE, Connection
 from edgectl.mqtt.credentials import read_credentials
 from edgectl.system.errors import InputError
 
@@ -25,6 +25,8 @@ _LONGEST_RETRY_SECONDS = 2.0
 _TRIAL_SECONDS = 1.0  # a broker that lacks MQTT 5 may misread its CONNECT, and wait for more
 _WATCH_SECONDS = 0.2
 _QUIET_SECONDS = 60.0
+_BRIEF_SECONDS = 10.0
+_BRIEF_CONNECTIONS = 2  # so many in a row, each closed by the broker, point to a namesake
 
 log = structlog.get_logger()
 
@@ -58,8 +60,10 @@ class Link:
         self._connection: Connection | None = None
         self._failure = "no answer yet"
         self._spoke_5 = False
+        self._brief = 0
+        self._terms = 0  # counts the changes of subscriptions and will
         self._quiet_until = 0.0
-        self._up = threading.Event()
+        self._up, self._tried = threading.Event(), threading.Event()
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="link", daemon=True)
 
@@ -98,14 +102,29 @@ class Link:
             return f"no connection to the broker at {where}: {self._failure}"
         refusals = list(connection.refusals.values())
         more = f" (and {len(refusals) - 1} more)" if len(refusals) > 1 else ""
-        return f"{refusals[0]}{more}; check the broker's ACL" if refusals else None
+        return f"{refusals[0]}{more}" if refusals else None
 
     def refuses(self, topic: str) -> bool:
         """Whether the broker turned down the last message to `topic`. Only MQTT 5 tells."""
         connection = self._connection
         return connection is not None and topic in connection.refusals
 
-    def wait_connected(self, timeout: float) -> bool:
+    def most_payload_bytes(self, topic: str) -> int:
+        """What the broker has said that it takes. Only MQTT 5 tells."""
+        connection = self._connection
+        return connection.most_payload_bytes(topic) if connection else LONGEST_PACKET
+
+    def change_terms(self, subscriptions: Sequence[str], will: Message | None) -> None:
+        """Connects anew. The old will is not published."""
+        self._subscriptions, self._will = list(subscriptions), will
+        self._terms += 1
+        if connection := self._connection:
+            connection.changed.set()
+
+    def wait_connected(self, timeout: float, *, or_refused: bool = False) -> bool:
+        """`or_refused` gives up after the first attempt that fails."""
+        if or_refused:
+            return self._tried.wait(timeout) and self._up.is_set()
         return self._up.wait(timeout)
 
     def publish(self, message: Message) -> bool:
@@ -137,6 +156,7 @@ class Link:
                 self._failure = error.strerror or str(error)
             except (InputError, ValueError) as error:
                 self._failure = str(error)
+            self._tried.set()
             if time.monotonic() - began > _LONGEST_RETRY_SECONDS:
                 pause = _FIRST_RETRY_SECONDS
             self._closing.wait(pause)
@@ -144,6 +164,7 @@ class Link:
 
     def _hold(self, protocol: MQTTProtocolVersion) -> bool:
         """Keeps one connection to its end, and says whether to stay with this protocol."""
+        terms, began = self._terms, time.monotonic()
         connection = self._connection = Connection(
             self._mqtt,
             protocol,
@@ -159,9 +180,12 @@ class Link:
         try:
             connection.open()
             while not self._closing.is_set() and not (failure := connection.failure(patience)):
+                if connection.ready and terms != self._terms:
+                    break
                 if connection.ready and not self._up.is_set():
                     self._greet()
                     self._up.set()
+                    self._tried.set()
                 if connection.changed.wait(_WATCH_SECONDS):
                     connection.changed.clear()
         finally:
@@ -169,7 +193,21 @@ class Link:
             self._failure = failure or self._failure
             connection.close(politely=connection.ready and not failure)
         self._spoke_5 |= version_5 and connection.answered
+        if connection.answered:
+            self._look_for_namesake(failure or "", time.monotonic() - began)
         return connection.answered or (self._spoke_5 and failure == SILENCE)
+
+    def _look_for_namesake(self, failure: str, seconds: float) -> None:
+        """A broker drops a client when another logs in under its id. Few brokers say so."""
+        brief = failure.startswith(CLOSED) and seconds < _BRIEF_SECONDS
+        self._brief = self._brief + 1 if brief else 0
+        if "taken over" in failure or (failure == CLOSED and self._brief >= _BRIEF_CONNECTIONS):
+            self._failure = (
+                f"{failure}, as happens when another client uses the id {self._client_id}; "
+                "is a second daemon running with the same [site] name?"
+            )
+            if self._brief <= _BRIEF_CONNECTIONS:
+                log.error("the broker keeps dropping this connection", cause=self._failure)
 
     def _greet(self) -> None:
         try:

@@ -186,3 +186,61 @@ def test_quarter_hours_are_billed_and_optimised_under_hourly_slots():
     trace = replace(trace, load_swing_kw=swing_kw, solar_swing_kw=0 * swing_kw)
     assert run_uncontrolled(site, trace, JobList()).cost == pytest.approx(900)
     assert run_optimum(site, trace, JobList()).cost == pytest.approx(500)
+
+
+def two_rates(start, end, **more):
+    rates = [{"start": start, "end": end, "per_mwh": 200}, {"per_mwh": 80}]
+    return {"kind": "tariff", "rate": rates} | more
+
+
+def tariff_trace(site, days, **series):
+    hours = np.arange(24 * days) % 24
+    prices = tariff_of(site).own_prices(MONDAY, MONDAY + days * 86400).per_mwh
+    return trace_of(prices, **{name: each(hours) for name, each in series.items()})
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_whole_job_does_not_start_in_the_way_of_work_that_is_due(policy):
+    site, trace = site_of(zone=[], solar=None), trace_of([80] * 48)
+    jobs = submitted(("a", 24, 27, 400, 400), ("w", 24, 36, 600, 1800), whole={"w"})
+    assert run_policy(site, trace, jobs, policy).late_jobs == 0
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_whole_job_is_not_held_until_it_must_run_on_top_of_the_daily_peak(policy):
+    market = two_rates("01:00", "09:00", demand_charge_per_kw_month=15)
+    site = site_of(zone=[], solar=None, market=market)
+    trace = tariff_trace(site, 4, load=lambda hour: 700 + 200 * (hour >= 14))
+    jobs = submitted(("a", 33, 50, 300, 900), ("b", 57, 74, 300, 900), whole={"a", "b"})
+    assert run_policy(site, trace, jobs, policy).peak_kw == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_job_stays_on_the_sun_that_the_site_usually_has_to_spare(policy):
+    market = two_rates("08:00", "18:00", export={"limit_kw": 1500, "per_mwh": 10})
+    site = site_of(zone=[], market=market)
+    trace = tariff_trace(
+        site, 4, load=lambda _: 300, solar=lambda h: 1200 * np.maximum(np.sin((h - 6) / 3.82), 0)
+    )
+    jobs = submitted(("a", 57, 78, 400, 1600), whole={"a"})
+    assert (
+        run_policy(site, trace, jobs, policy).cost <= run_uncontrolled(site, trace, jobs).cost + 1
+    )
+
+
+def test_a_season_that_turns_inside_a_period_is_paid_by_its_days():
+    charges = [
+        {"name": "winter", "months": [5], "per_kw_month": 31},
+        {"name": "summer", "months": [6], "per_kw_month": 62},
+    ]
+    tariff = tariff_of(site_of(market={"billing_day": 15, "demand": charges}))
+    assert [tariff.per_kw(each, "2026-05") for each in tariff.charges] == [17, 28]
+
+
+def test_curtailed_sun_invents_no_peak_in_a_cloudy_quarter():
+    market = {"demand_charge_per_kw_month": 1, "demand_interval_minutes": 15}
+    site, swing_kw = site_of(zone=[], jobs=None, market=market), np.array([[150, 150, 150, -450.0]])
+    trace = replace(
+        trace_of([50], load=400, solar=750), load_swing_kw=0 * swing_kw, solar_swing_kw=swing_kw
+    )
+    assert run_uncontrolled(site, trace, JobList()).peak_kw == pytest.approx(100)

@@ -7,24 +7,30 @@ import time
 
 import pytest
 
+from edgectl.bridges.journal import own_directory
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.holds import Holds, open_hold_file
+from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
-from edgectl.config.root import Slurm
-from edgectl.model.times import HOUR, Instant
+from edgectl.bridges.slurm.squeue import read_queue
+from edgectl.config.assets import Cluster
+from edgectl.config.bridges import Slurm
+from edgectl.model.times import HOUR, Instant, rfc3339
 from edgectl.system.errors import InputError
 from tests.support.brokers import wait_until
 from tests.support.cluster import FLEX, LATER, wait_order
 
+SOON = "--begin=now+100"
+
 
 class Rig:
-    def __init__(self, book, timeout_seconds=30):
+    def __init__(self, directory, on_expiry="run-all"):
+        directory.mkdir(exist_ok=True)
         self.ahead = self.stepped = 0.0
-        self.commands, self.orders = Commands(timeout_seconds), LatestSetpoint("")
-        self.holds = Holds(book, self.commands)
-        slurm = Slurm(partitions=("flex",))
-        self.bridge = Bridge(slurm, 100, self.commands, self.holds, self.orders, self.now)
+        self.commands, self.orders = Commands(30), LatestSetpoint("")
+        self.delays = Delays(directory, self.commands)
+        settings = Slurm(partitions=("flex",)), Cluster(max_power_kw=100, on_expiry=on_expiry)
+        self.bridge = Bridge(*settings, self.commands, self.delays, self.orders, self.now)
 
     def now(self):
         return Instant(time.time() + self.ahead + self.stepped, time.monotonic() + self.ahead)
@@ -38,21 +44,15 @@ class Rig:
 
 
 @pytest.fixture
-def book(tmp_path):
-    with open_hold_file(tmp_path / "bridge") as book:
-        yield book
+def rig(slurm, tmp_path):
+    return Rig(tmp_path / "bridge")
 
 
 @pytest.fixture
-def rig(slurm, book):
-    return Rig(book)
-
-
-@pytest.fixture
-def held(slurm, rig):
+def delayed(slurm, rig):
     job = slurm.submit(*FLEX, LATER)
     rig.order(job)
-    assert slurm.held(job)
+    assert slurm.delayed(job)
     return job
 
 
@@ -68,6 +68,10 @@ def replace_program(tmp_path, monkeypatch, slurm):
     return replace
 
 
+def hours_ahead(slurm, job):
+    return (max(slurm.begins(job)) - time.time()) / HOUR
+
+
 @pytest.mark.parametrize(
     "news",
     [
@@ -79,159 +83,186 @@ def replace_program(tmp_path, monkeypatch, slurm):
     ],
     ids=["power", "start has come", "unlisted", "not controlled", "fallback"],
 )
-def test_a_setpoint_releases(slurm, rig, held, news):
+def test_a_setpoint_gives_the_owners_begin_time_back(slurm, rig, delayed, news):
     assert not rig.bridge.pressing()
-    rig.hear(wait_order(held) | news(held))
+    rig.hear(wait_order(delayed) | news(delayed))
     assert rig.bridge.pressing()
-    rig.bridge.round()
-    assert not slurm.held(held)
-    assert not rig.holds.jobs
+    [job] = rig.bridge.round()
+    assert hours_ahead(slurm, delayed) == pytest.approx(1, abs=0.02)
+    assert job.entry(time.time())["earliest_start"] == rfc3339(slurm.begins(delayed)[0])
+    assert not rig.delays.jobs
 
 
-def test_an_expired_setpoint_releases_even_if_the_clock_stepped_back(slurm, rig, held):
+def test_a_delay_lapses_by_itself_and_keeps_an_administrators_priority(slurm, rig):
+    job = slurm.submit(*FLEX, "--begin=now+3")
+    slurm.run("scontrol", "update", f"JobId={job}", "Priority=777777")
+    start = int(time.time()) + 6
+    rig.order(jobs=[{"id": job, "power_kw": 0, "start_at": rfc3339(start)}])
+    assert slurm.begins(job) == [start]
+    wait_until(lambda: slurm.running(job))
+    assert time.time() >= start
+    assert slurm.run("squeue", "-ho%Q") == "777777"
+
+
+def test_an_expired_setpoint_releases_even_if_the_clock_stepped_back(slurm, rig, delayed):
     rig.ahead, rig.stepped = 700, -HOUR
     rig.bridge.round()
-    assert not slurm.held(held)
+    assert not slurm.delayed(delayed)
 
 
-def test_a_retained_setpoint_holds_nothing_and_a_broken_one_changes_nothing(slurm, rig):
+def test_a_timed_scheduler_keeps_its_planned_starts_when_the_daemon_goes(slurm, tmp_path):
+    rig, job = Rig(tmp_path, "timed"), slurm.submit(*FLEX, LATER)
+    rig.order(job)
+    planned = slurm.begins(job)
+    rig.order(controlled=False)
+    assert slurm.delayed(job)
+    assert slurm.begins(job) == planned
+
+
+def test_a_retained_setpoint_delays_nothing_and_a_broken_one_changes_nothing(slurm, rig):
     job = slurm.submit(*FLEX, LATER)
     rig.hear(wait_order(job), retained=True)
     assert [one.id for one in rig.bridge.round()] == [job]
-    assert not slurm.held(job)
+    assert not slurm.delayed(job)
     rig.order(job)
     rig.order(job, jobs="none")
-    assert slurm.held(job)
+    assert slurm.delayed(job)
 
 
-def test_a_job_is_released_before_its_deadline_whatever_the_setpoints_say(slurm, rig, held):
-    rig.ahead = 5 * HOUR - 600 - 1800 - 300
-    rig.order(held)
-    assert slurm.held(held)
-    rig.ahead += 310
-    rig.order(held)
-    assert not slurm.held(held)
+def test_no_delay_passes_the_last_safe_start(slurm, rig, delayed):
+    assert 5 - 50 / 60 < hours_ahead(slurm, delayed) <= 5 - 40 / 60
 
 
-def test_a_new_job_is_held_until_the_daemon_has_had_time_to_answer(slurm, rig):
-    job = slurm.submit(*FLEX, LATER)
+def test_an_exclusive_array_is_given_time_for_one_task_after_another(slurm, rig):
+    array = slurm.submit(*FLEX, LATER, "--exclusive", "--array=1-4")
+    [job] = rig.order(array)
+    assert job.max_power_kw == pytest.approx(64 * 0.005)
+    assert 5 - 80 / 60 < hours_ahead(slurm, array) <= 5 - 70 / 60
+
+
+def test_a_new_job_is_delayed_until_the_daemon_has_had_time_to_answer(slurm, rig):
+    job = slurm.submit(*FLEX, SOON)
+    own = slurm.begins(job)
     for _ in range(3):
         rig.order()
-        assert slurm.held(job)
+        assert slurm.begins(job) > own
     rig.order()
-    assert not slurm.held(job)
+    assert slurm.begins(job) == own
 
 
-def test_other_peoples_holds_and_jobs_are_not_touched(slurm, rig, held):
+def test_other_peoples_holds_and_jobs_are_not_touched(slurm, rig, delayed):
     owners, plain = slurm.submit(*FLEX, "--hold"), slurm.submit("-t10", LATER)
-    slurm.run("scontrol", "hold", held)
-    assert rig.order(held, owners, plain) == []
-    assert not slurm.held(plain)
-    rig.holds.release_all()
-    assert slurm.states(held) == ["PENDING JobHeldAdmin"]
+    slurm.run("scontrol", "hold", delayed)
+    assert rig.order(delayed, owners, plain) == []
+    assert slurm.states(delayed) == ["PENDING JobHeldAdmin"]
     assert slurm.states(owners) == ["PENDING JobHeldUser"]
+    slurm.run("scontrol", "release", delayed)
+    assert not slurm.delayed(plain)
+    assert not slurm.delayed(delayed)
 
 
-def test_an_owner_who_lifts_the_hold_has_the_last_word(slurm, rig, held):
-    slurm.run("scontrol", "release", held)
-    rig.order(held)
-    rig.order(held)
-    assert not slurm.held(held)
+def test_an_owner_who_sets_a_begin_time_has_the_last_word(slurm, rig, delayed):
+    slurm.run("scontrol", "update", f"JobId={delayed}", "StartTime=now+2hours")
+    for _ in range(2):
+        rig.order(delayed)
+    rig.order(controlled=False)
+    assert hours_ahead(slurm, delayed) == pytest.approx(2, abs=0.02)
 
 
-def test_a_job_that_starts_just_before_its_hold_is_freed_of_it(slurm, rig, monkeypatch):
-    job, hold = slurm.submit(*FLEX, LATER), rig.commands.hold
+def test_a_job_that_starts_just_before_its_delay_runs_on(slurm, rig, monkeypatch):
+    job, set_begin = slurm.submit(*FLEX, LATER), rig.commands.set_begin
 
-    def too_late(jobs):
-        slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+    def too_late(jobs, begin):
+        set_begin(jobs, None)
         wait_until(lambda: slurm.running(job))
-        hold(jobs)
+        set_begin(jobs, begin)
 
-    monkeypatch.setattr(rig.commands, "hold", too_late)
+    monkeypatch.setattr(rig.commands, "set_begin", too_late)
     rig.order(job)
-    assert slurm.states(job) == ["RUNNING JobHeldUser"]
     [published] = rig.order(job)
     assert published.power_kw > 0
-    assert slurm.states(job) == ["RUNNING None"]
+    assert (rig.bridge.problem, rig.delays.jobs) == (None, set())
 
 
-def test_an_array_is_held_whole_and_an_administrators_task_stays_held(slurm, rig):
-    tasks = [n * n for n in range(30)]  # too long for squeue's default width
-    array = slurm.submit(*FLEX, LATER, f"--array={','.join(map(str, tasks))}")
-    [published] = rig.order(array)
-    assert published.remaining_kwh == pytest.approx(30 * 0.005 / 6)
-    assert slurm.states(array) == ["PENDING JobHeldUser"]
-    slurm.run("scontrol", "hold", f"{array}_4")
-    rig.holds.release_all()
-    reasons = slurm.run("squeue", "--array", "-ho%K %r").splitlines()
-    assert len(reasons) == 30
-    assert [line for line in reasons if "Held" in line] == ["4 JobHeldAdmin"]
+def test_many_jobs_are_released_past_an_array_with_a_finished_task(slurm, rig):
+    tasks = ",".join(str(n * n) for n in range(30))  # too long for squeue's default width
+    array = slurm.submit(*FLEX, LATER, f"--array={tasks}")
+    jobs = [array, *(slurm.submit(*FLEX, LATER) for _ in range(55))]
+    assert rig.order(*jobs)[0].remaining_kwh == pytest.approx(30 * 0.005 / 6)
+    assert slurm.delayed(array)
+    assert len(rig.delays.jobs) == 56
+    slurm.run("scancel", f"{array}_4", jobs[1])
+    rig.order(mode="fallback")
+    assert not slurm.delayed(",".join(jobs))
+    assert (rig.bridge.problem, rig.delays.jobs) == (None, set())
 
 
-def test_many_jobs_are_held_and_released_though_one_was_cancelled(slurm, rig):
-    jobs = [slurm.submit(*FLEX, LATER) for _ in range(55)]
-    rig.order(*jobs)
-    assert slurm.run("squeue", "-ho%r").count("JobHeldUser") == 55
-    slurm.run("scancel", jobs[0])
-    rig.holds.release_unseen([jobs[0]])
-    rig.holds.release_all()
-    assert "Held" not in slurm.run("squeue", "-ho%r")
-    assert not rig.holds.jobs
+def test_a_jobs_name_stays_text_and_a_singletons_forerunner_is_left(slurm, rig):
+    name = "--job-name=a|b\n9|9|é"
+    first, _ = slurm.submit(*FLEX, LATER, name), slurm.submit(*FLEX, name, "-dsingleton")
+    assert len(read_queue(rig.commands)) == 2
+    assert rig.order(first) == []
 
 
-@pytest.mark.parametrize("script", ["exit 1", "echo '{'", "exec sleep 60"])
-def test_without_squeue_nothing_is_published_and_due_holds_are_still_lifted(
-    slurm, rig, held, replace_program, script, monkeypatch
+def test_nothing_is_delayed_while_other_work_queues(slurm, rig, delayed):
+    hog, queued = (slurm.submit("-t10", "--exclusive") for _ in range(2))
+    wait_until(lambda: slurm.running(hog) and "Resources" in slurm.states(queued)[0])
+    rig.ahead = 60
+    assert rig.order(delayed) == []
+    assert not slurm.delayed(delayed)
+
+
+@pytest.mark.parametrize("script", ["exit 1", "echo '7|'", "exec sleep 60"])
+def test_without_squeue_nothing_is_published_or_forgotten(
+    replace_program, slurm, rig, delayed, script
 ):
-    taken = slurm.submit(*FLEX, LATER)
-    rig.order(held, taken)
-    slurm.run("scontrol", "hold", taken)
-    replace_program("squeue", script)
-    monkeypatch.setattr(rig.commands, "queue", Commands(0.5).queue)
-    assert rig.order(held, taken) is None
+    broken = replace_program("squeue", script)
+    rig.commands.timeout_seconds = 0.5
+    assert rig.order(mode="fallback") is None
     assert "squeue" in rig.bridge.problem
-    assert slurm.held(held)
-    rig.ahead = 700
+    broken.unlink()
+    rig.commands.timeout_seconds = 30
     rig.bridge.round()
-    assert not slurm.held(held)
-    assert slurm.states(taken) == ["PENDING JobHeldAdmin"]
+    assert not slurm.delayed(delayed)
 
 
-def test_a_release_that_fails_is_tried_again(replace_program, slurm, rig, held):
+def test_a_release_that_fails_is_tried_again(replace_program, slurm, rig, delayed):
     broken = replace_program("scontrol", "echo 'Unable to contact slurm controller' >&2; exit 1")
     rig.order(mode="fallback")
     assert "Unable to contact" in rig.bridge.problem
     assert rig.bridge.pressing()
     broken.unlink()
     rig.bridge.round()
-    assert not slurm.held(held)
+    assert not slurm.delayed(delayed)
     assert rig.bridge.problem is None
 
 
-def test_no_hold_is_placed_that_cannot_be_written_down(slurm, rig, held, tmp_path):
+def test_no_delay_is_set_that_cannot_be_written_down(slurm, rig, delayed, tmp_path):
     shutil.rmtree(tmp_path / "bridge")
     job = slurm.submit(*FLEX, LATER)
     rig.order(job)
-    assert not slurm.held(job)
-    assert not slurm.held(held)
+    assert not slurm.delayed(job)
+    assert not slurm.delayed(delayed)
 
 
-def test_a_remembered_number_does_not_release_a_later_job(slurm, tmp_path):
-    job = slurm.submit(*FLEX, "--hold")
-    (tmp_path / "holds.json").write_text(json.dumps({job: {"submitted": 1, "release_at": 2}}))
-    with open_hold_file(tmp_path) as book:
-        Rig(book).holds.release_all()
-        assert not book.holds
-    assert slurm.held(job)
+def test_the_holds_of_the_first_release_are_lifted_and_no_others(slurm, tmp_path):
+    ours, later, taken = (slurm.submit(*FLEX, LATER, "--hold") for _ in range(3))
+    slurm.run("scontrol", "hold", taken)
+    queue = read_queue(Commands(30))
+    holds = {job: {"submitted": queue[job][0].submitted, "release_at": 2.5} for job in queue}
+    holds[later]["submitted"] = 1
+    (tmp_path / "holds.json").write_text(json.dumps(holds))
+    assert [job.id for job in Rig(tmp_path).bridge.round()] == [ours]
+    assert [slurm.held(job) for job in (ours, later, taken)] == [False, True, True]
 
 
-def test_a_damaged_book_is_kept_aside(tmp_path):
-    (tmp_path / "holds.json").write_bytes(b"\0\0\0")
-    with open_hold_file(tmp_path) as book:
-        assert not book.holds
-    assert [path.read_bytes() for path in tmp_path.glob("holds.damaged-*")] == [b"\0\0\0"]
+def test_a_damaged_journal_is_kept_aside(slurm, tmp_path):
+    (tmp_path / "delays.json").write_bytes(b"\0\0\0")
+    assert not Rig(tmp_path).delays.jobs
+    assert [path.read_bytes() for path in tmp_path.glob("delays.damaged-*")] == [b"\0\0\0"]
 
 
-def test_a_second_bridge_is_refused(book, tmp_path):
-    with pytest.raises(InputError, match="another bridge"), open_hold_file(tmp_path / "bridge"):
+def test_a_second_bridge_is_refused(tmp_path):
+    first, second = (own_directory(tmp_path, "slurm.directory") for _ in range(2))
+    with first, pytest.raises(InputError, match="another bridge"), second:
         pass

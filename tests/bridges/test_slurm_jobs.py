@@ -1,129 +1,188 @@
-import json
+from functools import partial
 
 import pytest
 from pydantic import ValidationError
 
-from edgectl.bridges.slurm.commands import SlurmError, parse_records
-from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
-from edgectl.config.root import Slurm
+from edgectl.bridges.slurm.jobs import Survey, flexible_jobs, opted_in
+from edgectl.bridges.slurm.resources import Resources, Rules, rules_of
+from edgectl.bridges.slurm.squeue import queue_of
+from edgectl.bridges.slurm.waits import Waits
+from edgectl.config.bridges import Slurm
 from edgectl.mqtt.telemetry.messages import JobsMessage
-from tests.support.squeue import NOW, new_form, old_form, row
+from tests.support.squeue import DEADLINE, NOW, nodes, row
 
 SLURM = Slurm(qos=("flex",), partitions=("cheap",), cpu_kw=0.01, gpu_kw=0.5)
-HELD = {"priority": 0, "state_reason": "JobHeldUser"}
-DEADLINE = NOW + 12 * 3600
+LAST_START = DEADLINE - 7200 - 1800
+OTHER = {"QOS": "normal", "Deadline": "N/A"}
+PLENTY, NO_RULES = nodes(100), Rules()
 
 
-@pytest.fixture(params=[old_form, new_form])
-def read(request):
-    def jobs(*rows, own=(), now=NOW, cluster_kw=1000):
-        queue = by_job(parse_records(request.param(*rows)))
-        return flexible_jobs(queue, own, SLURM, cluster_kw, now)
+def read(*rows, now=NOW, cluster_kw=1000, cluster=PLENTY, rules=NO_RULES):
+    queue, resources = queue_of(rows), Resources(cluster, rules)
+    waits = Waits(partial(opted_in, SLURM), 30)
+    waits.observe(queue, resources, (), now)
+    jobs = flexible_jobs(queue, Survey(SLURM, cluster_kw, resources, waits, {}, now))
+    return sorted(jobs, key=lambda job: int(job.id))
 
-    return jobs
+
+def running(job=7, **changes):
+    return row(job, **{"State": "RUNNING", "StartTime": NOW, "EndTime": NOW + 1800} | changes)
 
 
-def test_a_waiting_job_is_published_whole_with_the_margin_taken_off_its_deadline(read):
+def waves(job):
+    return (DEADLINE - 1800 - job.release_at) / 7200
+
+
+def test_a_waiting_job_is_published_whole_with_the_margin_taken_off_its_deadline():
     [job] = read(row())
     assert (job.max_power_kw, job.remaining_kwh, job.power_kw) == (2, 4, 0)
-    assert job.release_at == DEADLINE - 7200 - 1800
-    assert job.deadline == DEADLINE - 1800 + 50
-    [entry] = JobsMessage.model_validate({"jobs": [job.entry()]}).jobs
-    assert (entry.id, entry.interruptible) == ("7", False)
+    assert (job.release_at, job.deadline) == (LAST_START, DEADLINE - 1800 + 50)
+    [entry] = JobsMessage.model_validate({"jobs": [job.entry(NOW)]}).jobs
+    assert (entry.id, entry.interruptible, entry.earliest_start) == ("7", False, None)
 
 
-def test_past_its_release_time_a_job_has_its_true_deadline(read):
-    assert read(row(), now=DEADLINE - 8000)[0].deadline == DEADLINE
+def test_past_its_release_time_a_job_has_no_slack_and_never_more_than_its_true_deadline():
+    assert read(row(), now=DEADLINE - 8000)[0].deadline == DEADLINE - 800 + 50
+    assert read(row(), now=DEADLINE - 7000)[0].deadline == DEADLINE
 
 
-def test_a_running_job_draws_power_until_its_limit(read):
-    [job] = read(row(job_state="RUNNING", end_time=NOW + 1800))
+def test_a_running_job_draws_power_until_its_limit():
+    [job] = read(running())
     assert (job.power_kw, job.remaining_kwh, job.deadline) == (2, 1, DEADLINE)
-    assert read(row(job_state="RUNNING", end_time=NOW - 30))[0].remaining_kwh > 0
+    assert read(running(EndTime=NOW - 30))[0].remaining_kwh > 0
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"qos": "normal"},
-        {"deadline": 0},
-        {"time_limit": None},
-        {"time_limit": 0xFFFFFFFF},
-        {"het_job_id": 7},
-        {"dependency": "afterok:3(unfulfilled)"},
-        {"job_state": "COMPLETED"},
-        {"job_state": "SUSPENDED"},
-        HELD,
+        {"QOS": "normal"},
+        {"Deadline": "N/A"},
+        {"TimeLimit": "UNLIMITED"},
+        {"HetJobID": 7},
+        {"Dependency": "afterok:3(unfulfilled)"},
+        {"State": "COMPLETING"},
+        {"State": "SUSPENDED"},
+        {"PriorityLong": 0, "Reason": "JobHeldUser"},
     ],
 )
-def test_other_jobs_are_left_out(read, changes):
+def test_other_jobs_are_left_out(changes):
     assert read(row(**changes)) == []
 
 
-def test_a_partition_opts_in_too(read):
-    assert read(row(qos="", partition="batch,cheap"))
+def test_a_partition_opts_in_too():
+    assert read(row(QOS="(null)", Partition="batch,cheap"))
 
 
-def test_a_job_under_the_bridges_own_hold_is_listed_unless_an_administrator_took_over(read):
-    assert read(row(**HELD), own={"7"})
-    assert not read(row(priority=0, state_reason="JobHeldAdmin"), own={"7"})
-
-
-def test_a_job_that_another_deadline_hangs_on_is_not_delayed(read):
-    middle = row(8, qos="normal", deadline=0, dependency="afterok:7(unfulfilled)")
+def test_a_job_that_another_deadline_hangs_on_is_not_delayed():
+    middle = row(8, **OTHER, Dependency="afterok:7(unfulfilled)")
     assert [job.id for job in read(row(), middle)] == ["7"]
-    assert read(row(), middle, row(9, dependency="afterany:8_*(unfulfilled)")) == []
+    assert read(row(), middle, row(9, Dependency="afterany:8_*(unfulfilled)")) == []
+
+
+def test_a_singleton_waits_for_its_owners_earlier_jobs_of_that_name():
+    last = row(9, Name="x", Dependency="singleton(unfulfilled)")
+    others = row(6, Name="x", UserID=1001), row(8), row(10, Name="x")
+    assert [job.id for job in read(row(Name="x"), last, *others)] == ["6", "8", "10"]
 
 
 @pytest.mark.parametrize(
     ("changes", "gpus"),
     [
-        ({"tres_req_str": "cpu=200,node=4,gres/gpu=16,gres/gpu:a100=16,gres/gpumem=80G"}, 16),
-        ({"tres_req_str": "cpu=200,node=4", "tres_per_node": "gres:gpu:2"}, 8),
+        ({"tres_alloc": "cpu=200,node=4,gres/gpu=16,gres/gpu:a100=16,gres/gpumem=80G"}, 16),
+        ({"tres_alloc": "cpu=200,node=4", "tres_per_node": "gres:gpu:2"}, 8),
         ({"tres_per_node": "gres/gpu:a100:2,gres/shard:9"}, 2),
         ({"tres_per_node": "gres:gpu"}, 1),
         ({"tres_per_node": "gres/gpu:2080ti"}, 1),
         ({"tres_per_job": "gres/gpu=3"}, 3),
-        ({"tres_per_task": "cpu=4,gres/gpu=1", "tasks": 6}, 6),
+        ({"tres_per_task": "cpu=4,gres/gpu=1", "NumTasks": 6}, 6),
+        ({"tres_per_socket": "gres:gpu:3", "Sockets": 1}, 3),
+        ({"tres_per_socket": "gres/gpu:3"}, 6),
         ({"tres_per_node": "gres/gpumem:8"}, 0),
     ],
 )
-def test_gpus_count_however_they_were_asked_for(read, changes, gpus):
+def test_gpus_count_however_they_were_asked_for(changes, gpus):
     assert read(row(**changes))[0].max_power_kw == pytest.approx(2 + 0.5 * gpus)
 
 
-def test_an_array_is_one_job_that_needs_time_for_each_wave(read):
-    array = row(array_job_id=7, array_task_string="0,2-8:2%2", array_max_tasks=2)
+def test_an_array_is_one_job_that_needs_time_for_each_wave():
+    array = row(ArrayTaskID="0,2-8:2%2")
     [job] = read(array)
-    assert job.remaining_kwh == 5 * 4
-    assert job.remaining_kwh / job.max_power_kw == pytest.approx(3 * 2)
-    assert job.release_at == DEADLINE - 3 * 7200 - 1800
-    assert read(array, cluster_kw=3)[0].release_at == DEADLINE - 5 * 7200 - 1800
+    assert (job.remaining_kwh, waves(job)) == (5 * 4, 3)
+    assert waves(read(array, cluster_kw=3)[0]) == 5
 
 
-def test_an_array_has_started_once_a_task_runs(read):
-    task = row(9, array_job_id=7, array_task_id=0, job_state="RUNNING", end_time=NOW + 3600)
-    [job] = read(task, row(array_job_id=7, array_task_string="1-3"))
-    assert (job.id, job.power_kw, job.remaining_kwh) == ("7", 2, 2 + 12)
+SMALL = {"ArrayTaskID": "1-4", "tres_alloc": "cpu=1,mem=300G,node=1"}
+LIMITS = """
+ClusterName=c Account=lab UserName=ann(1000) Partition= Priority=0 ID=4
+    GrpJobs=N(0) GrpJobsAccrue=N(0)
+    GrpTRES=cpu=N(0),mem=N(0)
+    MaxJobs={association}(0) MaxJobsAccrue= MaxSubmitJobs=1(0)
+QOS=flex(2)
+    GrpJobs=N(0) GrpJobsAccrue=1(0)
+    GrpTRES=cpu={group}(0),mem=N(0),node=N(0)
+    User Limits
+      1000
+        MaxJobsPU={user}(0) MaxJobsAccruePU=N(0) MaxSubmitJobsPU=1(0)
+        MaxTRESPU=cpu=N(0),mem=N(0)
+"""
 
 
-def test_an_infinite_limit_is_no_limit_whatever_its_number():
-    answer = json.loads(new_form(row()))
-    answer["jobs"][0]["time_limit"] = {"set": True, "infinite": True, "number": 5}
-    assert parse_records(json.dumps(answer).encode())[0].limit_seconds == 0
-
-
-def test_a_name_that_is_not_utf8_spoils_nothing():
-    assert parse_records(old_form(row(name="NAME")).replace(b"NAME", b"\xe9t\xe9"))
+def limits(association="N", group="N", user="N"):
+    return rules_of("", "", LIMITS.format(association=association, group=group, user=user))
 
 
 @pytest.mark.parametrize(
-    "output",
-    [b"", b"[]", b"{}", old_form(row())[:-9], b'{"errors":[{"error":"down"}],"jobs":[]}'],
+    ("changes", "rules", "expected"),
+    [
+        ({}, limits(), 1),
+        ({"OverSubscribe": "NO"}, NO_RULES, 2),
+        ({}, rules_of("SelectType  = select/linear", "", ""), 2),
+        ({}, rules_of("SelectTypeParameters = CR_CORE_MEMORY", "", ""), 2),
+        ({}, rules_of("", "PartitionName=batch OverSubscribe=EXCLUSIVE QoS=N/A", ""), 2),
+        ({"tres_per_node": "gres:gpu:8"}, NO_RULES, 2),
+        ({}, limits(user=1), 4),
+        ({}, limits(group=2), 2),
+        ({}, limits(association=3), 2),
+    ],
 )
-def test_an_incomplete_answer_is_not_an_empty_queue(output):
-    with pytest.raises(SlurmError):
-        parse_records(output)
+def test_an_array_is_as_wide_as_the_nodes_and_the_limits_allow(changes, rules, expected):
+    cluster = nodes(2) + nodes(5, state="drain", name="d") + nodes(5, "other", name="o")
+    assert waves(read(row(**SMALL | changes), cluster=cluster, rules=rules)[0]) == expected
+
+
+def test_an_exclusive_job_draws_a_whole_nodes_power():
+    [job] = read(row(OverSubscribe="NO", tres_alloc="cpu=1,node=1"))
+    assert job.max_power_kw == pytest.approx(2.56 + 8 * 0.5)
+
+
+def test_jobs_that_do_not_fit_side_by_side_are_released_one_after_another():
+    jobs = read(row(1), row(2), row(3), cluster=nodes(1))
+    assert [waves(job) for job in jobs] == [3, 2, 1]
+    narrow = row(2, TimeLimit="10:00:00", tres_alloc="cpu=100,node=1")
+    wide, _ = read(row(1, Deadline=DEADLINE - 3600), narrow, cluster=nodes(1))
+    assert wide.release_at <= NOW
+
+
+def test_a_job_is_not_delayed_into_a_node_that_stays_taken():
+    hog = running(1, **OTHER, EndTime=DEADLINE, TimeLimit="12:00:00")
+    assert read(hog, row(), cluster=nodes(1))[0].release_at <= NOW
+
+
+def test_the_margin_follows_the_waits_that_were_seen():
+    waited = running(1, **OTHER, EligibleTime=NOW - 7200)
+    assert read(waited, row())[0].release_at == DEADLINE - 7200 - 1.5 * 7200
+
+
+def test_nothing_is_delayed_while_other_work_waits_for_the_same_nodes():
+    cluster = nodes(2) + nodes(2, "shared") + nodes(2, "apart", name="a")
+    for partition, listed in (("batch", 0), ("shared", 0), ("apart", 1)):
+        queued = row(1, **OTHER, Reason="Resources", Partition=partition)
+        assert len(read(queued, row(), now=NOW + 60, cluster=cluster)) == listed
+
+
+def test_an_array_has_started_once_a_task_runs():
+    [job] = read(running(ArrayTaskID=0, EndTime=NOW + 3600), row(ArrayTaskID="1-3"))
+    assert (job.id, job.power_kw, job.remaining_kwh) == ("7", 2, 2 + 12)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from edgectl.bridges.slurm.commands import parse_records
-from edgectl.bridges.slurm.jobs import by_job, flexible_jobs
-from edgectl.config.root import Config, Slurm
+from edgectl.bridges.slurm.commands import Commands
+from edgectl.bridges.slurm.jobs import opted_in
+from edgectl.bridges.slurm.squeue import read_queue
+from edgectl.config.bridges import Slurm
+from edgectl.config.root import Config
 from tests.support.cluster import FLEX, installed, one_node_slurm
 
 PAGE = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()
@@ -24,13 +26,14 @@ def test_every_key_is_documented():
 
 
 @pytest.mark.skipif(not installed(), reason="Slurm and munge are not installed")
-def test_both_ways_of_opting_in_leave_the_bridge_time_to_see_the_job():
+def test_both_ways_of_opting_in_leave_the_bridge_time_to_see_the_job(monkeypatch):
     config = Config.model_validate(tomllib.loads(example("toml")))
     with one_node_slurm(job_submit_lua=example("lua")) as cluster:
         (cluster.home / "job.sh").write_text("#!/bin/sh\nsleep 300\n")
         cluster.run(*shlex.split(re.search("^sbatch .*", PAGE, re.MULTILINE)[0]))
         cluster.submit(*FLEX)
         reasons = cluster.run("squeue", "-ho%r").split()
-        queue = by_job(parse_records(cluster.run("squeue", "--json").encode()))
+        monkeypatch.setenv("SLURM_CONF", cluster.env["SLURM_CONF"])
+        queue = read_queue(Commands(30))
     assert reasons == ["BeginTime", "BeginTime"]
-    assert len(flexible_jobs(queue, (), config.slurm, config.jobs.max_power_kw, now=0)) == 2
+    assert [opted_in(config.slurm, parts[0]) for parts in queue.values()] == [True, True]

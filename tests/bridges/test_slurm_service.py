@@ -43,12 +43,12 @@ def wire(mosquitto, listen):
 
 @pytest.fixture
 def holding(slurm, config, wire, spawn):
-    """A bridge, and a job that it holds."""
+    """A bridge, and a job that it delays."""
     job = slurm.submit(*FLEX, LATER)
     bridge = spawn("bridge", "slurm", "--config", config)
     wire.wait_for(JOBS)
     wire.publish(SETPOINT, wait_order(job))
-    wait_until(lambda: slurm.held(job))
+    wait_until(lambda: slurm.delayed(job))
     return bridge, job
 
 
@@ -60,27 +60,27 @@ def test_the_will_an_expiry_and_a_stop_each_release(slurm, wire, holding, mosqui
     )
     for end in ends:
         end()
-        wait_until(lambda: not slurm.held(job))
+        wait_until(lambda: not slurm.delayed(job))
         wire.publish(SETPOINT, wait_order(job))
-        wait_until(lambda: slurm.held(job))
+        wait_until(lambda: slurm.delayed(job))
     mosquitto.stop()
     assert bridge.stop() == 0
-    assert not slurm.held(job)
+    assert not slurm.delayed(job)
 
 
 @pytest.mark.parametrize("flags", [["--release"], []], ids=["by systemd", "by the next bridge"])
-def test_holds_are_lifted_after_a_crash(slurm, config, holding, spawn, flags):
+def test_delays_are_ended_after_a_crash(slurm, config, holding, spawn, flags):
     bridge, job = holding
     owners = slurm.submit(*FLEX, "--hold")
     bridge.kill()
-    assert slurm.held(job)
+    assert slurm.delayed(job)
     successor = spawn("bridge", "slurm", "--config", config, *flags)
-    wait_until(lambda: not slurm.held(job))
+    wait_until(lambda: not slurm.delayed(job))
     assert (successor.wait() if flags else successor.stop()) == 0
     assert slurm.held(owners)
 
 
-def test_holds_are_remembered_while_the_controller_is_away(slurm, config, holding, tmp_path):
+def test_delays_are_remembered_while_the_controller_is_away(slurm, config, holding, tmp_path):
     bridge, job = holding
     bridge.kill()
     silent = tmp_path / "slurm.conf"
@@ -94,10 +94,10 @@ def test_holds_are_remembered_while_the_controller_is_away(slurm, config, holdin
     assert failed.returncode == 1
     assert "still held" in failed.stderr
     assert run_edgectl(*command).returncode == 0
-    assert not slurm.held(job)
+    assert not slurm.delayed(job)
 
 
-def test_in_shadow_mode_jobs_are_published_and_never_held(slurm, config, wire, spawn):
+def test_in_shadow_mode_jobs_are_published_and_never_delayed(slurm, config, wire, spawn):
     config.write_text(config.read_text() + "shadow = true\n")
     job = slurm.submit(*FLEX, LATER)
     spawn("bridge", "slurm", "--config", config)
@@ -105,7 +105,7 @@ def test_in_shadow_mode_jobs_are_published_and_never_held(slurm, config, wire, s
     wire.publish(SETPOINT, wait_order(job))
     mark = wire.mark()
     wait_until(lambda: len(wire.heard(JOBS, mark)) >= 4)
-    assert not slurm.held(job)
+    assert not slurm.delayed(job)
 
 
 def test_the_daemon_has_a_job_wait_and_its_death_lets_the_job_run(slurm, config, wire, spawn):
@@ -113,19 +113,18 @@ def test_the_daemon_has_a_job_wait_and_its_death_lets_the_job_run(slurm, config,
     hour = time.time() // HOUR * HOUR
     edges = [rfc3339(hour + n * HOUR) for n in range(13)]
     prices = [
-        {"start": edges[n], "end": edges[n + 1], "price_per_mwh": 500 if n < 2 else 10}
+        {"start": edges[n], "end": edges[n + 1], "price_per_mwh": 500 if n < 3 else 10}
         for n in range(12)
     ]
-    job = slurm.submit(*FLEX, LATER, "--cpus-per-task=8")
+    job = slurm.submit(*FLEX, "--begin=now+20", "--cpus-per-task=8")
     spawn("bridge", "slurm", "--config", config)
     daemon = spawn("run", "--config", config)
     wire.wait_for("edgectl/lab/status", lambda status: status["state"] == "online")
     wire.publish("edgectl/lab/telemetry/price", {"prices": prices})
     wire.publish("edgectl/lab/telemetry/meter", {"grid_kw": 50})
     wire.wait_for(SETPOINT, lambda order: order["jobs"] and order["jobs"][0]["power_kw"] == 0)
-    wait_until(lambda: slurm.held(job))
+    wait_until(lambda: slurm.delayed(job))
 
-    slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now")
     daemon.kill()
     wait_until(lambda: slurm.running(job))
     running = wire.wait_for(JOBS, lambda message: message["jobs"][0]["power_kw"] > 0)["jobs"][0]

@@ -59,3 +59,29 @@ def test_the_running_saving_has_the_demand_charge_only_for_the_time_watched():
     site.load = 500
     site.run(8.5 * 60)
     assert site.claimed == pytest.approx(15 * 300 * 10 / 720, rel=0.08)
+
+
+def played(site, steps):
+    grid_kw = []
+    for minutes, load_kw in steps:
+        site.load = load_kw
+        grid_kw.append(site.run(minutes).grid)
+    return np.concatenate(grid_kw).reshape(-1, 30).mean(axis=1)
+
+
+@pytest.mark.parametrize("policy", ["lyapunov", "lookahead"])
+def test_a_discharge_for_the_cap_ends_with_the_peak(policy):
+    quarters = played(bench(policy, QUARTERS | PAID), [(50, 500), (15, 950), (55, 500)])
+    assert quarters.max() < 603
+    assert quarters[5:].min() > 490
+
+
+def test_recharging_under_a_cycling_load_sets_no_new_peak():
+    assert played(bench("lyapunov", QUARTERS | PAID), [(3, 850), (3, 300)] * 60).max() < 605
+
+
+def test_with_no_control_a_step_in_load_saves_and_loses_nothing():
+    site = bench("none", QUARTERS)
+    played(site, [(30, 500), (15, 1500), (75, 500)])
+    assert site.cycle.feedback.demand.peaks_kw["all hours"]["2026-06"] == pytest.approx(1500)
+    assert site.claimed == pytest.approx(0, abs=0.01)

@@ -176,3 +176,27 @@ def test_the_unit_is_valid_and_hardened(tmp_path):
     assert run("systemd-analyze", "verify", "--recursive-errors=no", unit).stderr == ""
     verdict = run("systemd-analyze", "security", "--offline=true", unit).stdout
     assert float(re.search(r"exposure level for .*: ([\d.]+)", verdict)[1]) <= 2.0
+
+
+def test_the_stop_command_logs_in_though_systemd_gives_it_no_credentials(
+    guarded, gateway_on, tmp_path
+):
+    unit = (ROOT / "systemd/edgectl.service").read_text()
+    assert re.search(r"(?m)^RuntimeDirectory=", unit)
+    assert re.search(r"(?m)^ExecStopPost=/\S+ fallback", unit)
+    folders = {name: tmp_path / name for name in ("CREDENTIALS_DIRECTORY", "RUNTIME_DIRECTORY")}
+    for folder in folders.values():
+        folder.mkdir()
+    (credential := folders["CREDENTIALS_DIRECTORY"] / "mqtt-password").write_text(SECRET)
+    gateway = gateway_on(guarded, login=("operator", SECRET))
+    gateway.configure(mqtt='username = "edgectl"\npassword_file = "/nowhere/mqtt-password"')
+    env = {name: str(folder) for name, folder in folders.items()}
+    gateway.start(**env)
+    gateway.wait_for("status", state="online")
+    gateway.process.kill()
+    credential.unlink()
+    gateway.wait_for("status", state="offline")
+    mark = gateway.mark()
+    assert run_edgectl("fallback", "--config", gateway.config, env=env).returncode == 0
+    gateway.wait_for("setpoint/battery/ups", mark, controlled=False)
+    assert (folders["RUNTIME_DIRECTORY"] / "mqtt-password").stat().st_mode & 0o077 == 0

@@ -83,6 +83,17 @@ class Cluster:
     def held(self, job):
         return any("JobHeld" in state for state in self.states(job))
 
+    def begins(self, job):
+        """The begin time of each pending part."""
+        command = "env", "SLURM_TIME_FORMAT=%s", "squeue", "-h", "-tpending", "-j", job
+        return [
+            int(word) for word in self.run(*command, "-OEligibleTime").split() if word.isdigit()
+        ]
+
+    def delayed(self, job):
+        """Beyond the hour that LATER asks for."""
+        return any(begin > time.time() + 4000 for begin in self.begins(job))
+
     def running(self, job):
         return any(state.startswith("RUNNING") for state in self.states(job))
 
@@ -92,7 +103,7 @@ class Cluster:
 
 
 @contextmanager
-def one_node_slurm(job_submit_lua=None):
+def one_node_slurm(job_submit_lua=None, settings=""):
     # munged wants a short socket path, and a folder that everyone may pass through.
     with tempfile.TemporaryDirectory(prefix="slurm") as folder, ExitStack() as stack:
         cluster = Cluster(Path(folder))
@@ -100,8 +111,9 @@ def one_node_slurm(job_submit_lua=None):
         _lay_out(home)
         if job_submit_lua:
             (home / "job_submit.lua").write_text(job_submit_lua)
-            with (home / "slurm.conf").open("a") as settings:
-                settings.write("JobSubmitPlugins=lua\n")
+            settings += "\nJobSubmitPlugins=lua"
+        with (home / "slurm.conf").open("a") as file:
+            file.write(f"{settings}\n")
 
         def start(*command):
             log = stack.enter_context((home / f"{command[0]}.log").open("w"))

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from dataclasses import replace
 
+import numpy as np
+
 from edgectl.backtest.backlog import align_jobs
-from edgectl.backtest.bill import covered_seconds
+from edgectl.backtest.bill import covered_seconds, export_prices, prices_paid
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison
 from edgectl.backtest.report.progress import progress
@@ -56,9 +58,19 @@ def compare(
             notes.append(f"The optimum is left out, since {error}.")
         except Unsolved as error:
             notes.append(f"The optimum is left out, since the solver found none: {error}.")
+    if OPTIMUM in outcomes and _export_pays_more(site, trace):
+        notes.append(
+            "At times export pays more than import costs. The optimum plans as if it paid the "
+            "same, so here it is no bound."
+        )
     lacks = recording.lacks + _lacks(site, jobs)
     comparison = Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
     return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
+
+
+def _export_pays_more(site: Site, trace: Trace) -> bool:
+    above = export_prices(site, trace) > np.maximum(prices_paid(site, trace), 0.0) + 1e-6
+    return site.market.export is not None and bool(above.any())
 
 
 def _part_periods(comparison: Comparison) -> Iterator[str]:

@@ -1,69 +1,65 @@
-"""The bridge as a process. However it ends, it tries to leave no hold behind."""
+"""The bridge as a process. However it ends, it tries to leave no job delayed."""
 
-import json
-import secrets
-import signal
-import time
-from contextlib import suppress
-from queue import Empty, SimpleQueue
+import math
 
 import structlog
 
+from edgectl.bridges.journal import own_directory
+from edgectl.bridges.process import CONNECT_SECONDS, Process
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands, SlurmError
-from edgectl.bridges.slurm.holds import Holds, open_hold_file
+from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.setpoints import LatestSetpoint
-from edgectl.config.root import Config, Slurm
+from edgectl.bridges.slurm.squeue import read_queue
+from edgectl.config.assets import Cluster
+from edgectl.config.bridges import Slurm
+from edgectl.config.root import Config
 from edgectl.model.setpoints import Message
-from edgectl.mqtt.link import Link
+from edgectl.mqtt.outputs.native import to_json
+from edgectl.mqtt.telemetry.messages import MAX_JOBS
 from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError
 from edgectl.system.systemd import notify
 
 log = structlog.get_logger()
 
-_GLANCE_SECONDS = 1.0
 _RETRY_SECONDS = 5.0
-_CONNECT_SECONDS = 5.0
+_ENTRY_BYTES = 210  # at most, for one job in the list
 
 
 def run_bridge(config: Config) -> bool:
-    """Runs until a signal ends it, and says whether every hold was lifted."""
+    """Runs until a signal ends it, and says whether it could end its delays."""
     slurm = _slurm_table(config)
-    cluster_kw = _cluster_kw(config, slurm)
-    commands, orders, clock = (
-        Commands(slurm.timeout_seconds),
-        LatestSetpoint(config.topic_prefix),
-        Clock(),
+    cluster = _cluster(config, slurm)
+    commands, clock = Commands(slurm.timeout_seconds), Clock()
+    orders = LatestSetpoint(config.topic_prefix)
+    process = Process(
+        config,
+        "slurm",
+        [] if config.control.shadow else orders.topics,
+        lambda topic, body, retained: orders.receive(topic, body, retained, clock.now()),
     )
-    link = Link(
-        config.mqtt,
-        client_id=f"edgectl-slurm-{secrets.token_hex(4)}",
-        subscriptions=[] if config.control.shadow else orders.topics,
-        on_message=lambda topic, body, retained: orders.receive(topic, body, retained, clock.now()),
-    )
-    stop: SimpleQueue[int] = SimpleQueue()  # unlike an Event, safe in a signal handler
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda received, _: stop.put(received))
-    with open_hold_file(slurm.directory) as hold_file, link:
-        holds = Holds(hold_file, commands)
-        bridge = Bridge(slurm, cluster_kw, commands, holds, orders, clock.now)
-        log.info("bridge started", shadow=config.control.shadow, holds=len(holds.jobs))
+    with own_directory(slurm.directory, "slurm.directory") as directory, process.link as link:
+        delays = Delays(directory, commands)
+        bridge = Bridge(slurm, cluster, commands, delays, orders, clock.now)
+        log.info("bridge started", shadow=config.control.shadow, delayed=len(delays.jobs))
         notify("READY=1")
         try:
-            link.wait_connected(_CONNECT_SECONDS)
-            _serve(bridge, link, f"{config.topic_prefix}telemetry/jobs", slurm, stop)
+            link.wait_connected(CONNECT_SECONDS)
+            _serve(bridge, process, f"{config.topic_prefix}telemetry/jobs", slurm, clock)
         finally:
-            notify("STOPPING=1")
-            released = _release_all(holds)
+            released = cluster.on_expiry == "timed" or _release_all(delays, commands)
     return released
 
 
-def release_holds(config: Config) -> bool:
-    """Lifts what a bridge that died has left, and says whether it could. Needs no broker."""
+def release_jobs(config: Config, *, unless_timed: bool = False) -> bool:
+    """Ends the delays that a bridge has left, and says whether it could. Needs no broker."""
     slurm = _slurm_table(config)
-    with open_hold_file(slurm.directory) as hold_file:
-        return _release_all(Holds(hold_file, Commands(slurm.timeout_seconds)))
+    if unless_timed and config.jobs and config.jobs.on_expiry == "timed":
+        return True
+    with own_directory(slurm.directory, "slurm.directory") as directory:
+        commands = Commands(slurm.timeout_seconds)
+        return _release_all(Delays(directory, commands), commands)
 
 
 def _slurm_table(config: Config) -> Slurm:
@@ -75,7 +71,7 @@ def _slurm_table(config: Config) -> Slurm:
     return config.slurm
 
 
-def _cluster_kw(config: Config, slurm: Slurm) -> float:
+def _cluster(config: Config, slurm: Slurm) -> Cluster:
     if config.jobs is None:
         raise InputError("the bridge needs a [jobs] table, with the cluster's max_power_kw")
     if slurm.poll_seconds >= config.control.stale_after_seconds:
@@ -83,47 +79,38 @@ def _cluster_kw(config: Config, slurm: Slurm) -> float:
             "slurm.poll_seconds should be below control.stale_after_seconds, or the list of jobs "
             "goes stale between polls"
         )
-    return config.jobs.max_power_kw
+    return config.jobs
 
 
-def _serve(bridge: Bridge, link: Link, topic: str, slurm: Slurm, stop: SimpleQueue[int]) -> None:
-    link_problem = None
+def _serve(bridge: Bridge, process: Process, topic: str, slurm: Slurm, clock: Clock) -> None:
+    def due(waited: float) -> bool:
+        return waited >= (_RETRY_SECONDS if bridge.problem else 0.0) and bridge.pressing()
+
     while True:
-        jobs = bridge.round()
+        fitting = (process.link.most_payload_bytes(topic) - len('{"jobs":[]}')) // _ENTRY_BYTES
+        jobs = bridge.round(max(min(MAX_JOBS, fitting), 0))
         if jobs is not None:
-            payload = json.dumps({"jobs": [job.entry() for job in jobs]}, separators=(",", ":"))
-            link.publish(Message(topic, payload.encode()))
-        if (problem := link.problem) and problem != link_problem:
-            log.warning("the daemon is out of reach", cause=problem)
-        link_problem = problem
-        notify(f"STATUS={bridge.problem or problem or f'flexible jobs: {len(jobs or ())}'}")
-        if _stopped_before_next_round(bridge, slurm.poll_seconds, stop):
+            now = clock.now().wall
+            process.link.publish(
+                Message(topic, to_json({"jobs": [job.entry(now) for job in jobs]}))
+            )
+        full = ", which is all that one message takes" if jobs and len(jobs) >= fitting else ""
+        process.report(bridge.problem, f"flexible jobs: {len(jobs or ())}{full}")
+        if not process.rest(slurm.poll_seconds, due):
             return
 
 
-def _stopped_before_next_round(bridge: Bridge, poll_seconds: float, stop: SimpleQueue[int]) -> bool:
-    began = time.monotonic()
-    rest_seconds = _RETRY_SECONDS if bridge.problem else 0.0
-    while True:
-        notify("WATCHDOG=1")
-        with suppress(Empty):
-            stop.get(timeout=min(_GLANCE_SECONDS, poll_seconds))
-            return True
-        waited = time.monotonic() - began
-        if waited >= poll_seconds or (waited >= rest_seconds and bridge.pressing()):
-            return False
-
-
-def _release_all(holds: Holds) -> bool:
-    cause = "an administrator holds them too"
+def _release_all(delays: Delays, commands: Commands) -> bool:
+    if not delays.jobs:
+        return True
     try:
-        holds.release_all()
+        delays.lift_holds(queue := read_queue(commands))
+        delays.review(queue, now := Clock().now().wall)
+        delays.release(list(delays.begins), queue, now, math.inf)
     except SlurmError as error:
-        cause = str(error)
-    if holds.jobs:
         log.error(
-            "jobs are still held; run `edgectl bridge slurm --release` when Slurm answers",
-            jobs=sorted(holds.jobs),
-            cause=cause,
+            "jobs are still held back; run `edgectl bridge slurm --release` when Slurm answers",
+            jobs=sorted(delays.jobs),
+            cause=str(error),
         )
-    return not holds.jobs
+    return not delays.jobs

@@ -1,4 +1,4 @@
-"""What the daemon last asked of the jobs. Without a living order, no job is held."""
+"""What the daemon last asked of the jobs. Without a living order, no job is delayed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgectl.control.assets.jobs.headroom import Headroom, under
 from edgectl.control.p3 import drift_plus_penalty
-from edgectl.control.policies import tuned
+from edgectl.control.policies import tuned, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.none import baseline_dispatch
 from edgectl.control.policies.outlook import Outlook, outlook_of
@@ -61,7 +61,11 @@ def _sparing_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -
         battery_kw=np.maximum(dispatch.battery_kw, kept_kw),
         import_cap_kw=float(usual.cap_kw[0]) - situation.snapshot.swing_kw,
     )
-    return choice._replace(dispatch=dispatch, caps_kw=usual.caps_kw)
+    choice = choice._replace(dispatch=dispatch, caps_kw=usual.caps_kw)
+    edges = outlook.start + HOUR * outlook.edges
+    return whole_jobs.sparing_the_peaks(
+        situation, choice, edges, outlook.price_per_mwh, usual.fixed_kw
+    )
 
 
 def _ready_for(situation: Situation, dispatch: Dispatch, event: Event) -> Dispatch:

@@ -16,14 +16,12 @@ from edgectl.control.history import (
     usual_day,
 )
 from edgectl.control.policies.choice import Situation
-from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
-from edgectl.model.arrays import Floats, total
+from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, pace_share, standings
+from edgectl.model.arrays import Floats, some, total
 from edgectl.model.times import DAY, HOUR
 
 _HOURS = 48
-_JUMP_FADES_HOURS = (
-    1.5  # A peak that lasts cannot be shaved anyway, so a new one is taken as short.
-)
+_JUMP_FADES_HOURS = 1.5  # A peak that lasts cannot be shaved, so a new one is taken as short.
 _PACE_FADES_HOURS = 12.0
 
 
@@ -46,11 +44,12 @@ class UsualImport(NamedTuple):
 class Outlook(NamedTuple):
     """The first step is the rest of this slot."""
 
-    edges: Floats  # in hours from now
+    start: float
+    edges: Floats  # in hours from the start
     hours: Floats
     price_per_mwh: Floats  # all that is paid
     published_hours: float
-    usual: UsualImport | None  # only batteries and demand charges need it
+    usual: UsualImport | None  # only batteries, demand charges and spare sun need it
 
 
 def outlook_of(situation: Situation) -> Outlook:
@@ -76,8 +75,9 @@ def outlook_of(situation: Situation) -> Outlook:
         )
     price = situation.tariff.paid_per_mwh(market, edges, snapshot.likely_peaks)
     price[0] = situation.price_per_mwh
-    if not (situation.tariff.charges or situation.fleet.batteries.names):
-        return Outlook(ahead, hours, price, float(ahead[first]), None)
+    sunny = snapshot.solar and some(history.values[Series.FIXED] < 0)
+    if not (situation.tariff.charges or situation.fleet.batteries.names or sunny):
+        return Outlook(float(edges[0]), ahead, hours, price, float(ahead[first]), None)
     days = by_day(history)[Series.FIXED : Series.SWING]
     latest = days[:, -1, -1]
     fixed_kw, pace_kw = over_steps(usual_day(days, seen_mean(days, latest)), history, edges)
@@ -85,19 +85,22 @@ def outlook_of(situation: Situation) -> Outlook:
     pace_kw = np.maximum(
         pace_kw + (latest[1] - pace_kw[0]) * np.exp(-ahead[:-1] / _PACE_FADES_HOURS), 0.0
     )
-    caps = _caps(situation, edges, hours, fixed_kw + pace_kw)
-    return Outlook(ahead, hours, price, float(ahead[first]), UsualImport(fixed_kw, pace_kw, *caps))
+    caps = _caps(situation, edges, hours, fixed_kw, pace_kw)
+    usual = UsualImport(fixed_kw, pace_kw, *caps)
+    return Outlook(float(edges[0]), ahead, hours, price, float(ahead[first]), usual)
 
 
 def _caps(
-    situation: Situation, edges: Floats, hours: Floats, demand_kw: Floats
+    situation: Situation, edges: Floats, hours: Floats, fixed_kw: Floats, pace_kw: Floats
 ) -> tuple[Floats, dict[str, float]]:
     """Each is what is paid for anyway, or else the lowest that the batteries can hold."""
     cap_kw, caps_kw = np.full(len(hours), math.inf), dict[str, float]()
     if not situation.tariff.charges:
         return cap_kw, caps_kw
     storage, day = BatteryPool.of(situation.fleet.batteries), edges[1:] > edges[-1] - DAY
+    windows = situation.tariff.in_window(edges) > 0
     for each in standings(situation, edges):
+        demand_kw = fixed_kw + pace_share(windows[each.charge.row]) * pace_kw
         kw = lowest_cap_kw(
             storage,
             demand_kw[day],

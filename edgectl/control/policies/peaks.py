@@ -92,13 +92,18 @@ def lowest_cap_kw(
     return high_kw
 
 
+def pace_share(inside: Flags) -> float:
+    """How much of the jobs' even pace stays in a window. The narrower it is, the more can leave."""
+    return float(inside.mean())
+
+
 def with_last_day(
     caps_kw: Mapping[str, tuple[float, ...]], history: History, tariff: Tariff, batteries: Batteries
 ) -> dict[str, tuple[float, ...]]:
     """For each charge on its own, the lowest cap of each recent day, with hindsight."""
     day = by_day(history)[:, -1]
-    demand_kw = day[Series.FIXED] + _PACE_SHARE * day[Series.PACE]
-    seen, hours = demand_kw == demand_kw, np.full(len(demand_kw), history.step_seconds / HOUR)
+    fixed_kw, pace_kw = day[Series.FIXED], day[Series.PACE]
+    seen, hours = ~np.isnan(fixed_kw + pace_kw), np.full(len(fixed_kw), history.step_seconds / HOUR)
     if not tariff.charges or seen.mean() < 0.9:
         return dict(caps_kw)
     windows = tariff.in_window(history.end + history.step_seconds * np.arange(-len(hours), 1.0))
@@ -107,7 +112,7 @@ def with_last_day(
         inside = windows[charge.row, seen] > 0.5
         cap_kw = lowest_cap_kw(
             BatteryPool.of(batteries),
-            demand_kw[seen],
+            fixed_kw[seen] + _PACE_SHARE * pace_share(inside) * pace_kw[seen],
             hours[seen],
             inside,
             math.inf,

@@ -13,7 +13,7 @@ from edgectl.control.policies.outlook import Outlook
 from edgectl.control.policies.queue import prices_a_day
 from edgectl.control.policies.windows import battery_rule, job_powers, job_threshold, rooms_ahead
 from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
-from edgectl.model.arrays import Flags, Floats, some, total
+from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR
 
@@ -84,8 +84,10 @@ def _marginal_price(situation: Situation) -> float:
 
 def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
     fleet, work, batteries = situation.fleet, situation.fleet.work, situation.fleet.batteries
+    jobs_kw, waits = job_powers(
+        work, _with_spare_sun(situation, outlook), _jobs_room_kw(situation, outlook)
+    )
     outlook.price_per_mwh[0] = price
-    jobs_kw, waits = job_powers(work, outlook, _jobs_room_kw(situation, outlook))
     soon = PriceDistribution.of(outlook.price_per_mwh[outlook.edges[:-1] < 24])
     colder, for_rooms = rooms_ahead(fleet.rooms, outlook)
     battery_kw, for_batteries, selling = batteries.stored_kwh, None, False
@@ -111,6 +113,18 @@ def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
         start_at=situation.snapshot.time + HOUR * waits if some(work.waiting) else None,
         selling=selling,
     )
+
+
+def _with_spare_sun(situation: Situation, outlook: Outlook) -> Outlook:
+    """The share of the jobs' power that spare sun would cover costs only what export earns."""
+    if outlook.usual is None or not some(outlook.usual.fixed_kw < 0):
+        return outlook
+    fleet, price = situation.fleet, outlook.price_per_mwh
+    jobs_kw = min(total(fleet.work.jobs.max_power_kw), situation.site.cluster_kw)
+    jobs_kw *= 1 + total(fleet.rooms.per_job_kw)
+    share = within(-outlook.usual.fixed_kw / max(jobs_kw, 1e-9), 0.0, 1.0)
+    forgone = np.minimum(situation.export_per_mwh * bool(fleet.solar.export_kw), price)
+    return outlook._replace(price_per_mwh=price + share * (forgone - price))
 
 
 def _jobs_room_kw(situation: Situation, outlook: Outlook) -> Floats | float:

@@ -15,7 +15,10 @@ from edgectl.mqtt.sparkplug.payload import DATATYPES, Metric, Payload, command
 
 REBIRTH = "Node Control/Rebirth"
 VERBS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
-_REBIRTH_SECONDS = 5.0  # between two requests
+# Between two requests. A rebirth disturbs every reader of the node, so the wait doubles for as
+# long as requests do not help.
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 5.0, 900.0
+_CALM_SECONDS = 60.0
 _SEQUENCE_LENGTH = 256
 
 Device = str | None  # None is the node itself
@@ -49,7 +52,8 @@ class Node:
         self._birth_number: int | None = None  # bdSeq
         self._seq: int | None = None  # None while out of step
         self._wants_rebirth = True
-        self._asked_at = -inf
+        self._asked_at = self._wanted_at = -inf
+        self._wait_seconds = _FIRST_WAIT_SECONDS
 
     def online(self, device: Device) -> bool | None:
         """None while it is not known."""
@@ -77,13 +81,28 @@ class Node:
             self._declare(device, payload.metrics)
         return self._samples(device, payload.metrics)
 
+    def pass_over(self, device: Device) -> bool:
+        """Counts a message that cannot be read, if it is of a device that is not followed."""
+        if device is None or device in self._devices:
+            return False
+        if self._seq is not None:
+            self._seq = (self._seq + 1) % _SEQUENCE_LENGTH
+        return True
+
     def lose_step(self) -> None:
         self._births.clear()
         self._seq, self._wants_rebirth = None, True
 
     def rebirth_request(self, now: Instant) -> Message | None:
-        if not self._wants_rebirth or now.monotonic < self._asked_at + _REBIRTH_SECONDS:
+        if not self._wants_rebirth:
+            if now.monotonic > self._wanted_at + _CALM_SECONDS:
+                self._asked_at, self._wait_seconds = -inf, _FIRST_WAIT_SECONDS
             return None
+        self._wanted_at = now.monotonic
+        if now.monotonic < self._asked_at + self._wait_seconds:
+            return None
+        if self._asked_at > -inf:
+            self._wait_seconds = min(2 * self._wait_seconds, _LONGEST_WAIT_SECONDS)
         self._asked_at = now.monotonic
         payload = command(REBIRTH, None, DATATYPES["Boolean"], True, now.wall)
         return Message(self._command_topic, payload, qos=0)

@@ -124,8 +124,10 @@ def decode(data: bytes) -> Payload:
 def command(name: str, alias: int | None, datatype: int, value: float, moment: float) -> bytes:
     """A whole number that does not fit its type is held at the type's limit."""
     wire = _CLASSES["Payload"](timestamp=round(moment * 1000))
-    metric = wire.metrics.add(name=name.encode(), timestamp=wire.timestamp, datatype=datatype)
-    if alias is not None:
+    metric = wire.metrics.add(timestamp=wire.timestamp, datatype=datatype)
+    if alias is None:
+        metric.name = name.encode()
+    else:  # the specification forbids both
         metric.alias = alias
     if bits := _SIGNED_BITS.get(datatype) or _UNSIGNED_BITS.get(datatype):
         low = -(1 << bits - 1) if datatype in _SIGNED_BITS else 0

@@ -7,9 +7,9 @@ clock neither revives nor expires it.
 
 from dataclasses import dataclass
 from math import inf
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
-from edgectl.model.times import Instant
+from edgectl.model.times import DAY, Instant
 from edgectl.mqtt.telemetry.refusals import Reason, Refusal
 from edgectl.system.text import span
 
@@ -33,6 +33,7 @@ class Channel(Generic[T]):
     fresh_seconds: float
     presence: Presence | None = None
     on_change: bool = False  # silence means "unchanged" for as long as the device is online
+    sleeps: bool = False  # a device that says it has gone makes nothing, as solar does at night
     hint: str = "check that the device publishes there, and that the broker lets edgectl read it"
 
     value: T | None = None
@@ -43,6 +44,7 @@ class Channel(Generic[T]):
     held: bool = False
     fault: str | None = None  # why the last message gave no value
     miss: str | None = None  # why messages that are not at fault give none
+    _asleep_until: float | None = None
     _older: float = -inf  # a time before this is out of order
 
     def put(self, value: T, stamp: float | None, retained: bool, now: Instant) -> None:
@@ -60,7 +62,19 @@ class Channel(Generic[T]):
         self.interval = stamp - self.dated
         self.value, self.measured, self.dated = value, measured, stamp
         self.held, self.fault, self.miss = self.on_change, None, None
+        if not self.offline:
+            self._asleep_until = None
         return None
+
+    def sleep(self, now: Instant) -> bool:
+        """The device has gone. Says whether that is normal for it, which it is for a day."""
+        if self.sleeps and self._asleep_until is None:
+            self.value, self.measured = cast(T, 0.0), now.monotonic
+            self.fault, self._asleep_until = None, now.monotonic + DAY
+        return self.sleeps
+
+    def _asleep(self, now: Instant) -> bool:
+        return self._asleep_until is not None and now.monotonic < self._asleep_until
 
     def reject(self, refusal: Refusal) -> Refusal:
         """The last good value stays, and ages. It is no longer taken to be unchanged."""
@@ -84,7 +98,7 @@ class Channel(Generic[T]):
 
     def lag(self, now: Instant) -> float:
         """How far behind the plant a value that can be read may be."""
-        return 0.0 if self.standing else self.age(now) or 0.0
+        return 0.0 if self.standing or self._asleep(now) else self.age(now) or 0.0
 
     @property
     def offline(self) -> bool:
@@ -97,9 +111,13 @@ class Channel(Generic[T]):
 
     def read(self, now: Instant) -> T | None:
         young = self.measured is not None and now.monotonic - self.measured <= self.fresh_seconds
+        if self._asleep(now):  # of several inverters behind one topic, some may be awake
+            return self.value if young else cast(T, 0.0)
         return self.value if (young and not self.offline) or self.standing else None
 
     def problem(self, now: Instant) -> str | None:
+        if self._asleep(now):
+            return None
         if self.presence and self.offline:
             return f"the device is offline, by {self.presence.topic}"
         if self.fault or self.read(now) is not None:

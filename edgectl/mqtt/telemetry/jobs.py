@@ -10,7 +10,7 @@ from edgectl.model.health import SignalStatus
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
-from edgectl.mqtt.telemetry.messages import MAX_JOBS, Job, refusal_for
+from edgectl.mqtt.telemetry.messages import MAX_JOBS, NOTICE_SECONDS, Job, refusal_for
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal, shown
 
 
@@ -22,12 +22,12 @@ class JobListReader:
 
     def put(self, entries: Any, stamp: float | None, retained: bool, now: Instant) -> None:
         """Raises `Refusal` if no job can be read, since that is not the same as having none."""
-        jobs, fault = _read_jobs(entries, self._signal.high)
-        if fault and not jobs:
+        jobs, early, fault = _read_jobs(entries, self._signal.high, now.wall)
+        if fault and not jobs and not early:
             raise fault
         self.channel.put(jobs, stamp, retained, now)
         if fault:
-            left_out = len(entries) - len(jobs)
+            left_out = len(entries) - len(jobs) - early
             self._counter.refuse(self.channel.topic, fault, left_out)
             self.channel.fault = f"{left_out} of {len(entries)} jobs left out; {fault}"
 
@@ -40,8 +40,8 @@ class JobListReader:
         )
 
 
-def _read_jobs(entries: Any, most_kw: float) -> tuple[Jobs, Refusal | None]:
-    """The good jobs in their order, and what was wrong with the first bad one."""
+def _read_jobs(entries: Any, most_kw: float, now: float) -> tuple[Jobs, int, Refusal | None]:
+    """The good jobs in their order, how many may not start yet, and the first bad one's fault."""
     if not isinstance(entries, list):
         raise Refusal(Reason.MISTYPED, f"jobs is {shown(entries)}; it should be a list")
     if len(entries) > MAX_JOBS:
@@ -49,7 +49,7 @@ def _read_jobs(entries: Any, most_kw: float) -> tuple[Jobs, Refusal | None]:
     Job.model_rebuild()
     validate = Job.__pydantic_validator__.validate_python
     rows: dict[str, tuple[float, ...]] = {}
-    fault = None
+    early, fault = 0, None
     for place, entry in enumerate(entries, 1):
         try:
             job = validate(entry)
@@ -61,14 +61,15 @@ def _read_jobs(entries: Any, most_kw: float) -> tuple[Jobs, Refusal | None]:
             fault = fault or Refusal(Reason.IMPLAUSIBLE, f"{_name(entry, place)} {cause}")
         elif (name := str(job.id)) in rows:
             fault = fault or Refusal(Reason.DUPLICATE, f"{_name(entry, place)} is listed twice")
+        elif (begin := job.earliest_start) and begin.timestamp() > now + NOTICE_SECONDS:
+            early += 1
         else:
             due = job.deadline.timestamp()
             rows[name] = (due, job.max_power_kw, job.remaining_kwh, job.power_kw, job.interruptible)
     table = np.array(list(rows.values()), float).reshape(-1, 5).clip(min=0)
     deadline, max_power_kw, remaining_kwh, power_kw, interruptible = table.T.copy()
-    return Jobs(
-        tuple(rows), deadline, max_power_kw, remaining_kwh, power_kw, interruptible > 0
-    ), fault
+    jobs = Jobs(tuple(rows), deadline, max_power_kw, remaining_kwh, power_kw, interruptible > 0)
+    return jobs, early, fault
 
 
 def _name(entry: Any, place: int) -> str:

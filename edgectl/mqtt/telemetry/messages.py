@@ -8,6 +8,7 @@ from edgectl.mqtt.telemetry.refusals import Reason, Refusal, shown
 
 MAX_JOBS = 20_000
 MAX_PRICES = 10_000
+NOTICE_SECONDS = 150.0  # a job counts from so long before its earliest start
 
 Number = Annotated[float, Field(strict=True)]
 
@@ -84,6 +85,9 @@ class Job(Incoming):
     power_kw: Number = Field(ge=-1, description="What it draws now.")
     interruptible: bool = Field(
         True, strict=True, description="false: once started, it runs whole."
+    )
+    earliest_start: AwareDatetime | None = Field(
+        None, description="It is left out of the plan until shortly before this."
     )
 
 

@@ -5,8 +5,9 @@ which it was sent, and beyond that only while it is fresh. Where there are both,
 market goes by the list, and a real-time market by the bare price.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 from pydantic import ValidationError
@@ -137,7 +138,18 @@ class PriceReader:
                 quotes.append(self._checked(read(entry)))
             except Refusal as refusal:
                 faults.append(faults[0] if faults else refusal.with_traceback(None))
-        return quotes, faults
+        by_start: dict[float, set[float]] = defaultdict(set)
+        for quote in quotes:
+            by_start[quote.start].update(() if isnan(quote.per_mwh) else (quote.per_mwh,))
+        if doubtful := [quote.start for quote in quotes if len(by_start[quote.start]) > 1]:
+            cause = (
+                f"there are several prices from {rfc3339(doubtful[0])}; keep one area or channel"
+            )
+            faults += [Refusal(Reason.AMBIGUOUS, cause)] * len(doubtful)
+        return [
+            quote._replace(per_mwh=min(known) if len(known := by_start[quote.start]) == 1 else nan)
+            for quote in quotes
+        ], faults
 
     def _checked(self, quote: Quote) -> Quote:
         if abs(quote.per_mwh) > self._signal.high:

@@ -89,7 +89,7 @@ class SignalTable:
     def _mapped_channel(self, source: Source) -> Channel[Any]:
         fresh_seconds = source.stale_after_seconds or self._config.control.stale_after_seconds
         on_change = source.format == "sparkplug" if source.on_change is None else source.on_change
-        return Channel(source.topic, fresh_seconds, on_change=on_change)
+        return Channel(source.topic, fresh_seconds, on_change=on_change, sleeps=source.sleeps)
 
     def _add_native_topics(
         self,

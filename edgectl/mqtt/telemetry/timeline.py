@@ -34,6 +34,9 @@ def curve_of(quotes: Sequence[Quote], usual_seconds: float, longest_seconds: flo
     if not quotes:
         return PriceCurve()
     starts, ends, prices = np.array(sorted({q.start: q for q in quotes}.values())).T
+    # A start such as 10:00:01 means 10:00:00.
+    if (np.round(starts) % 60 == 1).all() and not (np.round(ends) % 60 == 1).any():
+        starts = np.round(starts) - 1
     if np.isnan(ends).any():
         lengths = np.minimum(_lengths(starts, usual_seconds), longest_seconds)
         ends = np.where(np.isnan(ends), starts + lengths, ends)

@@ -178,3 +178,20 @@ def test_a_commands_alias_is_known_only_while_the_session_is_in_step(gateway):
     assert gateway.readings.declared(address, "Setpoint") == (9, DATATYPES["Double"])
     gateway.readings.reconnected()
     assert gateway.readings.declared(address, "Setpoint") is None
+
+
+def rebirths_in_an_hour(device):
+    gateway, count = Gateway(), 0
+    for _ in range(720):
+        if gateway.readings.requests(gateway.now):
+            count += 1
+            gateway.be_born()
+            gateway.tell("DBIRTH", metric(name="x" * (1 << 20)), device=device)
+            gateway.tell("NDATA", metric(alias=1, int=420_000))
+        gateway.wait(5)
+    return count
+
+
+def test_an_oversized_birth_is_passed_over_or_asked_for_less_and_less_often():
+    assert rebirths_in_an_hour("not-followed") == 1
+    assert 5 < rebirths_in_an_hour("crac-1") < 13

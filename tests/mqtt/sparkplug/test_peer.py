@@ -40,8 +40,8 @@ def test_a_whole_session_with_an_independent_edge_node(mosquitto, listen, spawn,
     daemon = spawn("run", "--config", path)  # too late for the first birth, so it must ask
 
     after(None, {METER: 420, ROOM: 24.5, "crac.hall-a.power_kw": 30})
-    wait_until(lambda: ["Setpoint", 9, "DOUBLE", 24.0] in commands())
-    wait_until(lambda: len({c[3] for c in commands() if c[:3] == ["Watchdog", 10, "INT32"]}) > 1)
+    wait_until(lambda: ["", 9, "DOUBLE", 24.0] in commands())
+    wait_until(lambda: len({c[3] for c in commands() if c[:3] == ["", 10, "INT32"]}) > 1)
     after("export", {METER: -0.5})
     after("alias", {ROOM: 25.5})
     after("gap", {METER: 420, ROOM: 24.5})

@@ -73,3 +73,11 @@ def test_ten_thousand_jobs_fit_even_with_long_names_and_indents(bench):
 def test_a_list_past_the_limit_is_refused_whole(bench):
     bench.send("jobs", jobs=[job(number) for number in range(20_001)])
     assert (bench.snapshot.jobs, bench.refusals) == (None, {"too_large": 1})
+
+
+def test_a_job_counts_from_shortly_before_its_earliest_start():
+    bench = Bench(jobs={"max_power_kw": 200.0})
+    bench.send(
+        "jobs", jobs=[job(str(wait), earliest_start=bench.time(wait)) for wait in (120, 900)]
+    )
+    assert (bench.snapshot.jobs.ids, bench.refusals) == (("120",), {})

@@ -205,3 +205,20 @@ def test_a_real_time_list_need_only_cover_the_present():
     bench = Bench(market={"kind": "real-time"})
     bench.send("price", prices=listed([35], 300, ends=True))
     assert bench.snapshot.price_per_mwh == 35
+
+
+def test_intervals_that_start_a_second_late_leave_no_holes():
+    bench = Bench()
+    spans = [(bench.time(300 * n + 1), bench.time(300 * n + 300)) for n in range(24)]
+    bench.send("price", prices=[{"start": a, "end": b, "price_per_mwh": 70} for a, b in spans])
+    assert bench.snapshot.prices.mean(bench.now.wall, bench.now.wall + 7200) == pytest.approx(70)
+
+
+def test_two_prices_for_one_start_are_both_left_out_and_named():
+    bench = Bench()
+    quotes = [(0, 70), (0, 70), (1, 80), (1, -5), (2, 90)]
+    bench.send(
+        "price", prices=[{"start": bench.time(3600 * n), "price_per_mwh": p} for n, p in quotes]
+    )
+    assert bench.snapshot.prices.per_mwh.tolist() == [70, 90]
+    assert "several prices" in bench.signal("price.prices").problem

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.control.assets.jobs.work import Work
+from edgectl.control.assets.jobs.work import Work, area
 from edgectl.control.assets.jobs.workload import LEAST_KEPT
 from edgectl.model.arrays import Flags, Floats, some, total
 
@@ -80,12 +80,28 @@ def _placed(work: Work, rows: list[int], headroom: Headroom) -> tuple[list[float
             starts[row] = start = next((s for s in range(last, 0, -1) if fits(row, s)), 0)
             lost[row] = laxity[row] - edges[start] if start < last else 0.0
             take(row, start)
-    barred = []
+    barred, spare_kwh = [], _spare_kwh(work, headroom, running_kw)
     for row in rows:  # An early start must leave the others their places.
         start = starts.get(row, steps)
         if 0 < start < steps:
             take(row, start, -1.0)
         barred.append(start > 0 and not fits(row, 0))
+        if spare_kwh and not barred[-1]:
+            hours, kwh = spare_kwh
+            left_kwh = kwh - limit[row] * np.minimum(hours, edges[span(row, 0).stop])
+            barred[-1] = start > 0 and some((left_kwh < -1e-6) & (hours < laxity[row] + run[row]))
+            spare_kwh = hours, kwh if barred[-1] else left_kwh
         if 0 < start < steps:
             take(row, start)
     return list(lost.values()), barred
+
+
+def _spare_kwh(work: Work, headroom: Headroom, running_kw: Floats) -> tuple[Floats, Floats] | None:
+    """At each deadline of a job that can be interrupted, what those jobs leave of the headroom."""
+    if not some(among := ~work.waiting & (work.started_kw == 0)):
+        return None
+    due, limit = work.due_hours[among], work.jobs.max_power_kw[among]
+    due_kwh = np.interp(due, *area(work.laxity_hours[among], due, limit))
+    free_kwh = (np.maximum(headroom.kw - running_kw, 0.0) * np.diff(headroom.edges)).cumsum()
+    seen = due <= headroom.edges[-1]
+    return due[seen], (np.interp(due, headroom.edges, np.append(0.0, free_kwh)) - due_kwh)[seen]

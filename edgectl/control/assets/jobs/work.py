@@ -18,7 +18,7 @@ from edgectl.model.times import HOUR
 _TINY = 1e-9
 
 
-def _area(starts: Floats, ends: Floats, heights: Floats) -> tuple[Floats, Floats]:
+def area(starts: Floats, ends: Floats, heights: Floats) -> tuple[Floats, Floats]:
     """The area of the blocks that lies before each of their corners."""
     corners = np.concatenate((starts, ends))
     order = corners.argsort()
@@ -93,8 +93,8 @@ class Work(NamedTuple):
             return low_kw
         rate = np.maximum(self.jobs.max_power_kw, _TINY) / self.hours
         starts = self.laxity_hours + low_kw / rate
-        corners, area = _area(starts, self.laxity_hours + high_kw / rate, rate)
-        level = np.interp(spare_kw, area, corners)
+        corners, summed = area(starts, self.laxity_hours + high_kw / rate, rate)
+        level = np.interp(spare_kw, summed, corners)
         return np.minimum(low_kw + np.maximum(level - starts, 0.0) * rate, high_kw)
 
     def must_run_kw(self, later_kw: float, among: Flags | None = None) -> Floats:
@@ -105,12 +105,12 @@ class Work(NamedTuple):
         if total(limit) <= later_kw:
             return floor
         floor_kw = total(floor)
-        corners, due = _area(self.laxity_hours, self.due_hours, limit)
+        corners, due = area(self.laxity_hours, self.due_hours, limit)
         lacking = due - later_kw * np.maximum(corners - self.hours, 0.0)
         if not some(lacking > floor_kw * self.hours + 1e-6):
             return floor
         fronts = self.laxity_hours + np.minimum(self.run_hours, self.hours)
-        removable = np.interp(corners, *_area(self.laxity_hours, fronts, limit))
+        removable = np.interp(corners, *area(self.laxity_hours, fronts, limit))
         needed_kw = float(np.minimum(lacking, removable).max()) / self.hours
         levelled = self._level(needed_kw - self.mean_kw(floor), floor, ceiling)
         return np.where(self.waiting & (levelled > _TINY), ceiling, levelled)

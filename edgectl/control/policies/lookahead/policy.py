@@ -10,7 +10,7 @@ from edgectl.control.history import edges_from
 from edgectl.control.limits import covering_limit_kw, mean_limit_kw
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SiteProgram
-from edgectl.control.policies import lyapunov
+from edgectl.control.policies import lyapunov, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.lookahead.forecast import Forecast, forecast
 from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
@@ -95,7 +95,7 @@ def _plan(
     plan = Plan(
         edges[:-1], edges[1:], expected.price_per_mwh, purchase_kw, expected.published_until
     )
-    return Choice(
+    choice = Choice(
         "lookahead",
         dispatch,
         reason,
@@ -105,6 +105,20 @@ def _plan(
         caps_kw=caps_kw,
         selling=bool(purchase_kw[0] < -1e-6) and some(dispatch.battery_kw < 0),
     )
+    if not tariff.charges:
+        return choice
+    fixed_kw = _fixed_kw(situation, expected)
+    return whole_jobs.sparing_the_peaks(situation, choice, edges, horizon.price_per_mwh, fixed_kw)
+
+
+def _swing_kw(situation: Situation, expected: Forecast) -> Floats:
+    return np.append(situation.snapshot.swing_kw, expected.swing_kw[1:])
+
+
+def _fixed_kw(situation: Situation, expected: Forecast) -> Floats:
+    """The import with no jobs, in each step's highest interval."""
+    rooms_kw = steady_kw(situation.fleet.rooms, 0.0, 0.0)
+    return rooms_kw + expected.load_kw - expected.solar_kw + _swing_kw(situation, expected)
 
 
 def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon:
@@ -161,15 +175,10 @@ def _add_demand_charges(
         * np.minimum(ahead / _BURST_BUILDS_HOURS, 1.0),
         _SCATTERS * expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS),
     )
-    swing_kw, columns = (
-        np.append(situation.snapshot.swing_kw, expected.swing_kw[1:]),
-        dict[str, tuple[int, bool]](),
-    )
+    swing_kw, columns = _swing_kw(situation, expected), dict[str, tuple[int, bool]]()
     fleet, day = situation.fleet, edges[1:] > edges[-1] - DAY
     storage, hours = BatteryPool.of(fleet.batteries), program.horizon.hours[day]
-    fixed_kw = (steady_kw(fleet.rooms, 0.0, 0.0) + expected.load_kw - expected.solar_kw + swing_kw)[
-        day
-    ]
+    fixed_kw = _fixed_kw(situation, expected)[day]
     for each in standings(situation, edges, _SHARE_OF_LAST_PEAK):
         # A higher peak serves the whole rest of its period, and the horizon is only a part of that.
         per_kw = each.per_kw * min(_CAUTION * (edges[-1] - edges[0]) / each.seconds, 1.0)

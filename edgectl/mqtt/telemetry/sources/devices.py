@@ -39,6 +39,7 @@ class AvailabilityTopic:
         self._presence.online = online
         if not online:
             self._channel.release()  # it may change unseen, so a new value must follow
+            self._channel.sleep(now)
         return True
 
 

@@ -92,7 +92,7 @@ class _Pick:
                 return []
             stamp = self._stamp(self._time.find(document), now) if self._time else None
         except Refusal as refusal:
-            return [feed.channel.reject(refusal)]
+            return [feed.refuse(refusal, now)]
         return [feed.offer(value, stamp, retained, now, topic if self._wild else None)]
 
     def _stamp(self, value: Any, now: Instant) -> float:
@@ -113,7 +113,7 @@ class DocumentTopic:
         try:
             document = parse_value(payload, self._max_bytes)
         except Refusal as refusal:
-            outcomes += (pick.feed.channel.reject(refusal) for pick in self._picks)
+            outcomes += (pick.feed.refuse(refusal, now) for pick in self._picks)
         else:
             for pick in self._picks:
                 outcomes += pick.read(topic, document, retained, now)

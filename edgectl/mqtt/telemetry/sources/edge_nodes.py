@@ -45,8 +45,12 @@ class EdgeNodeTopics:
             check_size(payload, MAX_BYTES)
             samples = self.node.hear(verb, device, decode(payload))
         except ValueError as error:
+            if self.node.pass_over(device):
+                return False
             self.node.lose_step()
             self._follow(now)
+            for feed in chain.from_iterable(self._feeds.get(device, {}).values()):
+                feed.channel.miss = f"its {verb} cannot be read: {error}"
             fault = error if isinstance(error, Refusal) else Refusal(Reason.MALFORMED, str(error))
             return self._counter.settle(topic, [fault])
         self._follow(now)

@@ -34,8 +34,12 @@ class Feed(ABC):
                 self._check_sender(sender, now)
             self._take(value, stamp, retained, now)
         except Refusal as refusal:
-            return self.channel.reject(refusal)
+            return self.refuse(refusal, now)
         return None
+
+    def refuse(self, refusal: Refusal, now: Instant) -> Refusal | None:
+        asleep = refusal.reason is Reason.NO_VALUE and self.channel.sleep(now)
+        return None if asleep else self.channel.reject(refusal)
 
     @abstractmethod
     def _take(self, value: Any, stamp: float | None, retained: bool, now: Instant) -> None: ...

@@ -28,6 +28,7 @@ class Listing(NamedTuple):
     end: tuple[str, ...] = ("end",)
     price: tuple[str, ...] = ("price_per_mwh", "price", "value")
     zone: tzinfo | None = None
+    currency: Any = None
 
 
 def _plain(document: Any, source: Source, site: Site) -> Listing:
@@ -43,7 +44,9 @@ def _nordpool(document: Any, source: Source, site: Site) -> Listing:
     if not source.unit and document.get("unit") not in ("Wh", "kWh", "MWh"):
         raise Refusal(Reason.MALFORMED, "the message names no unit; set the source's unit")
     money = "cents" if document.get("price_in_cents") is True else ""
-    return Listing(entries, f"{money} per {document.get('unit')}")
+    return Listing(
+        entries, f"{money} per {document.get('unit')}", currency=document.get("currency")
+    )
 
 
 def _tibber(document: Any, source: Source, site: Site) -> Listing:
@@ -58,7 +61,14 @@ def _tibber(document: Any, source: Source, site: Site) -> Listing:
 
 def _awattar(document: Any, source: Source, site: Site) -> Listing:
     entries = _lists(document, "data")
-    return Listing(entries, "per MWh", ("start_timestamp",), ("end_timestamp",), ("marketprice",))
+    return Listing(
+        entries,
+        "per MWh",
+        ("start_timestamp",),
+        ("end_timestamp",),
+        ("marketprice",),
+        currency="EUR",
+    )
 
 
 def _energi_data_service(document: Any, source: Source, site: Site) -> Listing:
@@ -72,7 +82,7 @@ def _energi_data_service(document: Any, source: Source, site: Site) -> Listing:
     ]
     money = "DKK" if site.site.currency.upper() == "DKK" else "EUR"
     prices = (f"DayAheadPrice{money}", f"SpotPrice{money}")
-    return Listing(entries, "per MWh", ("TimeUTC", "HourUTC"), (), prices, UTC)
+    return Listing(entries, "per MWh", ("TimeUTC", "HourUTC"), (), prices, UTC, money)
 
 
 _SHAPES: dict[str, Callable[[Any, Source, Site], Listing]] = {
@@ -99,9 +109,25 @@ class PriceListFeed(Feed):
         listing = _SHAPES[source.format](value, source, self._site)
         prices = (source.field,) if source.field else listing.price
         listing = listing._replace(price=prices, zone=listing.zone or self._zone)
+        self._check_currency(listing)
         factor = source.conversion("per MWh", usual=listing.unit).factor
         read = partial(_quote, listing, factor)
         self._prices.put_list(self.channel, read, listing.entries, stamp, retained, now)
+
+    def _check_currency(self, listing: Listing) -> None:
+        """A source that has a `scale` converts, and one that picks a `field` has chosen."""
+        first = listing.entries[0] if isinstance(listing.entries, list) and listing.entries else {}
+        theirs = listing.currency or (first.get("currency") if isinstance(first, dict) else None)
+        place, given = self._site.site, self.source.model_fields_set
+        chosen = "scale" in given or ("field" in given and listing.zone is UTC)
+        if chosen or not isinstance(theirs, str) or "currency" not in place.model_fields_set:
+            return
+        if theirs.upper() != place.currency.upper():
+            raise Refusal(
+                Reason.IMPLAUSIBLE,
+                f"the prices are in {shown(theirs)}, and [site] currency is {place.currency}; "
+                "change one of them, or give the exchange rate as the source's scale",
+            )
 
 
 def _lists(document: Any, *keys: str) -> list[Any]:

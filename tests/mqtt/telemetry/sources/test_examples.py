@@ -96,5 +96,35 @@ def test_opendtu():
     bench.publish("solar/ac/is_valid", "1")
     bench.publish("solar/ac/power", "1250.0")
     assert bench.snapshot.solar.power_kw == 1.25
-    bench.publish("solar/ac/is_valid", "0")
-    assert bench.snapshot.solar is None
+
+
+@pytest.mark.parametrize(
+    ("name", "awake", "asleep"),
+    [
+        (
+            "opendtu",
+            {"solar/ac/is_valid": "1", "solar/ac/power": "900"},
+            {"solar/ac/is_valid": "0"},
+        ),
+        (
+            "victron",
+            {"N/a1b2c3d4e5f6/pvinverter/20/Ac/Power": {"value": 900}},
+            {"N/a1b2c3d4e5f6/pvinverter/20/Ac/Power": ""},
+        ),
+    ],
+)
+def test_an_inverter_may_sleep_for_a_night_but_not_for_good(name, awake, asleep):
+    bench = Bench(**example(name))
+
+    def solar_after(messages, seconds):
+        for message in messages.items():
+            bench.publish(*message)
+        bench.wait(seconds)
+        return bench.snapshot.solar and bench.snapshot.solar.power_kw
+
+    assert solar_after(awake, 1) == 0.9
+    assert solar_after(asleep, 16 * 3600) == 0
+    assert (bench.signal("solar.power_kw").problem, bench.refusals) == (None, {})
+    assert solar_after(awake, 1) == 0.9
+    assert solar_after({}, 3600) is None
+    assert solar_after(asleep, 25 * 3600) is None

@@ -114,3 +114,16 @@ def test_what_is_unclear_is_refused_and_never_guessed(shape, message, changes, c
     bench = fed(shape, message, **changes)
     assert not len(bench.snapshot.prices.starts)
     assert cause in bench.signal("price.price_per_mwh").problem
+
+
+@pytest.mark.parametrize(
+    ("currency", "keys", "price"),
+    [("SEK", {}, 1100), ("EUR", {}, None), ("EUR", {"scale": 0.1}, 110)],
+)
+def test_prices_in_another_currency_are_refused_unless_a_rate_is_given(currency, keys, price):
+    source = {"signal": "price.prices", "topic": "p", "format": "nordpool"} | keys
+    bench = Bench(site={"currency": currency}, source=[source])
+    hour = {"start": bench.time(), "end": bench.time(3600), "value": 1.1}
+    bench.publish("p", {"unit": "kWh", "currency": "SEK", "raw_today": [hour]})
+    assert bench.snapshot.price_per_mwh == pytest.approx(price)
+    assert price or "SEK" in bench.signal("price.price_per_mwh").problem

@@ -1,0 +1,161 @@
+"""The jobs that wait or run, from squeue's table. Its JSON takes a hundred times as long."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+from edgectl.bridges.slurm.commands import Commands, SlurmError
+
+FIELDS = (
+    "ArrayJobID", "ArrayTaskID", "HetJobID", "State", "Reason", "PriorityLong", "QOS", "Partition",
+    "Account", "UserID", "Name", "Dependency", "SubmitTime", "EligibleTime", "StartTime", "EndTime",
+    "Deadline", "TimeLimit", "NumCPUs", "NumNodes", "NumTasks", "OverSubscribe", "tres-alloc",
+    "tres-per-job", "tres-per-node", "tres-per-task", "tres-per-socket", "Sockets",
+)  # fmt: skip
+_ASKED = FIELDS.index("NumCPUs")
+_RUNNING = frozenset({"RUNNING", "CONFIGURING"})
+_GPUS = re.compile(r"(?:^|,)(?:gres[:/])?gpu(?::[^:=,]*?)??(?:[:=](\d+))?(?=,|$)")
+_TASK_RANGE = re.compile(r"(\d+)(?:-(\d+)(?::([1-9]\d*))?)?")
+_LIMIT = re.compile(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)")
+_MEGABYTES = {"K": 2.0**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20, "P": 2.0**30, "": 1.0}
+
+
+class Request(NamedTuple):
+    """What one job, or one task of an array, asks for."""
+
+    cpus: int
+    gpus: int
+    gpus_per_socket: int  # where the job leaves the number of sockets to the node
+    nodes: int
+    megabytes: float
+    exclusive: bool
+
+
+class Record(NamedTuple):
+    job: str  # the job's or the whole array's number
+    address: str  # this record alone, as scontrol takes it: "7", "7_2" or "7_[3-9]"
+    tasks: int
+    throttle: int  # the most tasks of an array that may run at once; 0: no limit
+    running: bool  # or else it is pending
+    reason: str
+    held: bool
+    qos: str
+    partitions: tuple[str, ...]
+    account: str
+    user: str
+    name: str
+    waits_for: tuple[str, ...] | None  # the jobs named in its dependency; None: it has none
+    singleton: bool
+    heterogeneous: bool
+    submitted: int
+    begin: int  # from when it may start; 0: not known
+    start: int
+    end: int
+    deadline: int  # 0: none
+    limit_seconds: int  # 0: none
+    request: Request
+
+
+Queue: TypeAlias = Mapping[str, Sequence[Record]]
+
+
+def read_queue(commands: Commands) -> Queue:
+    return queue_of(commands.table(("squeue", "--all"), FIELDS))
+
+
+def queue_of(rows: Iterable[Sequence[str]]) -> Queue:
+    queue = defaultdict(list)
+    for row in rows:
+        if not row[0].isdecimal():
+            raise SlurmError(f"squeue printed {row[0][:50]!r} where a job's number belongs")
+        if row[3] == "PENDING" or row[3] in _RUNNING:
+            queue[row[0]].append(_record(row))
+    return dict(queue)
+
+
+def gpus_in(resources: str) -> int:
+    return sum(int(count or 1) for count in _GPUS.findall(resources))
+
+
+def _record(row: Sequence[str]) -> Record:
+    job, task, hetero, state, reason, priority, qos, partition, account, user, name = row[:11]
+    dependency, submitted, begin, start, end, deadline, limit = row[11:_ASKED]
+    depends = dependency not in ("", "(null)")
+    address, tasks, throttle = _part(job, task)
+    return Record(
+        job=job,
+        address=address,
+        tasks=tasks,
+        throttle=throttle,
+        running=state in _RUNNING,
+        reason=reason,
+        held=priority == "0" or reason.startswith("JobHeld"),
+        qos=qos,
+        partitions=tuple(partition.split(",")),
+        account=account,
+        user=user,
+        name=name,
+        waits_for=tuple(re.findall(r":(\d+)", dependency)) if depends else None,
+        singleton="singleton" in dependency,
+        heterogeneous=_number(hetero) > 0,
+        submitted=_number(submitted),
+        begin=_number(begin),
+        start=_number(start),
+        end=_number(end),
+        deadline=_number(deadline),
+        limit_seconds=_seconds(limit),
+        request=_request(*row[_ASKED:]),
+    )
+
+
+def _number(text: str) -> int:
+    """0 for N/A and its like. Of a range, the least."""
+    first = text.partition("-")[0]
+    return int(first) if first.isdecimal() else 0
+
+
+@lru_cache(maxsize=256)
+def _seconds(limit: str) -> int:
+    if not (found := _LIMIT.fullmatch(limit)):
+        return 0
+    days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+def _part(job: str, task: str) -> tuple[str, int, int]:
+    """A record's address, how many tasks it stands for, and how many may run at once."""
+    ranges, _, throttle = task.partition("%")
+    if not ranges[:1].isdecimal():
+        return job, 1, 0
+    if ranges.isdecimal():
+        return f"{job}_{ranges}", 1, _number(throttle)
+    spans = _TASK_RANGE.findall(ranges)
+    tasks = sum((int(last or at) - int(at)) // int(step or 1) + 1 for at, last, step in spans)
+    return f"{job}_[{ranges}]", max(tasks, 1), _number(throttle)
+
+
+@lru_cache(maxsize=4096)
+def _request(cpus: str, nodes: str, tasks: str, sharing: str, total: str, *per: str) -> Request:
+    """A cluster that does not account for GPUs leaves them out of the total."""
+    per_job, per_node, per_task, per_socket = map(gpus_in, per[:4])
+    asked = dict(re.findall(r"([^,=]+)=(\d+)(?=,|$)", total))
+    count = int(asked.get("node", 0)) or _number(nodes) or 1
+    sockets = _number(per[4])
+    gpus = max(
+        int(asked.get("gres/gpu", 0)),
+        per_job,
+        per_node * count,
+        per_task * (_number(tasks) or 1),
+        per_socket * sockets * count,
+    )
+    memory = re.search(r"(?:^|,)mem=(\d+(?:\.\d+)?)([KMGTP]?)", total)
+    return Request(
+        cpus=int(asked.get("cpu", 0)) or _number(cpus) or 1,
+        gpus=gpus,
+        gpus_per_socket=0 if sockets else per_socket,
+        nodes=count,
+        megabytes=float(memory[1]) * _MEGABYTES[memory[2]] if memory else 0.0,
+        exclusive=sharing in ("NO", "USER", "MCS", "TOPO"),
+    )

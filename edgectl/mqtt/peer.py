@@ -1,0 +1,70 @@
+"""Finds out whether another daemon is at work under the site's name.
+
+A live daemon does not start beside another. One in shadow mode moves to topics of its own.
+"""
+
+import secrets
+import threading
+from contextlib import suppress
+from datetime import datetime
+
+from edgectl.config.root import Config
+from edgectl.model.setpoints import LIFE_TICKS
+from edgectl.mqtt.link import Link
+from edgectl.mqtt.telemetry.payload import parse_json
+from edgectl.mqtt.telemetry.refusals import Refusal
+
+SHADOW = "shadow/"  # after the site's prefix, for a shadow beside a live daemon
+RETAINED_SECONDS = 0.25  # nothing marks the end of the retained messages
+_CONNECT_SECONDS = 1.5
+_LEAST_LATE_SECONDS = 5.0
+
+
+class Peer:
+    """What `status` and `health` under one prefix say of the daemon there."""
+
+    def __init__(self, prefix: str, tick_seconds: float) -> None:
+        self.topics = [f"{prefix}status", f"{prefix}health"]
+        self.online = False
+        self.settled = threading.Event()
+        self._late_seconds = max(LIFE_TICKS * tick_seconds, _LEAST_LATE_SECONDS)
+        self._in_control_at: float | None = None
+        self._heard_live = False
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        with suppress(Refusal, AttributeError, TypeError, ValueError):
+            content = parse_json(payload)
+            if topic == self.topics[0]:
+                self.online = content.get("state") == "online"
+                if not self.online:
+                    self._in_control_at = None
+                    self.settled.set()
+            elif content.get("ticking") is True and content.get("shadow") is not True:
+                self._in_control_at = datetime.fromisoformat(content.get("time")).timestamp()
+                self._heard_live |= not retained
+
+    def in_control(self, now: float) -> bool:
+        """Whether it is a daemon that sends setpoints."""
+        if not self.online or self._in_control_at is None:
+            return False
+        return self._heard_live or abs(now - self._in_control_at) <= self._late_seconds
+
+
+def ask_broker(config: Config, prefix: str) -> Peer:
+    """With no broker, no daemon is found."""
+    peer = Peer(prefix, config.control.tick_seconds)
+    name = f"edgectl-{secrets.token_hex(6)}"
+    with Link(
+        config.mqtt, client_id=name, subscriptions=peer.topics, on_message=peer.receive
+    ) as link:
+        if link.wait_connected(_CONNECT_SECONDS, or_refused=True):
+            peer.settled.wait(RETAINED_SECONDS)
+    return peer
+
+
+def daemon_prefix(config: Config) -> str:
+    """Where the daemon of this configuration takes commands and reports."""
+    aside = config.topic_prefix + SHADOW
+    return (
+        aside if config.control.shadow and ask_broker(config, aside).online else config.topic_prefix
+    )
