@@ -96,6 +96,10 @@ def test_the_guide_leads_from_prices_to_control(clone, spawn):
         if words[0] == "run":
             daemon = spawn(*words)
             daemon.wait_for_output('"queue_kwh"')
+        elif words[0] == "init":  # the later steps have the example, with the test's broker
+            assert run_edgectl(*words, "--config", "first.toml").returncode == 0
+            first = commands("guide.md")[1]
+            assert run_edgectl(*first[:2], "first.toml", *first[3:]).returncode == 0
         else:
             result = run_edgectl(*words, timeout=300)
             assert result.returncode == 0, (words, result.stdout, result.stderr)

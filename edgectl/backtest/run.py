@@ -144,8 +144,8 @@ def run_policy(
     return settle(site, trace, jobs, policy, replay.operation())
 
 
-def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:
-    """What the policy `none` comes to, worked out directly, since every backtest needs it."""
+def uncontrolled_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[Floats, Backlog]:
+    """Their power in each slot, first come, first served."""
     count, hours = len(trace.starts), site.control.slot_seconds / HOUR
     cluster_kw = site.cluster_kw
     backlog, jobs_kw = Backlog(site, trace, jobs), np.zeros(count)
@@ -153,6 +153,12 @@ def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:
         queued = backlog.admit(slot)
         wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
         jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
+    return jobs_kw, backlog
+
+
+def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:
+    """What the policy `none` comes to, worked out directly, since every backtest needs it."""
+    count, (jobs_kw, backlog) = len(trace.starts), uncontrolled_jobs(site, trace, jobs)
     cooling_kw = plant_of(site, trace).cooling_at_setpoint_kw(jobs_kw)
     operation = Operation(
         trace.solar_kw, cooling_kw, np.zeros((count, len(site.batteries))), *backlog.runs()

@@ -4,7 +4,17 @@ import sys
 
 import typer
 
-from edgectl.cli import backtest, bridges, commissioning, demo, history, orders, run, schemas
+from edgectl.cli import (
+    backtest,
+    bridges,
+    commissioning,
+    demo,
+    first_steps,
+    history,
+    orders,
+    run,
+    schemas,
+)
 from edgectl.system.errors import InputError
 
 
@@ -16,7 +26,8 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for command in (
-        *(demo.demo, demo.simulate, commissioning.check, backtest.backtest),
+        *(demo.demo, demo.simulate, first_steps.init, first_steps.inspect),
+        *(commissioning.check, backtest.backtest),
         *(commissioning.doctor, commissioning.fit, run.run, run.fallback, run.backup, run.rewind),
         *(history.status, history.explain, history.export),
         *(orders.pause, orders.resume, orders.event, orders.cancel, orders.peak, orders.step_test),

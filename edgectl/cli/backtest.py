@@ -1,20 +1,15 @@
 """`edgectl backtest` and `paper`: what the policies save, on a recording and in the paper."""
 
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from edgectl.cli.options import (
-    ConfigOption,
-    DateOrderOption,
-    DecimalOption,
-    FillGapsOption,
-    RepeatedHourOption,
-    TimezoneOption,
-    zone_named,
-)
-from edgectl.importers.spelling import Spelling
+from edgectl.cli import options
+from edgectl.cli.options import ConfigOption
+from edgectl.importers.spelling import Kind, Spelling
 from edgectl.model.decision import Policy
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, span
@@ -23,19 +18,31 @@ if TYPE_CHECKING:
     from edgectl.backtest.report.comparison import Comparison
 
 
+def _files(words: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"{words} May be repeated.", show_default=False)
+
+
 def backtest(
     config: ConfigOption,
-    trace: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Recorded price, load, solar and weather.")
+    meter: Annotated[list[Path] | None, _files("The whole site's import.")] = None,
+    prices: Annotated[list[Path] | None, _files("A market's prices.")] = None,
+    solar: Annotated[list[Path] | None, _files("The solar output.")] = None,
+    weather: Annotated[list[Path] | None, _files("The outdoor temperature.")] = None,
+    trace: Annotated[list[Path] | None, _files("A recording in edgectl's own columns.")] = None,
+    jobs: Annotated[list[Path] | None, _files("A job list, sacct -P, or a .swf file.")] = None,
+    delay: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", min=0, max=1000, help="That users of recorded jobs accept."),
     ] = None,
-    jobs: Annotated[Path | None, typer.Option(metavar="CSV", help="The deferrable jobs.")] = None,
-    prices: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A price export: SMARD, ENTSO-E, NYISO, ERCOT or AEMO."),
+    node_kw: Annotated[
+        float | None,
+        typer.Option(
+            metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."
+        ),
     ] = None,
-    area: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which of the export's areas.")
-    ] = None,
+    add: Annotated[
+        bool, typer.Option("--add", help="Add up meters, or solar files, of the same time.")
+    ] = False,
     peaks: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The likely coincident peaks.")
     ] = None,
@@ -48,37 +55,71 @@ def backtest(
     skip_optimum: Annotated[
         bool, typer.Option("--no-optimum", help="Skip the perfect-foresight optimum.")
     ] = False,
-    timezone: TimezoneOption = None,
-    date_order: DateOrderOption = None,
-    decimal: DecimalOption = None,
-    repeated_hour: RepeatedHourOption = None,
-    fill_gaps: FillGapsOption = 0.0,
+    area: options.AreaOption = None,
+    column: options.ColumnOption = None,
+    unit: options.UnitOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    repeated_hour: options.RepeatedHourOption = None,
+    fill_gaps: options.FillGapsOption = 0.0,
+    stamps: options.StampsOption = None,
+    counter: options.CounterOption = None,
+    sheet: options.SheetOption = None,
 ) -> None:
     """Replay recorded data, and show what edgectl would have saved."""
-    from edgectl.backtest.report.compare import compare
+    from edgectl.backtest.report.compare import compare, with_delays
     from edgectl.backtest.report.folder import prepare
     from edgectl.backtest.report.results import OPENINGS, write_results
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
-    from edgectl.importers.jobs import read_jobs
     from edgectl.importers.peaks import with_peaks
-    from edgectl.importers.traces import read_trace
-    from edgectl.model.trace import JobList
+    from edgectl.importers.traces import Files, read_files
+    from edgectl.importers.workloads import read_workloads
 
-    if not (trace or prices):
-        raise InputError("give a recording with --trace, a market's export with --prices, or both")
+    if not (trace or prices or meter):
+        raise InputError(
+            "give a meter's export with --meter, a market's with --prices, or a --trace"
+        )
     if area and not prices:
         raise InputError("--area chooses among the areas of an export, so it needs --prices")
     site = load_config(config)
-    spelling = Spelling(zone_named(timezone), date_order, decimal, repeated_hour, fill_gaps)
-    recording = read_trace(site, trace, prices, area, spelling)
+    spelling = Spelling(
+        options.zone_named(timezone),
+        date_order,
+        decimal,
+        repeated_hour,
+        fill_gaps,
+        stamps,
+        counter,
+        sheet,
+    )
+    series = {
+        kind: paths or [] for kind, paths in zip(Kind, (prices, meter, solar, weather), strict=True)
+    }
+    names = ("prices", "meter", "solar", "weather")
+    wanted = {
+        kind: options.wanted_by(name, kind, column, unit)
+        for kind, name in zip(Kind, names, strict=True)
+    }
+    wanted[Kind.PRICES] = replace(wanted[Kind.PRICES], area=area)
+    recording = read_files(site, Files(trace or [], series, wanted, add), spelling)
     if peaks:
         recording = with_peaks(recording, peaks, site, spelling)
-    submitted, notes = read_jobs(jobs, site.timezone, spelling) if jobs else (JobList(), [])
+    submitted = read_workloads(jobs or [], site, spelling, delay, node_kw)
     if out:
-        prepare(out, OPENINGS, filter(None, (config, trace, jobs, prices, peaks)))
-    name = policy.value if policy else None
-    comparison = compare(site, recording, submitted, notes, name, optimum=not skip_optimum)
+        inputs = chain(
+            [config], trace or [], jobs or [], [peaks] if peaks else [], *series.values()
+        )
+        prepare(out, OPENINGS, inputs)
+    name, end = (
+        policy.value if policy else None,
+        recording.trace.starts[-1] + site.control.slot_seconds,
+    )
+    listed = submitted.with_delay(delay or 0.0, end)
+    comparison = compare(site, recording, listed, submitted.notes, name, optimum=not skip_optimum)
+    if submitted.recorded.any() and delay is not None and policy is not Policy.NONE:
+        comparison = with_delays(comparison, submitted, delay)
     if out:
         write_results(out, comparison)
     _show(comparison)
@@ -97,6 +138,9 @@ def _show(comparison: "Comparison") -> None:
         say(f"  {note}", "dim")
     headers, *rows = comparison.table()
     show_table(headers, rows)
+    if comparison.delays:
+        headers, *rows = comparison.delays_table()
+        show_table(headers, rows)
     if comparison.lacks:
         say("This is a first estimate.", "bold yellow")
     for lack in comparison.lacks:

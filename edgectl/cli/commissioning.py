@@ -6,16 +6,20 @@ import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from edgectl.cli.options import (
+    ColumnOption,
     ConfigOption,
     DateOrderOption,
     DecimalOption,
     JsonOption,
+    SheetOption,
     TimezoneOption,
+    UnitOption,
+    wanted_by,
     zone_named,
 )
 from edgectl.importers.spelling import Spelling
@@ -130,6 +134,10 @@ def _row(signal: SignalStatus) -> tuple[str, ...]:
     return signal.name, value, signal.unit, age, state + ("" if signal.required else " (optional)")
 
 
+def _log(point: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"A trend log of {point}.", show_default=False)
+
+
 def fit(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The site's TOML, to use its history.")
@@ -137,6 +145,11 @@ def fit(
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A log to use instead of the history.")
     ] = None,
+    temperature: Annotated[Path | None, _log("the room's temperature")] = None,
+    power: Annotated[Path | None, _log("the cooling's power")] = None,
+    it_power: Annotated[Path | None, _log("the IT power")] = None,
+    ambient: Annotated[Path | None, _log("the outdoor temperature")] = None,
+    setpoint: Annotated[Path | None, _log("the setpoint, if there is one")] = None,
     zone: Annotated[str | None, typer.Option(metavar="NAME", help="Only this zone.")] = None,
     since: Annotated[
         str | None, typer.Option(metavar="TIME", help="Use no history from before this.")
@@ -144,19 +157,35 @@ def fit(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
+    column: ColumnOption = None,
+    unit: UnitOption = None,
+    sheet: SheetOption = None,
 ) -> None:
     """Estimate each zone's thermal keys and what a degree is worth, and print them as TOML."""
     from edgectl.commissioning.fit_steps import logged_steps, one_zone, recorded_steps
     from edgectl.commissioning.fit_zone import fit_zone
+    from edgectl.commissioning.trend_logs import POINTS, trended_steps
     from edgectl.config.loader import load_config
     from edgectl.monitoring.moments import read_moment
     from edgectl.store.archive import Archive
 
     site = load_config(config) if config else None
-    if csv:
-        if since:
-            raise InputError("--since applies to the history; remove rows from the file instead")
-        spelling = Spelling(zone_named(timezone), date_order, decimal)
+    spelling = Spelling(zone_named(timezone), date_order, decimal, sheet=sheet)
+    given = zip(POINTS.items(), (temperature, power, ambient, it_power, setpoint), strict=True)
+    logs = {
+        name: (path, wanted_by(name, kind, column, unit))
+        for (name, (kind, *_)), path in given
+        if path
+    }
+    if since and (csv or logs):
+        raise InputError("--since applies to the history; remove rows from the file instead")
+    if csv and logs:
+        raise InputError("give either --csv, or a trend log for each point")
+    if logs:
+        logged, notes = trended_steps(logs, spelling, site)
+        rooms = {zone: logged}
+        sys.stderr.writelines(f"{note}\n" for note in notes)
+    elif csv:
         rooms, notes = logged_steps(csv, spelling, site, zone)
         sys.stderr.writelines(f"{note}\n" for note in notes)
     elif site and site.zones:

@@ -22,7 +22,7 @@ from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import Instant
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.native import status_message
-from edgectl.mqtt.peer import RETAINED_SECONDS, SHADOW, Peer
+from edgectl.mqtt.peer import RETAINED_SECONDS, SHADOW, YIELDING_SECONDS, Peer
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.store.archive import Slot
 from edgectl.system.clock import Clock
@@ -42,7 +42,7 @@ class MqttTransport(Transport):
         self._prefix = self._login_prefix = config.topic_prefix
         shadow = config.control.shadow
         # Set for as long as a shadow has the site's own topics, which a live daemon may want.
-        self._peer = Peer(self._prefix, config.control.tick_seconds) if shadow else None
+        self._peer = Peer(self._prefix, YIELDING_SECONDS) if shadow else None
         name = config.site.name + "-shadow" * shadow
         self.control = Link(
             config.mqtt,
@@ -147,6 +147,8 @@ class MqttTransport(Transport):
                 self._announced = True
                 mqtt = self._config.mqtt
                 log.info("connected", host=mqtt.host, port=mqtt.port, mqtt=self.control.protocol)
+                if peer := self._peer:
+                    peer.forget()
                 self.publisher.prefix = self._login_prefix
                 self.publisher.tell_status(online=True)
             self.reconnected.set()

@@ -34,6 +34,7 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _USUAL = re.compile(r"([\d./-]{6,10}) ((?!24)\d\d:\d\d(?::\d\d)?)")
+_AMERICAN = re.compile(r"([\d/]{6,10})( \d\d?:\d\d(?::\d\d)? [AP]M)")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _UNIX = re.compile(r"(\d{9,10})(?:[.,]?(\d{1,9}))?")
@@ -43,6 +44,8 @@ _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 class Written(NamedTuple):
     moment: datetime  # without a zone, unless the cell gave an offset
     zone_name: str = ""  # an abbreviation such as CEST
+    second: bool | None = None  # whether it is the later of two that the clock showed, if known
+    unused: bool = False  # an empty place in a row that has room for the longest day
 
 
 def read_dates(column: Column) -> dict[str, Written]:
@@ -100,6 +103,8 @@ def _by_hand(cell: str, order: DateOrder | None) -> Written:
     if usual := _USUAL.fullmatch(cell):
         day = _midnight(usual[1], order)
         return Written(datetime.combine(day, time_of_day.fromisoformat(usual[2])))
+    if american := _AMERICAN.fullmatch(cell):
+        return Written(_midnight(american[1], order) + _on_twelve_hours(american[2]))
     date, time = _split(cell)
     midnight = _midnight(date, order)
     if time is None:
@@ -110,6 +115,13 @@ def _by_hand(cell: str, order: DateOrder | None) -> Written:
         offset = re.sub(r"^([+-])(\d)(?=:|$)", r"\g<1>0\2", time["offset"] or "Z")
         return Written(datetime.fromisoformat(moment.isoformat() + offset))
     return Written(moment, zone)
+
+
+@lru_cache(maxsize=2048)
+def _on_twelve_hours(text: str) -> timedelta:
+    time = _TIME.search(text)
+    assert time
+    return _time_of_day(time)
 
 
 def _time_of_day(time: re.Match[str]) -> timedelta:

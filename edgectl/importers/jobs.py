@@ -1,14 +1,16 @@
 """A list of deferrable jobs: when each arrived, when it was due, and the work in it."""
 
+import re
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
+from edgectl.importers.documents import read_documents
 from edgectl.importers.numbers import ENERGY, POWER, Units, find_quantity, refuse
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.stamps import read_times
-from edgectl.importers.table import Column, Table, read_table
+from edgectl.importers.table import HEADER_WITHIN_LINES, Column, Table, read_table
 from edgectl.importers.timeline import Quantity
 from edgectl.model.arrays import Flags
 from edgectl.model.trace import JobList
@@ -71,3 +73,13 @@ def read_flags(column: Column) -> Flags:
         if answer not in _YES | _NO:
             raise column.fault_at(cell, "should be true or false")
     return np.array([answers[cell] in _YES for cell in column.cells], bool)
+
+
+def is_job_list(path: Path, spelling: Spelling) -> bool:
+    lines = (
+        read_documents(path, spelling.sheet)[0].content[:50_000].split("\n")[:HEADER_WITHIN_LINES]
+    )
+    rows = ({folded(name) for name in re.split(r"[|,;\t]", line)} for line in lines)
+    return any(
+        all(names & set(map(folded, each)) for each in (_ARRIVAL, _DEADLINE)) for names in rows
+    )

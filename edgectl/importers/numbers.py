@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from edgectl.config.units import HUNDREDTHS
+from edgectl.importers.shapes import MISSING
 from edgectl.importers.spelling import DecimalMark
 from edgectl.importers.table import Column, Table
 from edgectl.importers.timeline import Quantity
@@ -15,9 +15,6 @@ from edgectl.model.arrays import Flags, Floats
 from edgectl.system.errors import InputError
 from edgectl.system.text import folded, quoted
 
-MISSING = frozenset(
-    {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "unavailable"}
-)
 _LARGEST = 1e15
 _SAMPLE_CELLS = 50_000
 _PLAIN = re.compile(r"-?[0-9]+(?:[.,](?![0-9]{3}$)[0-9]+)?")
@@ -33,8 +30,6 @@ _DRESS = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "$€£¥")
 _DRESS |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width characters
 _UNIT = re.compile(r"(.*[0-9]) ?(°?[A-Za-z][A-Za-z/]*)")
 Units = dict[str, tuple[float, float]]  # the end of a header: (factor, offset)
-_PER_ENERGY = re.compile(r"([^\W\d_]+|[$€£¥¢])?[ _]*(?:/|per)[ _]*([mk])wh", re.IGNORECASE)
-_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP"}
 
 
 def read_numbers(column: Column) -> Floats:
@@ -140,25 +135,7 @@ def find_quantity(table: Table, names: tuple[str, ...], units: Units) -> Quantit
     if column := table.find(names[0]):
         raise InputError(
             f"{table.path}: the column {quoted(column.name)} names no unit. "
-            f"Call it {' or '.join(f'{names[0]}_{unit}' for unit in list(units)[:2])}"
+            f"If it is in one of these, call it "
+            f"{' or '.join(f'{names[0]}_{unit}' for unit in list(units)[:2])}"
         )
     return None
-
-
-def is_price(header: str) -> bool:
-    return _PER_ENERGY.search(header) is not None
-
-
-def read_prices(column: Column) -> Quantity:
-    """Per MWh, which is also the unit of a market whose header names none."""
-    unit = _PER_ENERGY.search(column.name)
-    factor = 1000.0 if unit and unit[2].lower() == "k" else 1.0
-    if unit and (unit[1] or "").lower() in HUNDREDTHS:
-        factor /= 100
-    return Quantity(column, read_numbers(column) * factor)
-
-
-def currency_of(header: str) -> str | None:
-    unit = _PER_ENERGY.search(header)
-    word = (unit[1] or "") if unit else ""
-    return _SIGNS.get(word.lower(), word if len(word) == 3 and word.isupper() else None)

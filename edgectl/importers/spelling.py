@@ -21,6 +21,31 @@ class RepeatedHour(StrEnum):
     SECOND = "second"
 
 
+class Side(StrEnum):
+    START = "start"
+    END = "end"
+
+
+class Kind(StrEnum):
+    PRICES = "prices"
+    LOAD = "load"
+    SOLAR = "solar"
+    WEATHER = "weather"
+
+
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """Which series of a file is meant. A `loose` column or unit may be meant for another file."""
+
+    kind: Kind | None = None
+    area: str | None = None  # --area
+    columns: tuple[str, ...] = ()  # --column
+    unit: str | None = None  # --unit
+    loose_columns: bool = False
+    loose_unit: bool = False
+    year: int | None = None  # for a typical year, which has none
+
+
 @dataclass(frozen=True, slots=True)
 class Spelling:
     """A file that settles a question by itself is believed before any of these."""
@@ -30,3 +55,6 @@ class Spelling:
     decimal: DecimalMark | None = None  # --decimal
     repeated_hour: RepeatedHour | None = None  # --repeated-hour
     fill_gaps_hours: float = 0.0  # --fill-gaps
+    stamps: Side | None = None  # --stamps
+    counter: bool | None = None  # --counter
+    sheet: str | None = None  # --sheet

@@ -4,7 +4,9 @@ A time without an offset is local. When the clocks go back, a series shows the r
 twice and in order; any other list has to be told which of the two it means.
 """
 
-from datetime import UTC, datetime, tzinfo
+import math
+from datetime import date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,13 +14,19 @@ from edgectl.importers.dates import Written, read_dates
 from edgectl.importers.numbers import refuse
 from edgectl.importers.spelling import RepeatedHour
 from edgectl.importers.table import Column, Table
+from edgectl.importers.time_columns import zone_named
 from edgectl.model.arrays import Flags, Floats
-from edgectl.system.text import folded
 
 TIME_NAMES = (
     "time", "timestamp", "datetime", "time_utc", "timestamp_utc", "datetime_utc", "utc",
     "local_time", "slot_start", "start", "start_time", "interval_start", "date", "zeit", "datum",
 )  # fmt: skip
+# Abbreviations that mean one thing everywhere. CST and IST do not.
+_OFFSET_HOURS = {
+    "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3,
+    "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9,
+    "SGT": 8, "HKT": 8, "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+}  # fmt: skip
 
 
 def time_column(table: Table) -> Column:
@@ -37,15 +45,27 @@ def read_times(
 
     A time that the clocks skipped is an error, except in a `vacant` row, where it gives NaN.
     """
-    table = column.table
     written = read_dates(column)
-    zone = table.spelling.timezone or local
-    if folded(column.name).endswith(("utc", "gmt")):
-        zone = UTC
-    elif any(time.moment.tzinfo is None for time in written.values()):
-        table.note(f"times without an offset were read in {zone}.")
-    readings = {cell: _readings(column, cell, time, zone) for cell, time in written.items()}
-    first, second = np.array([readings[cell] for cell in column.cells]).reshape(-1, 2).T
+    zone = zone_named(column.name) or column.table.spelling.timezone or local
+    if not zone_named(column.name) and any(each.moment.tzinfo is None for each in written.values()):
+        column.table.note(f"times without an offset were read in {zone}.")
+    return place_times(
+        column, [written[cell] for cell in column.cells], zone, series=series, vacant=vacant
+    )
+
+
+def place_times(
+    column: Column,
+    written: list[Written],
+    zone: tzinfo,
+    *,
+    series: bool = True,
+    vacant: Flags | None = None,
+) -> Floats:
+    first = np.array([_plainly(time, zone) for time in written], float)
+    second = first.copy()
+    for row in np.flatnonzero(np.isnan(first)).tolist():
+        first[row], second[row] = _readings(column, row, written[row], zone)
     skipped = first > second
     refuse(
         column,
@@ -57,19 +77,47 @@ def read_times(
     return np.where(skipped, np.nan, np.where(later, second, first))
 
 
-def _readings(column: Column, cell: str, time: Written, zone: tzinfo) -> tuple[float, float]:
+def _plainly(time: Written, zone: tzinfo) -> float:
+    """NaN where it takes a closer look."""
+    moment = time.moment
+    if moment.tzinfo or time.zone_name or time.unused:
+        return math.nan
+    return (
+        _steady_midnight(moment.date(), zone)
+        + 3600 * moment.hour
+        + 60 * moment.minute
+        + moment.second
+        + moment.microsecond / 1e6
+    )
+
+
+@lru_cache(maxsize=1024)
+def _steady_midnight(day: date, zone: tzinfo) -> float:
+    """NaN if the clocks change that day, or at either end of it."""
+    start = datetime(day.year, day.month, day.day, tzinfo=zone)
+    steady = (start - timedelta(hours=3)).utcoffset() == (start + timedelta(hours=27)).utcoffset()
+    return start.timestamp() if steady else math.nan
+
+
+def _readings(column: Column, row: int, time: Written, zone: tzinfo) -> tuple[float, float]:
     """The moment by the offset before a change of the clocks, and by the one after it."""
+    if time.unused:
+        return math.nan, math.nan
     if time.moment.tzinfo:
         return (time.moment.timestamp(),) * 2
     before = datetime.combine(time.moment, time.moment.time(), zone)
     both = [before, before.replace(fold=1)]
-    if time.zone_name:
-        both = [moment for moment in both if moment.tzname() == time.zone_name]
-    if not both:
-        raise column.fault_at(
-            cell, f"is not a time of {zone}. Name its zone, as in --timezone America/Chicago"
-        )
-    return both[0].timestamp(), both[-1].timestamp()
+    if time.zone_name and not (both := [each for each in both if each.tzname() == time.zone_name]):
+        own = {before.replace(month=month, day=1).tzname() for month in (1, 7)}
+        if time.zone_name in own or time.zone_name not in _OFFSET_HOURS:
+            raise column.fault(
+                row, f"is not a time of {zone}. Name its zone, as in --timezone America/Chicago"
+            )
+        both = [before.replace(tzinfo=timezone(timedelta(hours=_OFFSET_HOURS[time.zone_name])))]
+    first, second = both[0].timestamp(), both[-1].timestamp()
+    if time.second is not None and first < second:
+        return (second if time.second else first,) * 2
+    return first, second
 
 
 def _later_in_series(first: Floats, second: Floats) -> Flags:

@@ -1,4 +1,4 @@
-"""A CSV file as people save it.
+"""A CSV file or a workbook as people save it.
 
 The header is the line near the top that holds the most known column names, and its separator is
 the file's. Titles, empty rows, comments, repeated headers and a closing total are passed over.
@@ -7,21 +7,21 @@ Every cell remembers its row, so that a message can point at it.
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
+from edgectl.importers.documents import Document, names_of, read_documents
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.writing import from_inert
 from edgectl.system.errors import InputError
-from edgectl.system.text import folded, printable, quoted, read_text
+from edgectl.system.text import folded, printable, quoted
 
-MAX_MB = 100
-MAX_ROWS = 2_000_000
 MAX_COLUMNS = 4_000
-_HEADER_WITHIN_LINES = 100
-_SEPARATORS = ",;\t|"
+HEADER_WITHIN_LINES = 100
+SEPARATORS = ",;\t|"
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average"})
 
 
@@ -31,9 +31,10 @@ class Table:
     separator: str
     headers: tuple[str, ...]
     rows: Sequence[list[str]]
-    lines: Sequence[int]  # where each row starts in the file
+    lines: Sequence[int | str]  # where each row starts in the file
     spelling: Spelling
     notes: list[str] = field(default_factory=list)  # readers add what they did to the file
+    remarks: Sequence[Sequence[str]] = ()  # the rows above the header, and below the data
 
     def find(self, *names: str) -> "Column | None":
         """The column with the first of these names, whatever its case and punctuation."""
@@ -52,7 +53,7 @@ class Table:
             raise self.lacks(names[0])
         return column
 
-    def lacks(self, name: str, cure: str = "Add or rename one") -> InputError:
+    def lacks(self, name: str, cure: str = "Add one") -> InputError:
         found = ", ".join(quoted(header) for header in self.headers[:20] if header)
         return InputError(f"{self.path}: has no column {name}, only {found}. {cure}")
 
@@ -92,23 +93,66 @@ class Column:
 
 def read_table(path: Path, known: Iterable[str], spelling: Spelling | None = None) -> Table:
     """`known` has column names, of which the header holds at least one. There may be no rows."""
-    content, legacy = read_text(path, MAX_MB)
-    if content.count("\n") > MAX_ROWS:
-        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
-    stream = io.StringIO(content)
-    skipped, separator = _find_header(path, list(islice(stream, _HEADER_WITHIN_LINES)), list(known))
+    spelling, names = spelling or Spelling(), list(known)
+    groups = tables_in(path, spelling, lambda each: _named_table(path, each, names, spelling))
+    if len(groups) > 1:
+        raise several_tables(path, [document for document, _ in groups])
+    return groups[0][1]
+
+
+def tables_in(
+    path: Path, spelling: Spelling, read: Callable[[Document], Table]
+) -> list[tuple[Document, Table]]:
+    """Sheets with the same header are joined, and those with no table are passed over."""
+    groups: dict[tuple[str, ...], list[tuple[Document, Table]]] = defaultdict(list)
+    faults, passed = [], []
+    for document in read_documents(path, spelling.sheet):
+        try:
+            table = read(document)
+        except NoTableError as error:
+            faults.append(error)
+            passed.append(document)
+        else:
+            groups[table.headers].append((document, table))
+    if not groups:
+        raise faults[0]
+    joined = [(parts[0][0], _joined(parts)) for parts in groups.values()]
+    for _, table in joined if passed else ():
+        table.note(f"passed over {names_of(passed)}, with no table.")
+    return joined
+
+
+class NoTableError(InputError):
+    pass
+
+
+def several_tables(path: Path, documents: list[Document]) -> InputError:
+    return InputError(f"{path}: has several tables. Choose one with --sheet: {names_of(documents)}")
+
+
+def _joined(parts: list[tuple[Document, Table]]) -> Table:
+    table = parts[0][1]
+    if any(document.legacy for document, _ in parts):
+        table.note("is not all Unicode; some letters were read as Windows-1252.")
+    if len(parts) == 1:
+        return table
+    table.notes.extend(note for _, part in parts[1:] for note in part.notes)
+    table.note(f"joined {len(parts):,} sheets or members.")
+    lines = [f"{line} of {printable(each.name)}" for each, part in parts for line in part.lines]
+    return replace(table, rows=[row for _, part in parts for row in part.rows], lines=lines)
+
+
+def _named_table(path: Path, document: Document, known: list[str], spelling: Spelling) -> Table:
+    stream = io.StringIO(document.content)
+    skipped, separator = _find_header(path, list(islice(stream, HEADER_WITHIN_LINES)), known)
     stream.seek(0)
-    records = _records(path, islice(stream, skipped, None), separator, skipped + 1)
+    records = records_of(path, islice(stream, skipped, None), separator, skipped + 1)
     header = next(records)[1]
-    if len(header) > MAX_COLUMNS:
-        raise InputError(f"{path}: has more than the limit of {MAX_COLUMNS:,} columns")
     while not header[-1].strip():
         header.pop()
-    rows, lines = _body(path, records, header, len(content))
+    rows, lines = body_of(path, records, header, len(document.content))
     headers = tuple(from_inert(name.strip()) for name in header)
-    table = Table(path, separator, headers, rows, lines, spelling or Spelling())
-    if legacy:
-        table.note("is not all Unicode; some letters were read as Windows-1252.")
+    table = Table(path, separator, headers, rows, lines, spelling)
     while rows and _is_footer(rows[-1], lines):
         rows.pop()
         table.note(f"row {lines.pop()} was left out as a footer.")
@@ -119,7 +163,7 @@ def _find_header(path: Path, lines: list[str], known: list[str]) -> tuple[int, s
     keys = set(map(folded, known))
     best, found = (0, 0), None
     for number, line in enumerate(lines):
-        for separator in _SEPARATORS:
+        for separator in SEPARATORS:
             cells = line[:20_000].split(separator)
             names = [name for name in map(folded, cells) if name and not name.isdigit()]
             score = (len(keys.intersection(names)), len(names))
@@ -127,16 +171,14 @@ def _find_header(path: Path, lines: list[str], known: list[str]) -> tuple[int, s
                 best, found = score, (number, separator)
     if found:
         return found
-    first = next((line.strip() for line in lines if line.strip()), None)
-    if first is None:
-        raise InputError(f"{path}: is empty")
-    raise InputError(
+    first = next((line.strip() for line in lines if line.strip()), "")
+    raise NoTableError(
         f"{path}: has no header that names a column {known[0]}; it starts with {quoted(first)}. "
         "Name the columns in a row above the data, with commas, semicolons or tabs between them"
     )
 
 
-def _records(
+def records_of(
     path: Path, lines: Iterator[str], separator: str, first_line: int
 ) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -152,10 +194,12 @@ def _records(
         ) from None
 
 
-def _body(
+def body_of(
     path: Path, records: Iterator[tuple[int, list[str]]], header: list[str], characters: int
 ) -> tuple[list[list[str]], list[int]]:
     rows, lines, width = [], [], len(header)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path}: has more than the limit of {MAX_COLUMNS:,} columns")
     padding_left = characters + 1_000_000  # or a small file could ask for a vast table
     for line, row in records:
         if not "".join(row).strip() or row[:width] == header:

@@ -6,17 +6,18 @@ cell has no value, there is a gap, and only the user may bridge it.
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
 from edgectl.importers.table import Column, Table
-from edgectl.model.arrays import Floats, Indices
+from edgectl.model.arrays import Flags, Floats, Indices
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, printable, quoted, span
 
+_LONGEST_SILENCE = 6 * HOUR  # of a log that has no rhythm, and records only changes
 _LATE = 1.5  # times the rhythm: a logger's jitter stays below it, a missing row does not
 _ROWS_OF_A_RHYTHM = 12
 _HOURS_OF_A_SLOWER_RHYTHM = 22  # a market changes its interval for whole days
@@ -29,6 +30,7 @@ class TimeSeries:
     edges: Floats
     values: dict[str, Floats]
     steps: tuple[float, ...]  # the intervals that the file uses, in seconds
+    known_seconds: Floats | None = None  # of each interval; the rest bridges a gap
 
     def means(self, name: str, edges: Floats) -> Floats:
         return PriceCurve(self.edges[:-1], self.edges[1:], self.values[name]).means(edges)
@@ -47,30 +49,75 @@ def make_series(
     zone: tzinfo,
     *,
     stamped_at_end: bool = False,
+    energy: bool = False,
 ) -> TimeSeries:
-    """`zone` is only for messages. A row whose moment is NaN is left out."""
+    """`zone` is only for messages. A row whose moment is NaN is left out.
+
+    With `energy`, the values are kWh in each row's interval, and come back as kW.
+    """
     table = times.table
     values = np.column_stack([quantity.values for quantity in quantities.values()])
     for quantity in quantities.values():
         if len(moments) and np.isnan(quantity.values).all():
             raise InputError(f"{table.path}: {quoted(quantity.column.name)} has no values")
-    rows = _rows_in_order(times, moments, values)
+    rows = rows_in_order(times, moments, values)
+    rows = rows[~_filling_hours(moments[rows], np.logical_and.reduce(np.isnan(values[rows]).T))]
     moments = moments[rows]
-    rhythm = _rhythm(np.diff(moments))
+    distances = np.diff(moments)
+    rhythm = _rhythm(distances)
+    on_change = (
+        not energy
+        and len(distances) >= _ROWS_OF_A_RHYTHM
+        and np.mean(np.abs(distances / rhythm - 1) < 0.1) < 0.4
+    )
+    late = distances >= (
+        np.maximum(_LATE * rhythm, _LONGEST_SILENCE) if on_change else _LATE * rhythm
+    )
+    lengths = np.where(late, rhythm, distances)
     if stamped_at_end:
-        steps = np.concatenate((rhythm[:1], rhythm))
-        moments = moments - steps
+        starts, ends = moments - np.concatenate((rhythm[:1], lengths)), moments
     else:
-        steps = np.concatenate((rhythm, rhythm[-1:]))
-    edges = np.append(moments, moments[-1] + steps[-1])
-    ends = np.where(np.diff(edges) >= _LATE * steps, moments + steps, edges[1:])
-    filled = {}
-    for name, quantity in quantities.items():
-        filled[name] = _bridged(_Rows(table, rows, moments, ends, zone), quantity)
-    return TimeSeries(edges, filled, tuple(np.unique(steps).tolist()))
+        starts, ends = moments, moments + np.concatenate((lengths, rhythm[-1:]))
+    if energy:
+        per_hour = np.ones(len(values))
+        per_hour[rows] = HOUR / (ends - starts)
+        quantities = {
+            name: Quantity(q.column, q.values * per_hour) for name, q in quantities.items()
+        }
+    return _series(
+        _Rows(table, rows, starts, ends, zone), quantities, tuple(np.unique(rhythm).tolist())
+    )
 
 
-def _rows_in_order(times: Column, moments: Floats, values: Floats) -> Indices:
+def series_over(
+    table: Table, rows: Indices, edges: Floats, quantities: dict[str, Quantity], step: float
+) -> TimeSeries:
+    """For rows whose intervals are known."""
+    return _series(_Rows(table, rows, edges[:-1], edges[1:], UTC), quantities, (step,))
+
+
+def _series(rows: "_Rows", quantities: dict[str, Quantity], steps: tuple[float, ...]) -> TimeSeries:
+    known = np.logical_and.reduce([~np.isnan(q.values[rows.indices]) for q in quantities.values()])
+    filled = {name: _bridged(rows, quantity) for name, quantity in quantities.items()}
+    return TimeSeries(
+        np.append(rows.starts, rows.ends[-1]), filled, steps, (rows.ends - rows.starts) * known
+    )
+
+
+def _filling_hours(moments: Floats, empty: Flags) -> Flags:
+    """The empty rows of hourly values in a finer export, for half a day or more in a row."""
+    known = np.flatnonzero(~empty)
+    hourly = (np.diff(moments[known]) == HOUR) & (np.diff(known) > 1)
+    turns = np.flatnonzero(np.diff(hourly, prepend=False, append=False))
+    filling = np.zeros(len(empty), bool)
+    for first, last in zip(turns[::2], turns[1::2], strict=True):
+        filling[known[first] : known[last]] = last - first >= min(
+            _ROWS_OF_A_RHYTHM, max(len(hourly), 2)
+        )
+    return filling & empty
+
+
+def rows_in_order(times: Column, moments: Floats, values: Floats) -> Indices:
     """By time, without copies, and without the rows at either end that have no values."""
     table = times.table
     rows = np.flatnonzero(~np.isnan(moments))

@@ -1,44 +1,46 @@
-"""A trace for the backtest: a recording, a price export or both, brought to the site's slots.
+"""A trace for the backtest: recordings, exports and meter files, brought to the site's slots.
 
 What the files lack comes from the site's file or is assumed, and then the result says so.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.tariff import tariff_of
-from edgectl.importers.markets import PRICE, read_export
-from edgectl.importers.numbers import (
-    POWER,
-    TEMPERATURE,
-    find_quantity,
-    is_price,
-    read_prices,
-    refuse,
-)
-from edgectl.importers.spelling import Spelling
-from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
-from edgectl.importers.table import Table, read_table
-from edgectl.importers.timeline import Quantity, TimeSeries, make_series
+from edgectl.importers.joining import joined
+from edgectl.importers.plausibility import plausible
+from edgectl.importers.recordings import AMBIENT, LOAD, PRICE, SOLAR, read_recording
+from edgectl.importers.series import NAMES, FileSeries, read_series
+from edgectl.importers.spelling import Kind, Spelling, Wanted
+from edgectl.importers.timeline import TimeSeries
 from edgectl.model.arrays import Floats
 from edgectl.model.trace import Trace
 from edgectl.system.errors import InputError
-from edgectl.system.text import folded, printable, quoted, span
+from edgectl.system.text import printable, quoted, span
 
 MAX_SLOTS = 1_100_000
 _MOST_PARTS = 8_000_000
-LOAD, SOLAR, AMBIENT = "load_kw", "solar_kw", "ambient_c"
-_OUTDOORS_C = (-90, 60)
+_MOST_YEARS = 40
 
 
 @dataclass(frozen=True, slots=True)
 class Recording:
     trace: Trace
     lacks: tuple[str, ...]  # what had to be assumed, in words for the report
+    metered: bool = False  # the trace's load is still the whole site's import
+
+
+@dataclass(frozen=True, slots=True)
+class Files:
+    traces: Sequence[Path] = ()
+    series: Mapping[Kind, Sequence[Path]] = field(default_factory=dict)
+    wanted: Mapping[Kind, Wanted] = field(default_factory=dict)
+    add: bool = False  # meters, or solar arrays, that cover the same time add up
 
 
 def read_trace(
@@ -49,28 +51,32 @@ def read_trace(
     spelling: Spelling | None = None,
 ) -> Recording:
     """With both files, the prices are the export's and the time is what they have in common."""
-    spelling = spelling or Spelling()
-    by_tariff = site.market.kind == "tariff"
-    if by_tariff and prices:
-        raise InputError(
-            '--prices has no use with market.kind = "tariff", where the tariff alone sets the price'
-        )
-    sources: dict[Path, TimeSeries] = {}
+    series, wanted = {Kind.PRICES: [prices] if prices else []}, {Kind.PRICES: Wanted(area=area)}
+    return read_files(site, Files([trace] if trace else [], series, wanted), spelling or Spelling())
+
+
+def read_files(site: Site, files: Files, spelling: Spelling) -> Recording:
+    """A file of one kind goes before that column of a trace. The time is what all cover."""
+    by_tariff, given = (
+        site.market.kind == "tariff",
+        {k for k, paths in files.series.items() if paths},
+    )
+    _check_files(site, files, given)
+    sources: dict[str, TimeSeries] = {}
     notes: list[str] = []
-    if trace:
-        table = read_table(trace, (*TIME_NAMES, PRICE, LOAD, SOLAR, AMBIENT), spelling)
-        sources[trace] = _recorded(table, site, with_price=prices is None and not by_tariff)
-        notes += table.notes
-    if prices and prices == trace:
-        raise InputError(f"{prices}: is given as both --trace and --prices. Use only one")
-    if prices:
-        sources[prices], said = read_export(prices, site, area, spelling)
+    if files.traces:
+        unwanted = {NAMES[kind] for kind in given} | ({PRICE} if by_tariff else set())
+        parts = [
+            (path, read_recording(path, site, spelling, unwanted, notes)) for path in files.traces
+        ]
+        sources[_label(files.traces)], said = joined(parts, site, spelling.fill_gaps_hours, None)
         notes += said
+    _add_series(site, files, spelling, sources, notes)
     edges = _slots(site, sources)
     columns: dict[str, Floats] = {}
-    for path, series in sources.items():
+    for label, series in sources.items():
         columns |= {name: series.means(name, edges) for name in series.values}
-        notes += [f"{printable(path.name)}: {note}" for note in _changes(series, edges)]
+        notes += [f"{printable(Path(label).name)}: {note}" for note in _changes(series, edges)]
     if by_tariff:
         columns[PRICE] = tariff_of(site).own_prices(edges[0], edges[-1]).means(edges)
     assumed = _assumed(site, set(columns))
@@ -78,9 +84,73 @@ def read_trace(
     lacks = tuple(words for _, words in assumed.values() if words)
     price, load, solar, ambient = (columns[name] for name in (PRICE, LOAD, SOLAR, AMBIENT))
     swings, coarse = _swings(site, list(sources.values()), edges)
-    return Recording(
-        Trace(edges[:-1], price, load, solar, ambient, tuple(notes), *swings), lacks + coarse
-    )
+    trace = Trace(edges[:-1], price, load, solar, ambient, tuple(dict.fromkeys(notes)), *swings)
+    return Recording(trace, lacks + coarse, Kind.LOAD in given)
+
+
+def _check_files(site: Site, files: Files, given: set[Kind]) -> None:
+    if site.market.kind == "tariff" and Kind.PRICES in given:
+        raise InputError(
+            '--prices has no use with market.kind = "tariff", where the tariff alone sets the price'
+        )
+    if site.market.kind != "tariff" and Kind.PRICES not in given and not files.traces:
+        raise InputError(
+            'give the market\'s prices with --prices, or a tariff with market.kind = "tariff"'
+        )
+    if both := set(files.traces) & set(files.series.get(Kind.PRICES, ())):
+        raise InputError(f"{both.pop()}: is given as both --trace and --prices. Use only one")
+    if Kind.SOLAR in given and site.solar is None:
+        raise InputError("--solar needs a [solar] table in the site's file, with its capacity_kw")
+
+
+def _label(paths: Sequence[Path]) -> str:
+    return str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
+
+
+def _add_series(
+    site: Site, files: Files, spelling: Spelling, sources: dict[str, TimeSeries], notes: list[str]
+) -> None:
+    """The weather and the sun come last, since a typical year is laid on the others' years."""
+    for kind in Kind:
+        if not (paths := files.series.get(kind)):
+            continue
+        wanted, parts = replace(files.wanted.get(kind, Wanted()), kind=kind), []
+        for path in paths:
+            for year in _years(site, sources):
+                found = read_series(path, replace(wanted, year=year), spelling, site.timezone)
+                parts.append((path, plausible(found, site)))
+                notes += _said(path, found, site)
+                if not found.typical_year:
+                    break
+        add = files.add if kind in (Kind.LOAD, Kind.SOLAR) else None
+        label = _label(paths)
+        sources[label + " " * (label in sources) * len(sources)], said = joined(
+            parts, site, spelling.fill_gaps_hours, add
+        )
+        notes += said
+
+
+def _years(site: Site, sources: dict[str, TimeSeries]) -> Sequence[int | None]:
+    if not sources:
+        return [None]
+    first = site.local(max(series.edges[0] for series in sources.values())).year
+    last = site.local(min(series.edges[-1] for series in sources.values()) - 1).year
+    return range(first, min(max(first, last), first + _MOST_YEARS) + 1)
+
+
+def _said(path: Path, found: FileSeries, site: Site) -> list[str]:
+    form = {"counter": ", a counter", "energy": " in each interval"}.get(found.form, "")
+    what = f"{found.layout} {found.kind.value}".lstrip()
+    own = [
+        f"{what} from {quoted(found.quantity.column.name)}, "
+        f"in {printable(found.unit.name)}{form}, stamped at the {found.side.value}."
+    ]
+    if found.unit.currency and found.unit.currency != site.site.currency.upper():
+        own.append(
+            f"its prices are in {found.unit.currency}, but site.currency is "
+            f"{printable(site.site.currency)}. Nothing was converted."
+        )
+    return [*(f"{printable(path.name)}: {note}" for note in own), *found.notes]
 
 
 def _swings(
@@ -110,58 +180,7 @@ def _swings(
     return (swings[0], swings[1]), lacks
 
 
-def _recorded(table: Table, site: Site, *, with_price: bool) -> TimeSeries:
-    times = time_column(table)
-    found = {
-        PRICE: _price(table) if with_price else None,
-        LOAD: find_quantity(table, ("load", "base_load", "it_load"), POWER),
-        SOLAR: find_quantity(table, ("solar", "pv"), POWER),
-        AMBIENT: find_quantity(table, ("ambient", "outdoor", "ambient_temperature"), TEMPERATURE),
-    }
-    quantities = {name: quantity for name, quantity in found.items() if quantity}
-    if not quantities:
-        raise table.lacks(f"{LOAD}, {SOLAR} or {AMBIENT}")
-    _check(quantities, site)
-    used = {times.name, *times.name.split(" and "), *(q.column.name for q in quantities.values())}
-    if unused := [quoted(name) for name in table.headers if name and name not in used]:
-        table.note(f"columns not used: {', '.join(unused[:10])}{', …' * (len(unused) > 10)}.")
-    if SOLAR in quantities and site.solar is None and quantities.pop(SOLAR).values.any():
-        table.note("its solar power was left out, since the site has no [solar].")
-    if not quantities:
-        raise table.lacks(LOAD)
-    vacant = np.logical_and.reduce([np.isnan(q.values) for q in quantities.values()])
-    moments = read_times(times, site.timezone, vacant=vacant)
-    return make_series(times, moments, quantities, site.timezone)
-
-
-def _price(table: Table) -> Quantity:
-    named = [name for name in table.headers if is_price(name) and "price" in folded(name)]
-    column = table.find(PRICE) or (table.find(*named) if len(named) == 1 else None)
-    if column is None:
-        raise table.lacks(PRICE, "Add or rename one, or give a market's export with --prices")
-    return read_prices(column)
-
-
-def _check(quantities: dict[str, Quantity], site: Site) -> None:
-    most = site.site.plausible_kw
-    too_much = f"is more than site.plausible_kw, {most:,g} kW. Is the header's unit right?"
-    if load := quantities.get(LOAD):
-        refuse(load.column, load.values < 0, "is negative; it should be the power drawn")
-        refuse(load.column, load.values > most, too_much)
-    if solar := quantities.get(SOLAR):
-        refuse(solar.column, solar.values > most, too_much)
-        standby_kw = 0.02 * max(np.nan_to_num(solar.values).max(initial=0), 50)
-        refuse(solar.column, solar.values < -standby_kw, "is negative; it should be the output")
-        if (solar.values < 0).any():
-            solar.column.table.note("solar power a little below zero was taken as zero.")
-            quantities[SOLAR] = Quantity(solar.column, np.maximum(solar.values, 0))
-    if ambient := quantities.get(AMBIENT):
-        wrong = (ambient.values < _OUTDOORS_C[0]) | (ambient.values > _OUTDOORS_C[1])
-        cure = "If it is in Fahrenheit, call the column ambient_f"
-        refuse(ambient.column, wrong, f"is not an outdoor temperature. {cure}")
-
-
-def _slots(site: Site, sources: dict[Path, TimeSeries]) -> Floats:
+def _slots(site: Site, sources: dict[str, TimeSeries]) -> Floats:
     """The edges of the whole slots that every source covers."""
     length = site.control.slot_seconds
     start = max(series.edges[0] for series in sources.values())
@@ -198,7 +217,7 @@ def _assumed(site: Site, given: set[str]) -> dict[str, tuple[float, str]]:
     load_kw, ambient_c = site.site.load_kw, site.site.ambient_c
     if LOAD not in given and load_kw is None:
         raise InputError(
-            "the site's load is missing. Give --trace a file with a column load_kw, "
+            "the site's load is missing. Give a meter's export with --meter, "
             "or set a constant one with load_kw under [site]"
         )
     weather = "site.ambient_c"

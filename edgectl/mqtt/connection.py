@@ -68,6 +68,7 @@ class Connection:
         self.protocol = protocol
         self.ready = False  # logged in and subscribed
         self.answered = False  # the broker has understood this version of MQTT
+        self.refused_for = ""  # why the broker turned the login down
         self.changed = threading.Event()
         self.refusals: dict[str, str] = {}  # by topic
         self._mqtt = mqtt
@@ -179,6 +180,7 @@ class Connection:
         self._network = threading.current_thread()
         self.answered = reason != "Unsupported protocol version"
         if reason.is_failure:
+            self.refused_for = str(reason)
             self._fail(f"it refused the login ({reason}); check mqtt.username and the password")
             return
         self._client.limit_in_flight(min(getattr(told, "ReceiveMaximum", 65535), _MOST_IN_FLIGHT))

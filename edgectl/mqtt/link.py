@@ -8,7 +8,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Any, Self
 
 import structlog
 from paho.mqtt.enums import MQTTProtocolVersion
@@ -27,6 +27,11 @@ _WATCH_SECONDS = 0.2
 _QUIET_SECONDS = 60.0
 _BRIEF_SECONDS = 10.0
 _BRIEF_CONNECTIONS = 2  # so many in a row, each closed by the broker, point to a namesake
+# A broker that lacks one of these refuses a login whose will needs it.
+_WILL_LIMITS: dict[str, dict[str, Any]] = {
+    "Retain not supported": {"retain": False},
+    "QoS not supported": {"qos": 0},
+}
 
 log = structlog.get_logger()
 
@@ -61,6 +66,7 @@ class Link:
         self._failure = "no answer yet"
         self._spoke_5 = False
         self._brief = 0
+        self._will_limits: dict[str, Any] = {}
         self._terms = 0  # counts the changes of subscriptions and will
         self._quiet_until = 0.0
         self._up, self._tried = threading.Event(), threading.Event()
@@ -172,7 +178,7 @@ class Link:
             self._subscriptions,
             self._deliver,
             self._on_login,
-            self._will,
+            self._will and self._will._replace(**self._will_limits),
         )
         version_5 = protocol == MQTTProtocolVersion.MQTTv5
         patience = _TRIAL_SECONDS if version_5 and not self._spoke_5 else HANDSHAKE_SECONDS
@@ -193,6 +199,7 @@ class Link:
             self._failure = failure or self._failure
             connection.close(politely=connection.ready and not failure)
         self._spoke_5 |= version_5 and connection.answered
+        self._will_limits |= _WILL_LIMITS.get(connection.refused_for, {})
         if connection.answered:
             self._look_for_namesake(failure or "", time.monotonic() - began)
         return connection.answered or (self._spoke_5 and failure == SILENCE)

@@ -5,6 +5,7 @@ A live daemon does not start beside another. One in shadow mode moves to topics 
 
 import secrets
 import threading
+import time
 from contextlib import suppress
 from datetime import datetime
 
@@ -17,17 +18,19 @@ from edgectl.mqtt.telemetry.refusals import Refusal
 SHADOW = "shadow/"  # after the site's prefix, for a shadow beside a live daemon
 RETAINED_SECONDS = 0.25  # nothing marks the end of the retained messages
 _CONNECT_SECONDS = 1.5
-_LEAST_LATE_SECONDS = 5.0
+_LEAST_LATE_SECONDS = 90.0
+YIELDING_SECONDS = 900.0  # a shadow does not know the other's tick, and loses nothing by moving
 
 
 class Peer:
     """What `status` and `health` under one prefix say of the daemon there."""
 
-    def __init__(self, prefix: str, tick_seconds: float) -> None:
+    def __init__(self, prefix: str, late_seconds: float) -> None:
+        """A retained `health` that is older than `late_seconds` says nothing."""
         self.topics = [f"{prefix}status", f"{prefix}health"]
-        self.online = False
+        self.online: bool | None = None
         self.settled = threading.Event()
-        self._late_seconds = max(LIFE_TICKS * tick_seconds, _LEAST_LATE_SECONDS)
+        self._late_seconds = late_seconds
         self._in_control_at: float | None = None
         self._heard_live = False
 
@@ -37,11 +40,17 @@ class Peer:
             if topic == self.topics[0]:
                 self.online = content.get("state") == "online"
                 if not self.online:
-                    self._in_control_at = None
+                    self.forget()
                     self.settled.set()
             elif content.get("ticking") is True and content.get("shadow") is not True:
                 self._in_control_at = datetime.fromisoformat(content.get("time")).timestamp()
                 self._heard_live |= not retained
+            else:
+                self.forget()
+
+    def forget(self) -> None:
+        """When we say `online` ourselves, the health that a dead daemon left must not count."""
+        self._in_control_at, self._heard_live = None, False
 
     def in_control(self, now: float) -> bool:
         """Whether it is a daemon that sends setpoints."""
@@ -52,7 +61,7 @@ class Peer:
 
 def ask_broker(config: Config, prefix: str) -> Peer:
     """With no broker, no daemon is found."""
-    peer = Peer(prefix, config.control.tick_seconds)
+    peer = Peer(prefix, max(LIFE_TICKS * config.control.tick_seconds, _LEAST_LATE_SECONDS))
     name = f"edgectl-{secrets.token_hex(6)}"
     with Link(
         config.mqtt, client_id=name, subscriptions=peer.topics, on_message=peer.receive
@@ -64,7 +73,8 @@ def ask_broker(config: Config, prefix: str) -> Peer:
 
 def daemon_prefix(config: Config) -> str:
     """Where the daemon of this configuration takes commands and reports."""
-    aside = config.topic_prefix + SHADOW
-    return (
-        aside if config.control.shadow and ask_broker(config, aside).online else config.topic_prefix
-    )
+    prefix, aside = config.topic_prefix, config.topic_prefix + SHADOW
+    if not config.control.shadow or (online := ask_broker(config, aside).online) is None:
+        return prefix
+    # The configuration of a shadow that has stopped must not command the live daemon.
+    return aside if online or ask_broker(config, prefix).in_control(time.time()) else prefix

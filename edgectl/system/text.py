@@ -1,6 +1,7 @@
 """Text from users' files: decoded however it was saved, and shown without running any of it."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOK = "a workbook or an archive. Unpack it, or save the sheet as CSV"
 _NOT_TEXT = (
-    (b"PK\x03\x04", _WORKBOOK),
-    (b"\xd0\xcf\x11\xe0", _WORKBOOK),
+    (b"PK\x03\x04", "a workbook or an archive, where text is wanted"),
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted workbook. Save it as .xlsx or CSV"),
     (b"\x1f\x8b", "compressed. Unpack it first"),
 )
 # Only the bytes that are not UTF-8 are taken as Windows-1252, since an edited file may hold both.
@@ -31,6 +31,10 @@ class Text(NamedTuple):
 
 
 def read_text(path: Path, limit_mb: int) -> Text:
+    return text_of(path, read_bytes(path, limit_mb))
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
     limit = limit_mb * 1_000_000
     try:
         with path.open("rb") as file:
@@ -39,6 +43,10 @@ def read_text(path: Path, limit_mb: int) -> Text:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit_mb} MB")
+    return data
+
+
+def text_of(path: Path, data: bytes) -> Text:
     for start, kind in _NOT_TEXT:
         if data.startswith(start):
             raise InputError(f"{path}: is {kind}")
@@ -89,6 +97,12 @@ def quoted(text: str) -> str:
 def folded(name: str) -> str:
     """A name without its case, accents, spaces and punctuation: "Load (kW)" matches load_kw."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def words_of(name: str) -> list[str]:
+    """The folded words of a name, however it joins them: "totalLMP_da" has total, lmp and da."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name[:300])
+    return [word for word in map(folded, re.split(r"[\W_]+", parted)) if word]
 
 
 def counted(count: int, noun: str) -> str:

@@ -197,6 +197,21 @@ def test_many_jobs_are_released_past_an_array_with_a_finished_task(slurm, rig):
     assert (rig.bridge.problem, rig.delays.jobs) == (None, set())
 
 
+def test_an_array_that_squeue_prints_as_one_keeps_its_limit_and_each_tasks_begin_time(slurm, rig):
+    array = slurm.submit(*FLEX, LATER, "--array=1-10%1")
+    for verb in ("hold", "release"):
+        slurm.run("scontrol", verb, f"{array}_3")
+    wait_until(lambda: len(slurm.states(array)) == 1)
+    rig.order(array)
+    assert 2 < hours_ahead(slurm, array) <= 5 - 130 / 60
+    slurm.run("scontrol", "update", f"JobId={array}_3", "StartTime=now+2hours")
+    assert rig.order(array) == []
+    hours = {
+        part.tasks: (part.begin - time.time()) / HOUR for part in read_queue(rig.commands)[array]
+    }
+    assert hours == pytest.approx({9: 1, 1: 2}, abs=0.03)
+
+
 def test_a_jobs_name_stays_text_and_a_singletons_forerunner_is_left(slurm, rig):
     name = "--job-name=a|b\n9|9|é"
     first, _ = slurm.submit(*FLEX, LATER, name), slurm.submit(*FLEX, name, "-dsingleton")
@@ -246,7 +261,7 @@ def test_no_delay_is_set_that_cannot_be_written_down(slurm, rig, delayed, tmp_pa
 
 
 def test_the_holds_of_the_first_release_are_lifted_and_no_others(slurm, tmp_path):
-    ours, later, taken = (slurm.submit(*FLEX, LATER, "--hold") for _ in range(3))
+    ours, later, taken = (slurm.submit(*FLEX, LATER, "--hold", "--array=1-21:2") for _ in range(3))
     slurm.run("scontrol", "hold", taken)
     queue = read_queue(Commands(30))
     holds = {job: {"submitted": queue[job][0].submitted, "release_at": 2.5} for job in queue}

@@ -17,11 +17,13 @@ OTHER = {"QOS": "normal", "Deadline": "N/A"}
 PLENTY, NO_RULES = nodes(100), Rules()
 
 
-def read(*rows, now=NOW, cluster_kw=1000, cluster=PLENTY, rules=NO_RULES):
+def read(*rows, now=NOW, cluster_kw=1000, cluster=PLENTY, rules=NO_RULES, starting=()):
     queue, resources = queue_of(rows), Resources(cluster, rules)
     waits = Waits(partial(opted_in, SLURM), 30)
     waits.observe(queue, resources, (), now)
-    jobs = flexible_jobs(queue, Survey(SLURM, cluster_kw, resources, waits, {}, now))
+    jobs = flexible_jobs(
+        queue, Survey(SLURM, cluster_kw, resources, waits, {}, now, starting.__contains__)
+    )
     return sorted(jobs, key=lambda job: int(job.id))
 
 
@@ -140,6 +142,8 @@ def limits(association="N", group="N", user="N"):
         ({}, rules_of("SelectTypeParameters = CR_CORE_MEMORY", "", ""), 2),
         ({}, rules_of("", "PartitionName=batch OverSubscribe=EXCLUSIVE QoS=N/A", ""), 2),
         ({"tres_per_node": "gres:gpu:8"}, NO_RULES, 2),
+        ({"tres_alloc": "cpu=128,node=1"}, NO_RULES, 1),
+        ({"tres_alloc": "cpu=128,node=1", "Threads": 1}, NO_RULES, 2),
         ({}, limits(user=1), 4),
         ({}, limits(group=2), 2),
         ({}, limits(association=3), 2),
@@ -166,6 +170,28 @@ def test_jobs_that_do_not_fit_side_by_side_are_released_one_after_another():
 def test_a_job_is_not_delayed_into_a_node_that_stays_taken():
     hog = running(1, **OTHER, EndTime=DEADLINE, TimeLimit="12:00:00")
     assert read(hog, row(), cluster=nodes(1))[0].release_at <= NOW
+
+
+def test_a_job_is_not_delayed_into_work_that_has_a_begin_time():
+    later = {"EligibleTime": LAST_START - 600, "Reason": "BeginTime"}
+    for other in (row(1, **later), row(9, **later), row(1, **OTHER, **later)):
+        jobs = {job.id: job for job in read(other, row(), cluster=nodes(1))}
+        assert jobs["7"].release_at <= LAST_START - 7200
+
+
+def test_a_job_does_not_start_in_the_way_of_one_that_is_delayed():
+    rows = row(1, Deadline=NOW + 4 * 3600), row(2, TimeLimit="4:00:00")
+    assert [job.in_the_way for job in read(*rows, cluster=nodes(1), starting={"2"})] == [
+        False,
+        True,
+    ]
+    assert not any(job.in_the_way for job in read(*rows, cluster=nodes(1), starting={"1", "2"}))
+    assert not any(job.in_the_way for job in read(*rows, cluster=nodes(2), starting={"2"}))
+
+
+def test_distant_deadlines_are_booked_around_each_other_too():
+    rows = (row(n, TimeLimit="2-00:00:00", Deadline=NOW + 25 * 86400) for n in range(1, 11))
+    assert sum(job.release_at > NOW for job in read(*rows, cluster=nodes(1))) <= 3
 
 
 def test_the_margin_follows_the_waits_that_were_seen():

@@ -178,3 +178,25 @@ def test_a_spreadsheets_log_reads_as_the_clean_one(tmp_path):
 def test_a_faulty_log_is_refused_with_its_row(tmp_path, rows, words):
     with pytest.raises(InputError, match=words):
         logged_steps(write(tmp_path / "log.csv", rows), Spelling(), None, None)
+
+
+def test_a_trend_log_for_each_point_gives_the_same_room(tmp_path):
+    times, readings = room_log(days=3)
+    points = {"temperature": "°F", "power": "W", "ambient": "°C", "it-power": "kW"}
+    readings = readings * [1.8, 1000, 1, 1] + [32, 0, 0, 0]
+    options = []
+    for (point, unit), values, every in zip(points.items(), readings.T, (1, 1, 3, 1), strict=True):
+        moments = (datetime.fromtimestamp(moment, ZoneInfo("America/Denver")) for moment in times)
+        rows = [
+            f"{t:%d-%b-%y %I:%M:%S %p %Z};{{ok}};{x:.2f}"
+            for t, x in zip(moments, values, strict=True)
+        ]
+        del rows[300:330]
+        options += [f"--{point}", tmp_path / f"{point}.csv"]
+        options[-1].write_text(
+            "\n".join([f"Timestamp;Status;Value ({unit})", *rows[::every]]), "utf-8"
+        )
+    assert "--it-power" in run_edgectl("fit", *options[:-2]).stderr
+    zone = tomllib.loads(run_edgectl("fit", *options).stdout)["zone"][0]
+    assert zone["time_constant_hours"] == pytest.approx(3, rel=0.1)
+    assert zone["cooling_gain_c_per_kw"] == pytest.approx(COOLING_GAIN, rel=0.1)

@@ -70,3 +70,13 @@ def test_a_list_of_jobs_is_cut_to_the_brokers_packet_size(mosquitto, listen):
         assert peer.wait_for("+/+/setpoint/grid")["purchase_kw"] == 5
     assert listed == list(range(99, 99 - len(listed), -1))
     assert f"only {len(listed)} of 100 jobs" in writer.problem
+
+
+def test_a_shadow_does_not_take_a_dead_daemon_for_a_live_one(gateway, tmp_path, spawn):
+    gateway.start()
+    gateway.wait_for("health", mode="optimising")
+    gateway.process.kill()
+    gateway.wait_for("status", state="offline")
+    spawn("run", "--config", second_config(gateway, tmp_path, "shadow = true"))
+    gateway.wait_for("health", shadow=True)
+    assert run_edgectl("fallback", "--config", gateway.config).returncode == 0

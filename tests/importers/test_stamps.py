@@ -69,7 +69,7 @@ def test_a_list_must_be_told_which_repeated_hour(tmp_path):
     ("cell", "message"),
     [
         ("2024-03-31 02:30", "does not exist in Europe/Berlin.*--timezone"),
-        ("2024-01-20 12:00 EST", "is not a time of Europe/Berlin"),
+        ("2024-01-20 12:00 CST", "is not a time of Europe/Berlin"),
         ("30.02.2024 00:00", "is not a date"),
         ("2024-01-20 25:00", "is not a date"),
         ("0001-01-01 00:00", "is not between"),

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgectl.importers import table as tables
+from edgectl.importers import documents
 from edgectl.importers.jobs import read_jobs
 from edgectl.importers.table import read_table
 from edgectl.importers.traces import read_trace
@@ -57,7 +57,7 @@ def test_a_file_reads_as_its_clean_form(tmp_path, text):
         ("title\n\njob_id,power_kw\na,1,5\n", "row 4: has 3 cells under 2 headers"),
         ("job_id,power\na,1\n", 'no column power_kw, only "job_id", "power"'),
         ("job_id,power_kw,Power kW\na,1,2\n", "two columns"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "damaged or encrypted archive"),
         ("job_id\n\x00\x00\x00a", "not a text file"),
         pytest.param('job_id,power_kw\n"' + "a" * 200_000, "row 2: a cell is longer", id="long"),
         pytest.param("job_id" + ",a" * 5000, "4,000 columns", id="wide"),
@@ -77,7 +77,7 @@ def test_one_stray_byte_spoils_no_other_letter(tmp_path):
 
 
 def test_an_endless_or_absent_file_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_MB", 1)
+    monkeypatch.setattr(documents, "MAX_MB", 1)
     with pytest.raises(InputError, match="limit of 1 MB"):
         contents(saved(tmp_path, "a" * 1_000_001))
     with pytest.raises(InputError, match="No such file"):

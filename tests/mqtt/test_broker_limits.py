@@ -40,7 +40,7 @@ def test_the_receive_maximum_and_eight_filters_a_subscribe_are_kept(mosquitto, l
 @pytest.mark.parametrize("settings", ["max_packet_size 500", "max_packet_size 500\nmax_qos 0"])
 def test_a_message_that_is_too_long_is_named_and_costs_no_other(mosquitto, listen, settings):
     peer = listen(restarted_with(mosquitto, settings + "\nretain_available false").port)
-    with link_at(mosquitto.port) as link:
+    with link_at(mosquitto.port, will=Message("will", b"1", retain=True)) as link:
         assert link.wait_connected(PATIENCE)
         most = link.most_payload_bytes("out")
         assert not link.publish(Message("out", bytes(most + 1)))

@@ -23,7 +23,8 @@ def main(port):
     def obey(_, message):
         for given in message.payload.metrics:
             print(
-                json.dumps([given.name or "", given.alias, given.datatype.name, given.value]), flush=True
+                json.dumps([given.name or "", given.alias, given.datatype.name, given.value]),
+                flush=True,
             )
             if given.name == "Node Control/Rebirth" and given.value is True:
                 reborn.set()

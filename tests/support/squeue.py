@@ -29,6 +29,7 @@ def row(job=7, **changes):
         "OverSubscribe": "OK",
         "tres-alloc": "cpu=200,mem=1G,node=1,billing=200",
         "Sockets": "*",
+        "Threads": "*",
     }
     cells |= {name.replace("_", "-"): value for name, value in changes.items()}
     assert len(cells) == len(FIELDS)

@@ -9,8 +9,9 @@ import numpy as np
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.bill import covered_seconds, export_prices, prices_paid
+from edgectl.backtest.metered import against_the_meter, with_fixed_load
 from edgectl.backtest.optimum import run_optimum
-from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison
+from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison, Delayed
 from edgectl.backtest.report.progress import progress
 from edgectl.backtest.run import run_fixed_setpoints, run_policy, run_uncontrolled
 from edgectl.config.assets import Cluster
@@ -18,10 +19,13 @@ from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.tariff import tariff_of
 from edgectl.importers.traces import Recording
+from edgectl.importers.workloads import SubmittedJobs
 from edgectl.model.decision import Policy
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, printable
+
+_DELAYS_HOURS = frozenset({2.0, 6.0, 12.0, 24.0})
 
 
 def compare(
@@ -37,6 +41,8 @@ def compare(
     trace = recording.trace
     jobs, aligned = align_jobs(site, trace, submitted)
     notes = [*trace.notes, *job_notes, *aligned]
+    if recording.metered:
+        trace = with_fixed_load(site, trace, jobs)
     solving = _start_optimum(site, trace, jobs) if optimum else None
     outcomes = {NONE: run_uncontrolled(site, trace, jobs)}
     if site.zones:
@@ -64,8 +70,33 @@ def compare(
             "same, so here it is no bound."
         )
     lacks = recording.lacks + _lacks(site, jobs)
+    if recording.metered:
+        words, agree = against_the_meter(site, recording.trace, outcomes[NONE])
+        notes, lacks = ([*notes, words], lacks) if agree else (notes, (*lacks, words))
     comparison = Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
     return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
+
+
+def with_delays(comparison: Comparison, submitted: SubmittedJobs, given_hours: float) -> Comparison:
+    """Adds what the best of the policies that were run saves with each delay."""
+    site, trace, asked = comparison.site, comparison.trace, comparison.asked
+    others = [each for each in comparison.policies if each.policy != NONE]
+    run = (
+        comparison.chosen
+        if asked or comparison.chosen.policy != NONE
+        else min(others, key=lambda each: each.cost)
+    )
+    rows = [Delayed(given_hours, comparison.saving(run), run.late_jobs)]
+    for hours in sorted(_DELAYS_HOURS - {given_hours}):
+        jobs = align_jobs(site, trace, submitted.with_delay(hours, comparison.end))[0]
+        with progress(
+            f"Running {run.policy} with a delay of {hours:g} h", len(trace.starts)
+        ) as done:
+            other = run_policy(site, trace, jobs, run.policy, done)
+        rows.append(
+            Delayed(hours, run_uncontrolled(site, trace, jobs).cost - other.cost, other.late_jobs)
+        )
+    return replace(comparison, delays=tuple(sorted(rows)), delays_policy=run.policy)
 
 
 def _export_pays_more(site: Site, trace: Trace) -> bool:

@@ -5,6 +5,7 @@ and the bill only after those.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ NONE, FIXED, OPTIMUM = "none", "fixed setpoint", "optimum"
 _CENT = 0.005
 
 
+class Delayed(NamedTuple):
+    """What a policy comes to if recorded jobs may be delayed so long."""
+
+    hours: float
+    saving: float
+    late_jobs: int
+
+
 @dataclass(frozen=True, slots=True)
 class Comparison:
     site: Site
@@ -27,6 +36,8 @@ class Comparison:
     asked: str | None = None  # the policy that the user named
     notes: tuple[str, ...] = ()
     lacks: tuple[str, ...] = ()
+    delays: tuple[Delayed, ...] = ()
+    delays_policy: str = ""
 
     @property
     def uncontrolled(self) -> Outcome:
@@ -90,6 +101,16 @@ class Comparison:
         columns = [self._figures(outcome) for outcome in self.outcomes.values()]
         rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
         return [["", *self.outcomes], *rows]
+
+    def delays_table(self) -> list[list[str]]:
+        return [
+            ["Delay allowed", *(f"{each.hours:g} h" for each in self.delays)],
+            [
+                f"Saving with {self.delays_policy}, {self.site.site.currency}",
+                *(self.money(each.saving) for each in self.delays),
+            ],
+            ["Late jobs", *(f"{each.late_jobs:,}" for each in self.delays)],
+        ]
 
     def _figures(self, outcome: Outcome) -> dict[str, str]:
         site, currency = self.site, self.site.site.currency

@@ -86,7 +86,7 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
         "late_jobs": run.late_jobs,
         "slots_over_import_limit": run.slots_over_import_limit,
         "notes": [*comparison.lacks, *comparison.notes],
-    }
+    } | ({"delays": [each._asdict() for each in comparison.delays]} if comparison.delays else {})
 
 
 def render_page(comparison: Comparison) -> str:

@@ -99,6 +99,7 @@ class Bridge:
             self._waits,
             delays.own_begins,
             now.wall,
+            partial(self._starting, self._orders.current(now), now.wall),
         )
         jobs = sorted(flexible_jobs(queue, survey), key=lambda job: (job.submitted, int(job.id)))
         self._jobs = jobs[:most_jobs]
@@ -109,6 +110,10 @@ class Bridge:
             if job.own_begin <= now.wall + NOTICE_SECONDS
         }
         return queue
+
+    def _starting(self, order: Order | None, now: float, job: str) -> bool:
+        soon = now + self._slurm.poll_seconds + self._slurm.timeout_seconds
+        return order is not None and order.starts.get(job, 0.0) <= soon
 
     def _changes(self) -> tuple[set[str], list[tuple[BatchJob, int]]]:
         """The jobs to release, and those to give another begin time."""
@@ -137,6 +142,8 @@ class Bridge:
         if order is None:
             timed = self._cluster.on_expiry == "timed"
             return self._delays.begins.get(job.id, 0) if timed else 0.0
+        if job.in_the_way:
+            return job.release_at
         if job.id in order.starts:
             self._answers[job.id] = None
             return order.starts[job.id]

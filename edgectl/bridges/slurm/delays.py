@@ -3,9 +3,10 @@
 A begin time lapses by itself, so a job is safe even if the bridge and its journal are lost.
 """
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -21,6 +22,7 @@ from edgectl.bridges.slurm.squeue import Queue, Record
 log = structlog.get_logger()
 
 _BATCH = 50  # scontrol makes one request for each job, and a whole call must fit the time limit
+_MOST_FAULTS = 5
 
 T = TypeVar("T")
 JobNumber = Annotated[str, StringConstraints(pattern=r"^[0-9]+$")]
@@ -28,7 +30,6 @@ JobNumber = Annotated[str, StringConstraints(pattern=r"^[0-9]+$")]
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    submitted: int  # tells the job from a later one with the same number
     own_begin: int
     begin: int
     before: int  # Slurm has this one until it confirms the move
@@ -38,7 +39,7 @@ class Delay:
 class Hold:
     """As the first release of the bridge placed them, with `scontrol uhold`."""
 
-    submitted: int
+    submitted: int  # tells the job from a later one with the same number
 
 
 class Delays:
@@ -61,7 +62,7 @@ class Delays:
         """Strikes out the delays that have lapsed, or whose jobs have gone."""
         self.begins, changed = {}, set()
         for job, delay in self._journal.entries.items():
-            pending = _pending(queue.get(job, ()), delay.submitted)
+            pending = [part for part in queue.get(job, ()) if not part.running]
             ours = [part for part in pending if part.begin in (delay.begin, delay.before)]
             if len(ours) < len(pending) and min(delay.begin, delay.before) > now:
                 changed.add(job)
@@ -79,12 +80,15 @@ class Delays:
             own_begin = self._journal.entries[job].own_begin
             groups[own_begin if own_begin > now else None].append(job)
         done: set[str] = set()
+
+        def give_back(begin: int | None, batch: list[str]) -> None:
+            addresses = [each for job in batch for each in self._addresses(job, queue[job])]
+            self._commands.set_begin(addresses, begin)
+            log.info("released", jobs=batch)
+            done.update(batch)
+
         try:
-            for begin, batch in _batches(groups, until):
-                addresses = [each for job in batch for each in self._addresses(job, queue[job])]
-                self._commands.set_begin(addresses, begin)
-                log.info("released", jobs=batch)
-                done.update(batch)
+            _in_batches(groups, give_back, until)
         finally:
             self._journal.strike(done)
             for job in done:
@@ -93,9 +97,7 @@ class Delays:
     def move(self, moves: Sequence[tuple[BatchJob, int]], until: float) -> None:
         """Sets begin times. Those that come forward go first, since a deadline may hang on them."""
         entries = {
-            job.id: Delay(
-                job.submitted, job.own_begin, begin, self.begins.get(job.id, job.own_begin)
-            )
+            job.id: Delay(job.own_begin, begin, self.begins.get(job.id, job.own_begin))
             for job, begin in moves
         }
         if not entries:
@@ -106,29 +108,34 @@ class Delays:
         for job, delay in sorted(entries.items(), key=lambda e: min(e[1].begin, e[1].before)):
             groups[delay.begin].append(job)
         confirmed = {}
+
+        def delay_to(begin: int, batch: list[str]) -> None:
+            self._commands.set_begin(batch, begin)
+            log.info("delayed", jobs=batch, begin=begin)
+            for job in batch:
+                self.begins[job] = begin
+                confirmed[job] = Delay(entries[job].own_begin, begin, begin)
+
         try:
-            for begin, batch in _batches(groups, until):
-                self._commands.set_begin(batch, begin)
-                log.info("delayed", jobs=batch, begin=begin)
-                for job in batch:
-                    self.begins[job] = begin
-                    confirmed[job] = Delay(
-                        entries[job].submitted, entries[job].own_begin, begin, begin
-                    )
+            _in_batches(groups, delay_to, until)
         finally:
             self._journal.add(confirmed)
 
     def lift_holds(self, queue: Queue) -> bool:
         """Says whether there were any. A hold that an administrator took over is left."""
-        addresses = [
-            part.address
-            for job, hold in self._holds.entries.items()
-            for part in queue.get(job, ())
-            if part.reason == "JobHeldUser" and part.submitted == hold.submitted
-        ]
-        for _, batch in _batches({None: addresses}, float("inf")):
-            self._commands.run("scontrol", "release", *batch)
-            log.info("lifted holds", jobs=batch)
+        addresses = []
+        for job, hold in self._holds.entries.items():
+            parts = queue.get(job, ())
+            if any(part.submitted == hold.submitted for part in parts):
+                held = [part.address for part in parts if part.reason == "JobHeldUser"]
+                addresses += [job] if len(held) == len(parts) else held
+        _in_batches(
+            {"release": addresses},
+            lambda verb, batch: self._commands.run("scontrol", verb, *batch),
+            math.inf,
+        )
+        if addresses:
+            log.info("lifted holds", jobs=addresses)
         self._holds.strike(set(self._holds.entries))
         return bool(addresses)
 
@@ -139,14 +146,22 @@ class Delays:
         return ours if 0 < len(ours) < len(pending) else [job]
 
 
-def _pending(parts: Sequence[Record], submitted: int) -> list[Record]:
-    return [part for part in parts if not part.running and part.submitted == submitted]
-
-
-def _batches(groups: Mapping[T, list[str]], until: float) -> Iterator[tuple[T, list[str]]]:
-    """Ends at `until` on the monotonic clock, and leaves the rest to the next round."""
-    for key, jobs in groups.items():
-        for at in range(0, len(jobs), _BATCH):
-            yield key, jobs[at : at + _BATCH]
-            if time.monotonic() > until:
-                return
+def _in_batches(
+    groups: Mapping[T, list[str]], act: Callable[[T, list[str]], object], until: float
+) -> None:
+    """A batch that fails stops no other. What is left at `until` waits for the next round."""
+    faults: list[SlurmError] = []
+    batches = (
+        (key, jobs[at : at + _BATCH])
+        for key, jobs in groups.items()
+        for at in range(0, len(jobs), _BATCH)
+    )
+    for key, batch in batches:
+        try:
+            act(key, batch)
+        except SlurmError as error:
+            faults.append(error)
+        if time.monotonic() > until or len(faults) >= _MOST_FAULTS:
+            break
+    if faults:
+        raise faults[0]

@@ -1,6 +1,6 @@
 """How full the nodes and the limits will be, so that delayed jobs do not all fall due together.
 
-Jobs are booked backwards from their deadlines, around what runs now.
+Jobs are booked backwards from their deadlines, around other work. No booking is over a week away.
 """
 
 import math
@@ -13,39 +13,59 @@ from edgectl.bridges.slurm.resources import Key
 from edgectl.model.times import DAY
 
 _STEP_SECONDS = 300
-_STEPS = int(7 * DAY) // _STEP_SECONDS  # a later job is booked when its deadline comes into view
+_STEPS = int(7 * DAY) // _STEP_SECONDS
 _FULL = 1 + 1e-4
+
+Shares = Mapping[Key, float]
 
 
 class Occupancy:
     def __init__(self, now: float) -> None:
         self._origin = now // _STEP_SECONDS * _STEP_SECONDS
         self._used = defaultdict[Key, np.ndarray](lambda: np.zeros(_STEPS, np.float32))
+        self._booked = defaultdict[Key, np.ndarray](lambda: np.zeros(_STEPS, np.float32))
 
-    def occupy(self, shares: Mapping[Key, float], until: float) -> None:
-        end = math.ceil(min((until - self._origin) / _STEP_SECONDS, _STEPS))
+    def occupy(self, shares: Shares, start: float, end: float) -> None:
+        steps = self._steps(start, end)
         for key, share in shares.items():
-            self._used[key][: max(end, 0)] += share
+            self._used[key][steps] += share
 
-    def book(self, shares: Mapping[Key, float], seconds: float, end: float) -> float:
-        """Books the last gap that takes the job, and says how long before `end` it closes.
-
-        Infinity if there is none.
-        """
-        last = math.ceil((end - self._origin) / _STEP_SECONDS)
-        steps = math.ceil(seconds / _STEP_SECONDS)
-        if last > _STEPS:
-            return 0.0
-        close = self._last_gap(shares, steps, last) if last >= steps else None
+    def book(self, shares: Shares, start: float, seconds: float, sign: int = 1) -> None:
+        """With a sign of −1, the booking is given up."""
+        last = self._steps(start, start + seconds).stop
+        steps = slice(max(last - math.ceil(seconds / _STEP_SECONDS), 0), last)
         for key, share in shares.items():
-            self._used[key][(close or steps) - steps : close or steps] += share
-        return math.inf if close is None else (last - close) * _STEP_SECONDS
+            self._used[key][steps] += sign * share
+            self._booked[key][steps] += sign * share
 
-    def _last_gap(self, shares: Mapping[Key, float], steps: int, last: int) -> int | None:
-        full = np.zeros(last + 2, bool)
+    def last_start(
+        self, shares: Shares, seconds: float, earliest: float, end: float
+    ) -> float | None:
+        """In the last gap that takes the job, if there is one."""
+        window, length = self._steps(earliest, end), math.ceil(seconds / _STEP_SECONDS)
+        if window.stop - window.start < length:
+            return None
+        full = np.zeros(window.stop - window.start + 2, bool)
         full[0] = full[-1] = True
         for key, share in shares.items():
-            full[1:-1] |= self._used[key][:last] > _FULL - share
+            full[1:-1] |= self._used[key][window] > _FULL - share
         walls = np.flatnonzero(full)
-        wide = np.flatnonzero(walls[1:] - walls[:-1] > steps)
-        return int(walls[wide[-1] + 1]) - 1 if len(wide) else None
+        if not len(wide := np.flatnonzero(walls[1:] - walls[:-1] > length)):
+            return None
+        close: int = window.start + int(walls[wide[-1] + 1]) - 1
+        earlier = math.ceil((end - self._origin) / _STEP_SECONDS) - close
+        return end - earlier * _STEP_SECONDS - seconds
+
+    def is_in_the_way(self, shares: Shares, start: float, end: float) -> bool:
+        """Whether a job that ran then would take what another has booked."""
+        steps = self._steps(start, end)
+        return any(
+            ((self._used[key][steps] > _FULL - share) & (self._booked[key][steps] > 1e-5)).any()
+            for key, share in shares.items()
+        )
+
+    def _steps(self, start: float, end: float) -> slice:
+        first, last = (
+            min(max((t - self._origin) / _STEP_SECONDS, 0), _STEPS) for t in (start, end)
+        )
+        return slice(math.floor(first), math.ceil(last))

@@ -23,7 +23,7 @@ _SCOPES = {"Grp": "all", "PU": "user", "PA": "account"}
 Key = tuple[str, ...]  # of something that jobs compete for
 
 
-class Node(NamedTuple):
+class NodeSize(NamedTuple):
     cpus: int
     megabytes: int
     sockets: int
@@ -115,7 +115,7 @@ def read_resources(commands: Commands, rules: Rules) -> "Resources":
 class Resources:
     def __init__(self, rows: Iterable[Sequence[str]], rules: Rules) -> None:
         self._rules = rules
-        self._nodes: dict[str, Counter[Node]] = defaultdict(Counter)
+        self._nodes: dict[str, Counter[NodeSize]] = defaultdict(Counter)
         self._pools: dict[str, str] = {}
         self._known: dict[object, Footprint] = {}
         first_partition: dict[str, str] = {}
@@ -127,7 +127,7 @@ class Resources:
             if _USABLE.fullmatch(state):
                 cpus, megabytes, sockets, threads = (_count(size) for size in sizes)
                 gpus = gpus_in(re.sub(r"\(.*?\)", "", gres))
-                self._nodes[partition][Node(cpus, megabytes, sockets, threads, gpus)] += 1
+                self._nodes[partition][NodeSize(cpus, megabytes, sockets, threads, gpus)] += 1
 
     def footprint(self, part: Record) -> Footprint:
         """In the one of its partitions that has most room for it."""
@@ -146,7 +146,11 @@ class Resources:
         request, pool = part.request, ("pool", self._pool(partition))
         cpus, gpus, room = request.cpus, request.gpus, 0.0
         for node, count in self._nodes[partition].items():
-            taken = self._taken(request, partition, node)
+            taken = self._taken(
+                request._replace(whole_cores=request.whole_cores and not part.running),
+                partition,
+                node,
+            )
             fit = min(has / takes for has, takes in zip(_sizes(node), taken, strict=True) if takes)
             if fit >= 1:
                 # A job that is yet to start cannot use a node's remainder.
@@ -174,13 +178,16 @@ class Resources:
         cpus = sum(node.cpus * count for node, count in self._nodes[partition].items())
         return request.cpus / max(cpus, 1)
 
-    def _taken(self, request: Request, partition: str, node: Node) -> tuple[float, float, float]:
+    def _taken(
+        self, request: Request, partition: str, node: NodeSize
+    ) -> tuple[float, float, float]:
         """The CPUs, memory and GPUs that the job takes of each such node."""
         rules = self._rules
         step = {"CORE": node.threads, "SOCKET": max(node.cpus // node.sockets, 1)}.get(
             rules.unit, 1
         )
-        cpus = math.ceil(request.cpus / request.nodes / step) * step
+        threads = node.threads if request.whole_cores else 1
+        cpus = math.ceil(request.cpus * threads / request.nodes / step) * step
         megabytes = request.megabytes / request.nodes * rules.counts_memory
         gpus = max(math.ceil(request.gpus / request.nodes), request.gpus_per_socket * node.sockets)
         if request.exclusive or rules.unit == "NODE" or partition in rules.exclusive:
@@ -199,7 +206,7 @@ class Resources:
                 yield key, most
 
 
-def _sizes(node: Node) -> tuple[int, int, int]:
+def _sizes(node: NodeSize) -> tuple[int, int, int]:
     return node.cpus, node.megabytes, node.gpus
 
 

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
 from edgectl.bridges.slurm.commands import Commands, SlurmError
@@ -12,8 +13,18 @@ FIELDS = (
     "ArrayJobID", "ArrayTaskID", "HetJobID", "State", "Reason", "PriorityLong", "QOS", "Partition",
     "Account", "UserID", "Name", "Dependency", "SubmitTime", "EligibleTime", "StartTime", "EndTime",
     "Deadline", "TimeLimit", "NumCPUs", "NumNodes", "NumTasks", "OverSubscribe", "tres-alloc",
-    "tres-per-job", "tres-per-node", "tres-per-task", "tres-per-socket", "Sockets",
+    "tres-per-job", "tres-per-node", "tres-per-task", "tres-per-socket", "Sockets", "Threads",
+    "NTPerCore",
 )  # fmt: skip
+_TASK_FIELDS = (
+    "ArrayJobID",
+    "JobID",
+    "ArrayTaskID",
+    "SubmitTime",
+    "EligibleTime",
+    "PriorityLong",
+    "Reason",
+)
 _ASKED = FIELDS.index("NumCPUs")
 _RUNNING = frozenset({"RUNNING", "CONFIGURING"})
 _GPUS = re.compile(r"(?:^|,)(?:gres[:/])?gpu(?::[^:=,]*?)??(?:[:=](\d+))?(?=,|$)")
@@ -31,6 +42,7 @@ class Request(NamedTuple):
     nodes: int
     megabytes: float
     exclusive: bool
+    whole_cores: bool  # it uses one thread of each
 
 
 class Record(NamedTuple):
@@ -62,7 +74,58 @@ Queue: TypeAlias = Mapping[str, Sequence[Record]]
 
 
 def read_queue(commands: Commands) -> Queue:
-    return queue_of(commands.table(("squeue", "--all"), FIELDS))
+    """squeue prints an array's waiting records as one, so those with a deadline are read again."""
+    queue = dict(queue_of(commands.table(("squeue", "--all"), FIELDS)))
+    arrays = [
+        job
+        for job, parts in queue.items()
+        if any(part.deadline and part.tasks > 1 and not part.running for part in parts)
+    ]
+    tasks: dict[str, dict[tuple[str, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
+    if arrays:  # Of a list, a job that has just gone is no error.
+        command = (
+            "squeue",
+            "--all",
+            "--array",
+            "--states=PD",
+            f"--jobs={','.join([*arrays, arrays[0]])}",
+        )
+        for job, record, task, *own in commands.table(command, _TASK_FIELDS):
+            tasks[job][record, *own].append(_number(task))
+    for job in tasks.keys() & arrays:
+        queue[job] = _by_record(queue[job], tasks[job])
+    return queue
+
+
+def _by_record(parts: Sequence[Record], tasks: Mapping[tuple[str, ...], list[int]]) -> list[Record]:
+    """A row that stands for several records has lost its `%` limit, so one at a time is assumed."""
+    pending = [part for part in parts if not part.running]
+    if len(tasks) <= len(pending):
+        return list(parts)
+    # squeue --array leaves out the last task of a range with a step.
+    every = {n for part in pending for n in _task_numbers(part.address.partition("_")[2])}
+    max(tasks.values(), key=len).extend(every.difference(*tasks.values()))
+    throttle = max(part.throttle for part in parts) or 1
+    records = [
+        pending[0]._replace(
+            address=f"{pending[0].job}_[{_ranges(numbers)}]",
+            tasks=len(numbers),
+            throttle=throttle,
+            submitted=_number(submitted),
+            begin=_number(begin),
+            reason=reason,
+            held=priority == "0" or reason.startswith("JobHeld"),
+        )
+        for (_, submitted, begin, priority, reason), numbers in tasks.items()
+    ]
+    return [*records, *(part for part in parts if part.running)]
+
+
+def _ranges(numbers: list[int]) -> str:
+    runs = (
+        [n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda p: p[1] - p[0])
+    )
+    return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def queue_of(rows: Iterable[Sequence[str]]) -> Queue:
@@ -131,9 +194,15 @@ def _part(job: str, task: str) -> tuple[str, int, int]:
         return job, 1, 0
     if ranges.isdecimal():
         return f"{job}_{ranges}", 1, _number(throttle)
+    numbers = _task_numbers(ranges)  # scontrol does not take the form 1-9:2
+    return f"{job}_[{_ranges(numbers)}]", max(len(numbers), 1), _number(throttle)
+
+
+def _task_numbers(ranges: str) -> list[int]:
     spans = _TASK_RANGE.findall(ranges)
-    tasks = sum((int(last or at) - int(at)) // int(step or 1) + 1 for at, last, step in spans)
-    return f"{job}_[{ranges}]", max(tasks, 1), _number(throttle)
+    return [
+        n for at, last, step in spans for n in range(int(at), int(last or at) + 1, int(step or 1))
+    ]
 
 
 @lru_cache(maxsize=4096)
@@ -158,4 +227,5 @@ def _request(cpus: str, nodes: str, tasks: str, sharing: str, total: str, *per: 
         nodes=count,
         megabytes=float(memory[1]) * _MEGABYTES[memory[2]] if memory else 0.0,
         exclusive=sharing in ("NO", "USER", "MCS", "TOPO"),
+        whole_cores="1" in per[5:],
     )

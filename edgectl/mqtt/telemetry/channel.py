@@ -73,6 +73,12 @@ class Channel(Generic[T]):
             self.fault, self._asleep_until = None, now.monotonic + DAY
         return self.sleeps
 
+    def wake(self, now: Instant) -> None:
+        """The device is back, so a value must follow in the usual time."""
+        if self._asleep(now):
+            self.value, self.measured = self.read(now), now.monotonic
+        self._asleep_until = None
+
     def _asleep(self, now: Instant) -> bool:
         return self._asleep_until is not None and now.monotonic < self._asleep_until
 

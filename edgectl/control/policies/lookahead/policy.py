@@ -29,7 +29,7 @@ _BURST_BUILDS_HOURS = 14.0
 _CAUTION = 5.0  # how many times its share of the charge the horizon bears
 WAITING_COST = 0.06  # per MWh and hour, for each unit of the charge per kW
 _HOLDING_WORTH = 0.08  # of stored energy, likewise
-_SHARE_OF_LAST_PEAK = 0.97  # is taken as likely; below 1, so that peaks can come down
+_SHARE_OF_LAST_PEAK = 0.9  # is taken as likely; below 1, so that peaks can come down
 
 
 def choose(situation: Situation) -> Choice:

@@ -36,10 +36,12 @@ class AvailabilityTopic:
         except Refusal:
             word = None
         online = isinstance(word, str | int | float) and str(word).lower() in self._words
-        self._presence.online = online
+        was, self._presence.online = self._presence.online, online
         if not online:
             self._channel.release()  # it may change unseen, so a new value must follow
             self._channel.sleep(now)
+        elif was is False:
+            self._channel.wake(now)
         return True
 
 

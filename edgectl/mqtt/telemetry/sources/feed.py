@@ -38,8 +38,11 @@ class Feed(ABC):
         return None
 
     def refuse(self, refusal: Refusal, now: Instant) -> Refusal | None:
-        asleep = refusal.reason is Reason.NO_VALUE and self.channel.sleep(now)
-        return None if asleep else self.channel.reject(refusal)
+        if refusal.reason is Reason.NO_VALUE and self.channel.sleep(now):
+            return None
+        if not self.channel.offline:
+            self.channel.wake(now)
+        return self.channel.reject(refusal)
 
     @abstractmethod
     def _take(self, value: Any, stamp: float | None, retained: bool, now: Instant) -> None: ...

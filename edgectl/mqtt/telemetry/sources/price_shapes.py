@@ -1,5 +1,6 @@
 """Price lists, in the shapes that markets and home automation give them."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, tzinfo
 from functools import partial
@@ -122,7 +123,8 @@ class PriceListFeed(Feed):
         chosen = "scale" in given or ("field" in given and listing.zone is UTC)
         if chosen or not isinstance(theirs, str) or "currency" not in place.model_fields_set:
             return
-        if theirs.upper() != place.currency.upper():
+        ours = {"€": "EUR", "£": "GBP"}.get(place.currency, place.currency.upper())
+        if re.fullmatch("[A-Z]{3}", ours) and theirs.upper() != ours:
             raise Refusal(
                 Reason.IMPLAUSIBLE,
                 f"the prices are in {shown(theirs)}, and [site] currency is {place.currency}; "

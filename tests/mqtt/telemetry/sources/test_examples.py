@@ -128,3 +128,6 @@ def test_an_inverter_may_sleep_for_a_night_but_not_for_good(name, awake, asleep)
     assert solar_after(awake, 1) == 0.9
     assert solar_after({}, 3600) is None
     assert solar_after(asleep, 25 * 3600) is None
+    solar_after(awake, 1)
+    solar_after(asleep, 1)
+    assert solar_after({topic: "1" if "valid" in topic else "{" for topic in awake}, 3600) is None
