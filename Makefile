@@ -23,7 +23,7 @@ lint: .venv/installed-dev
 lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/pip install --quiet --disable-pip-version-check -c .venv-lowest/constraints.txt -e '.[sparkplug]'
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check -c .venv-lowest/constraints.txt -e '.[all]'
 	.venv-lowest/bin/edgectl demo --slots 3 --policy lookahead
 
 soak: .venv/buildings

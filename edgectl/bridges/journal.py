@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -21,23 +22,27 @@ T = TypeVar("T")
 class Journal(Generic[T]):
     """An entry is written before the deed, and struck out only after it is undone."""
 
-    def __init__(self, path: Path, form: TypeAdapter[dict[str, T]]) -> None:
+    def __init__(self, path: Path | None, form: TypeAdapter[dict[str, T]]) -> None:
+        """With no path, it is empty and takes no entry."""
         self._path = path
         self._form = form
+        self._lock = threading.Lock()
         self.entries: Mapping[str, T] = self._read()
         self._stored: Mapping[str, T] = self.entries
 
     def add(self, entries: Mapping[str, T]) -> bool:
         """Says whether they are safely on disk. If not, nothing was added."""
-        before = self.entries
-        if self._write({**before, **entries}):
-            return True
-        self.entries = before
-        return False
+        with self._lock:
+            before = self.entries
+            if self._write({**before, **entries}):
+                return True
+            self.entries = before
+            return False
 
     def strike(self, keys: set[str]) -> None:
-        if keys:
-            self._write({key: entry for key, entry in self.entries.items() if key not in keys})
+        with self._lock:
+            if keys:
+                self._write({key: each for key, each in self.entries.items() if key not in keys})
 
     def _write(self, entries: Mapping[str, T]) -> bool:
         self.entries = entries
@@ -51,6 +56,8 @@ class Journal(Generic[T]):
         return True
 
     def _store(self, entries: Mapping[str, T]) -> None:
+        if self._path is None:
+            raise OSError("there is no journal")
         draft = self._path.with_suffix(".new")
         with draft.open("wb") as file:
             file.write(self._form.dump_json(dict(entries)))
@@ -64,6 +71,8 @@ class Journal(Generic[T]):
             os.close(folder)
 
     def _read(self) -> dict[str, T]:
+        if self._path is None:
+            return {}
         try:
             return self._form.validate_json(self._path.read_bytes())
         except FileNotFoundError:

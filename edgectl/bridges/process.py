@@ -10,8 +10,8 @@ from queue import Empty, SimpleQueue
 import structlog
 
 from edgectl.config.root import Config
+from edgectl.model.setpoints import Message
 from edgectl.mqtt.batching import Receiver
-from edgectl.mqtt.credentials import keep_for_stop_commands
 from edgectl.mqtt.link import Link
 from edgectl.system.systemd import notify
 
@@ -29,6 +29,7 @@ class Process:
         subscriptions: Sequence[str] = (),
         on_message: Receiver | None = None,
         on_connect: Callable[[], None] | None = None,
+        will: Message | None = None,
     ) -> None:
         self.link = Link(
             config.mqtt,
@@ -36,8 +37,8 @@ class Process:
             subscriptions=subscriptions,
             on_message=on_message,
             on_connect=on_connect,
+            will=will,
         )
-        keep_for_stop_commands(config.mqtt)
         self._link_problem: str | None = None
         self._stop: SimpleQueue[int] = SimpleQueue()  # unlike an Event, safe in a signal handler
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

@@ -27,15 +27,19 @@ def application() -> typer.Typer:
     )
     for command in (
         *(demo.demo, demo.simulate, first_steps.init, first_steps.inspect),
-        *(commissioning.check, backtest.backtest),
+        *(commissioning.check, bridges.prices, backtest.backtest),
         *(commissioning.doctor, commissioning.fit, run.run, run.fallback, run.backup, run.rewind),
         *(history.status, history.explain, history.export),
         *(orders.pause, orders.resume, orders.event, orders.cancel, orders.peak, orders.step_test),
         *(backtest.paper, schemas.schemas),
     ):
         app.command()(command)
-    group = typer.Typer(help="Connect a batch scheduler.", no_args_is_help=True)
-    group.command()(bridges.slurm)
+    group = typer.Typer(
+        help="Connect Slurm, Modbus, BACnet or a price service.", no_args_is_help=True
+    )
+    for bridge in (bridges.slurm, bridges.modbus, bridges.bacnet):
+        group.command()(bridge)
+    group.command("prices")(bridges.price_bridge)
     app.add_typer(group, name="bridge")
     return app
 

@@ -1,11 +1,13 @@
-"""`edgectl bridge`: the processes that connect the daemon to what does not speak MQTT."""
+"""`edgectl bridge` and `prices`: what connects the daemon to all that does not speak MQTT."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from edgectl.cli.options import ConfigOption
+from edgectl.system.errors import InputError
 
 if TYPE_CHECKING:
     from edgectl.config.root import Config
@@ -26,6 +28,76 @@ def slurm(
 
     settings = _start(config)
     if not (release_jobs(settings, unless_timed=unless_timed) if release else run_bridge(settings)):
+        raise typer.Exit(1)
+
+
+ReleaseOption = Annotated[
+    bool, typer.Option("--release", help="Only hand back what a bridge has left written.")
+]
+
+
+def modbus(config: ConfigOption, release: ReleaseOption = False) -> None:
+    """Read and write Modbus TCP and SunSpec devices."""
+    _field(_start(config), "modbus", release)
+
+
+def bacnet(
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The site's TOML.")] = None,
+    release: ReleaseOption = False,
+    address: Annotated[
+        str | None,
+        typer.Option("--list", metavar="ADDRESS", help="Only list that device's objects."),
+    ] = None,
+    device: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=4_194_302, help="With --list: its instance."),
+    ] = None,
+) -> None:
+    """Read and write BACnet/IP devices, or list one's objects."""
+    if address:
+        from edgectl.bridges.survey import with_extra
+        from edgectl.cli.terminal import show_table
+
+        listing = with_extra("bacnet", "listing")
+        show_table(listing.HEADERS, list(listing.objects_of(address, device)), left=(0, 1, 3, 4))
+    elif config:
+        _field(_start(config), "bacnet", release)
+    else:
+        raise InputError("give --config to run the bridge, or --list with a device's address")
+
+
+def price_bridge(config: ConfigOption) -> None:
+    """Fetch a market's prices, and publish them."""
+    from edgectl.bridges.prices.service import run_price_bridge
+
+    if not run_price_bridge(_start(config)):
+        raise typer.Exit(1)
+
+
+def prices(
+    config: ConfigOption,
+    start: Annotated[
+        datetime, typer.Option(formats=["%Y-%m-%d"], metavar="DAY", help="The first day.")
+    ],
+    end: Annotated[
+        datetime, typer.Option(formats=["%Y-%m-%d"], metavar="DAY", help="The last day.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new file.")] = Path("prices.csv"),
+) -> None:
+    """Save a past range of the price feed's prices, for a backtest."""
+    from edgectl.bridges.prices.history import save_prices
+    from edgectl.cli.terminal import say
+    from edgectl.config.loader import load_config
+
+    for line in save_prices(load_config(config), start.date(), end.date(), out):
+        say(line)
+
+
+def _field(config: "Config", kind: str, release: bool) -> None:
+    from edgectl.bridges.field.service import release_devices, run_field_bridge
+    from edgectl.bridges.survey import field_bus
+
+    if not (release_devices if release else run_field_bridge)(config, field_bus(config, kind)):
         raise typer.Exit(1)
 
 

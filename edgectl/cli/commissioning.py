@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -77,7 +77,8 @@ if TYPE_CHECKING:
 
 def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOption = False) -> None:
     """Listen, and show each signal or why it is missing. Publishes nothing."""
-    from edgectl.cli.terminal import say
+    from edgectl.bridges.survey import survey_bridges
+    from edgectl.cli.terminal import say, show_table
     from edgectl.commissioning.doctor import examine
     from edgectl.config.loader import load_config
     from edgectl.system.logs import configure_logging
@@ -87,11 +88,18 @@ def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOptio
     if not as_json:
         say(f"Listening to {settings.mqtt.host}:{settings.mqtt.port} for up to {span(seconds)}.")
     findings = examine(settings, Clock(), seconds)
+    points, notes = survey_bridges(settings)
+    findings = replace(findings, notes=(*findings.notes, *notes))
+    healthy = findings.healthy and not any(point.problem for point in points)
     if as_json:
-        print(json.dumps({"healthy": findings.healthy} | asdict(findings), indent=2))
+        listed = {"points": [point._asdict() for point in points]}
+        print(json.dumps({"healthy": healthy} | asdict(findings) | listed, indent=2))
     else:
+        if points:
+            rows = ((device, name, problem or "fine") for device, name, problem in points)
+            show_table(("Device", "Point", "State"), rows, left=(0, 1, 2))
         _show(findings)
-    raise typer.Exit(0 if findings.healthy else 1)
+    raise typer.Exit(0 if healthy else 1)
 
 
 def _show(findings: "Findings") -> None:

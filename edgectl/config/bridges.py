@@ -1,11 +1,12 @@
 """The tables of the bridges, which run beside the daemon."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from edgectl.config.section import NonNegative, Section
+from edgectl.config.section import NonNegative, Positive, Section
 
 Seconds = Annotated[float, Field(strict=True, ge=0.1, le=86400)]
 
@@ -34,4 +35,26 @@ class Slurm(Section):
                 "release_margin_seconds should be at least twice the sum of poll_seconds and "
                 "timeout_seconds, so that a slow poll cannot cost a job its deadline"
             )
+        return self
+
+
+class PriceFeed(Section):
+    provider: Literal["entsoe", "energy-charts", "ercot", "caiso", "nyiso", "pjm"]
+    area: Annotated[str, Field(min_length=1, max_length=100)]
+    token_file: Path | None = None
+    url: (
+        Annotated[str, Field(max_length=500, pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$")] | None
+    ) = None
+    scale: Positive | None = None  # an exchange rate
+    poll_seconds: Seconds = 300.0  # while prices that should be there are not
+
+    @model_validator(mode="after")
+    def _has_its_token(self) -> Self:
+        if self.provider in ("entsoe", "pjm") and not self.token_file:
+            raise ValueError(f'provider = "{self.provider}" needs a token_file')
+        plain = self.url and re.match(
+            r"http://(?!(127\.[\d.]+|localhost|\[::1\])(:\d+)?(/|$))", self.url
+        )
+        if plain and self.token_file:
+            raise ValueError("url should begin with https, since the token is sent to it")
         return self

@@ -93,6 +93,7 @@ Text = Annotated[str, Field(max_length=1000)]
 Topic = Annotated[Text, AfterValidator(_topic)]
 JmesPath = Annotated[Text, AfterValidator(_jmespath)]
 Flag = Annotated[bool, Field(strict=True)]
+SignalNames = Annotated[tuple[Text, ...], BeforeValidator(_names)]
 
 
 class Scaled(Section):
@@ -109,7 +110,7 @@ class Scaled(Section):
 
 class Source(Scaled):
     topic: Annotated[Text, AfterValidator(_topic_filter)]
-    signal: Annotated[tuple[Text, ...], BeforeValidator(_names)]
+    signal: SignalNames
     format: Literal[
         "json",
         "influx",

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from edgectl.config.bridges import Slurm
+from edgectl.config.bridges import PriceFeed, Slurm
+from edgectl.config.field_devices import Bacnet, Modbus
 from edgectl.config.mapping import Output, Source
 from edgectl.config.section import Section
 from edgectl.config.site import Site
-from edgectl.config.wiring import check_wiring
+from edgectl.config.wiring import check_field_devices, check_wiring
 
 _TLS_PORT = 8883
 
@@ -61,10 +62,14 @@ class Config(Site):
     state: Storage = Field(default_factory=Storage)
     http: Http | None = None
     slurm: Slurm | None = None
+    price_feed: PriceFeed | None = None
+    modbus: tuple[Modbus, ...] = ()
+    bacnet: tuple[Bacnet, ...] = ()
     sources: tuple[Source, ...] = Field((), alias="source")
     outputs: tuple[Output, ...] = Field((), alias="output")
 
     @model_validator(mode="after")
     def _mappings_fit_the_site(self) -> Self:
         check_wiring(self, self.sources, self.outputs)
+        check_field_devices(self, self.sources, {"modbus": self.modbus, "bacnet": self.bacnet})
         return self

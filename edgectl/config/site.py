@@ -28,6 +28,12 @@ class Place(Section):
     load_kw: NonNegative | None = None  # for a backtest whose trace has no load
     ambient_c: Number | None = None  # where neither a trace nor a sensor gives it
 
+    def is_foreign(self, currency: str) -> bool:
+        """Only a site that names its currency by a code or a sign can tell."""
+        ours = {"€": "EUR", "£": "GBP"}.get(self.currency, self.currency.upper())
+        named = "currency" in self.model_fields_set and len(ours) == 3 and ours.isalpha()
+        return named and currency.upper() != ours
+
     @field_validator("timezone")
     @classmethod
     def _known_timezone(cls, name: str) -> str:

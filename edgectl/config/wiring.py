@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from edgectl.config.field_devices import FieldDevice, FieldPoint
 from edgectl.config.mapping import PRICE_SHAPES, Output, Source
 from edgectl.config.signals import JOB_LIST, PRICE_LIST, PRICE_NOW, Signal, signal_name, signals_of
 from edgectl.config.site import Site
@@ -78,6 +79,55 @@ def check_wiring(site: Site, sources: Sequence[Source], outputs: Sequence[Output
             _check_output(output, setpoints, site.topic_prefix)
         except ValueError as error:
             raise ValueError(f"output[{place}].{error}") from None
+
+
+def check_field_devices(
+    site: Site, sources: Sequence[Source], kinds: Mapping[str, Sequence[FieldDevice]]
+) -> None:
+    """Each signal has one sender, since two would take turns on its topic."""
+    if not any(kinds.values()):
+        return
+    signals, setpoints = signals_of(site), setpoints_of(site)
+    senders = {
+        each.name: "a [[source]]" for source in sources for each in signals_fed(source, signals)
+    }
+    for kind, devices in kinds.items():
+        labels = [device.label for device in devices]
+        for number, device in enumerate(devices, 1):
+            if not device.all_points or labels.count(device.label) > 1:
+                raise ValueError(
+                    f"{kind}[{number}] should have points, and be the only table for its device"
+                )
+            if device.poll_seconds * 2 > site.control.stale_after_seconds:
+                raise ValueError(
+                    f"{kind}[{number}].poll_seconds should be at most half of stale_after_seconds"
+                )
+            for place, point in enumerate(device.all_points, 1):
+                try:
+                    for name in _checked_point(point, signals, setpoints):
+                        if (sender := senders.setdefault(name, f"[[{kind}]]")) != f"[[{kind}]]":
+                            raise ValueError(f"signal {name} is also read by {sender}; keep one")
+                except ValueError as error:
+                    raise ValueError(f"{kind}[{number}].point[{place}].{error}") from None
+
+
+def _checked_point(
+    point: FieldPoint, signals: Mapping[str, Signal], setpoints: Mapping[str, OutputPoint]
+) -> list[str]:
+    """The names of the signals that it feeds."""
+    if point.setpoint is None:
+        fed = signals_fed(source := point.source("point"), signals)
+        if fed[0].name in (PRICE_LIST, JOB_LIST):
+            raise ValueError(f"signal should be a number, and {fed[0].name} is a list")
+        _check_source(source, fed)
+        return [signal.name for signal in fed]
+    if point.setpoint == JOB_LIST:
+        raise ValueError(f"setpoint should be a number, and {JOB_LIST} is a list")
+    keys = point.model_dump(
+        include={"setpoint", "unit", "scale", "invert", "baseline"}, exclude_unset=True
+    )
+    _check_output(Output(topic="point", **keys), setpoints, "edgectl/")
+    return []
 
 
 def _check_source(source: Source, fed: Sequence[Signal]) -> None:

@@ -24,7 +24,7 @@ class Credentials:
 
 
 def read_credentials(mqtt: Mqtt) -> Credentials:
-    password = _password(_locate(mqtt.password_file)) if mqtt.password_file else None
+    password = read_secret(mqtt.password_file, "mqtt.password_file") if mqtt.password_file else None
     return Credentials(password, _tls_context(mqtt) if mqtt.tls else None)
 
 
@@ -60,15 +60,16 @@ def _found_in(variable: str, path: Path) -> Path | None:
     )
 
 
-def _password(path: Path) -> bytes:
+def read_secret(path: Path, key: str) -> bytes:
+    path = _locate(path)
     try:
         with path.open("rb") as file:
             content = file.read(_LONGEST_PASSWORD + 1)
     except OSError as error:
-        raise InputError(f"mqtt.password_file: cannot read {path}: {error.strerror}") from None
+        raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
     password = content.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
     if not password or len(content) > _LONGEST_PASSWORD:
-        raise InputError(f"mqtt.password_file: {path} should hold the password and nothing else")
+        raise InputError(f"{key}: {path} should hold the secret and nothing else")
     return password
 
 

@@ -11,7 +11,7 @@ from edgectl.bridges.journal import own_directory
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.setpoints import LatestSetpoint
+from edgectl.bridges.slurm.setpoints import latest_starts
 from edgectl.bridges.slurm.squeue import read_queue
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
@@ -27,7 +27,7 @@ class Rig:
     def __init__(self, directory, on_expiry="run-all"):
         directory.mkdir(exist_ok=True)
         self.ahead = self.stepped = 0.0
-        self.commands, self.orders = Commands(30), LatestSetpoint("")
+        self.commands, self.orders = Commands(30), latest_starts("")
         self.delays = Delays(directory, self.commands)
         settings = Slurm(partitions=("flex",)), Cluster(max_power_kw=100, on_expiry=on_expiry)
         self.bridge = Bridge(*settings, self.commands, self.delays, self.orders, self.now)

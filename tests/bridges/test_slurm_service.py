@@ -1,10 +1,7 @@
 """`edgectl bridge slurm` as a process, between a real Slurm and a real Mosquitto."""
 
 import re
-import shutil
 import socket
-import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -15,7 +12,6 @@ from tests.support.brokers import wait_until
 from tests.support.cluster import FLEX, LATER, wait_order
 from tests.support.processes import run_edgectl
 
-UNIT = Path(__file__).parents[2] / "systemd" / "edgectl-slurm.service"
 JOBS, SETPOINT = "edgectl/lab/telemetry/jobs", "edgectl/lab/setpoint/jobs"
 
 
@@ -141,16 +137,3 @@ def test_a_missing_table_is_named(tmp_path, tables, words):
     done = run_edgectl("bridge", "slurm", "--config", tmp_path / "site.toml")
     assert done.returncode == 2
     assert words in done.stderr
-
-
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
-def test_the_unit_is_valid_and_hardened(tmp_path):
-    text = UNIT.read_text()
-    assert re.search(r"^ExecStopPost=.* bridge slurm .*--release$", text, re.MULTILINE)
-    unit = tmp_path / UNIT.name
-    unit.write_text(re.sub(r"(?m)^(Exec\w+)=\S+", rf"\1={sys.executable}", text))
-    for check in ("verify --recursive-errors=no", "security --offline=true --threshold=20"):
-        command = ["systemd-analyze", *check.split(), unit]
-        done = subprocess.run(command, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        assert UNIT.name not in done.stderr

@@ -4,8 +4,10 @@ import time
 import tomllib
 from pathlib import Path
 
+import pytest
 from jsonschema import Draft202012Validator
 
+from edgectl.bridges.reports import PointState, report_message
 from edgectl.cli.schemas import message_schemas
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.outputs.models import MODELS
@@ -62,6 +64,18 @@ def test_the_equipment_pages_tables_are_valid_and_it_lists_every_example():
     assert [path.name for path in EXAMPLES.glob("*.toml") if path.name not in page] == []
 
 
+def test_the_bridges_pages_tables_are_valid():
+    page = (DOCS / "bridges.md").read_text("utf-8").replace("hall-a", "a")
+    blocks = re.findall(r"```toml\n(.*?)```", page, re.S)
+    assert blocks and all(config_of(**WHOLE_SITE | tomllib.loads(block)) for block in blocks)
+
+
+@pytest.mark.parametrize("points", [None, [PointState("10.0.4.21", "meter.grid_kw", None)]])
+def test_a_bridges_report_fits_its_schema(points):
+    report = report_message("edgectl/hall1/", "modbus", points)
+    closed(message_schemas()["bridge"]).validate(json.loads(report.payload))
+
+
 def test_all_that_a_real_daemon_sends_fits_its_schema(mosquitto, listen, spawn, tmp_path):
     path = tmp_path / "site.toml"
     zone = "\n".join(f"{key} = {value!r}" for key, value in WHOLE_SITE["zone"][0].items())
@@ -95,7 +109,7 @@ def test_all_that_a_real_daemon_sends_fits_its_schema(mosquitto, listen, spawn, 
     site.wait_for("edgectl/hall1/health", since=site.mark())
     site.publish("edgectl/hall1/command/cancel", {"id": "e"})
     site.publish("edgectl/hall1/command/resume", {"asset": "solar"})
-    wait_until(lambda: {kind(message.topic) for message in site.messages} >= set(MODELS))
+    wait_until(lambda: {kind(each.topic) for each in site.messages} >= set(MODELS) - {"bridge"})
     assert daemon.stop() == 0
     site.wait_for("edgectl/hall1/status", lambda status: status["state"] == "offline")
     validators = {topic: closed(schema) for topic, schema in message_schemas().items()}

@@ -12,15 +12,17 @@ from typing import NamedTuple
 
 import structlog
 
+from edgectl.bridges.setpoints import LatestOrders
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.jobs import BatchJob, Survey, flexible_jobs, opted_in
 from edgectl.bridges.slurm.resources import Rules, read_resources, read_rules
-from edgectl.bridges.slurm.setpoints import LatestSetpoint, Order
+from edgectl.bridges.slurm.setpoints import Starts, StartsOrder
 from edgectl.bridges.slurm.squeue import Queue, read_queue
 from edgectl.bridges.slurm.waits import Waits
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
+from edgectl.model.snapshot import JOBS
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.messages import MAX_JOBS, NOTICE_SECONDS
 
@@ -48,7 +50,7 @@ class Bridge:
         cluster: Cluster,
         commands: Commands,
         delays: Delays,
-        orders: LatestSetpoint,
+        orders: LatestOrders[Starts],
         now: Callable[[], Instant],
     ) -> None:
         self._slurm, self._cluster = slurm, cluster
@@ -99,7 +101,7 @@ class Bridge:
             self._waits,
             delays.own_begins,
             now.wall,
-            partial(self._starting, self._orders.current(now), now.wall),
+            partial(self._starting, self._orders.of(JOBS, now), now.wall),
         )
         jobs = sorted(flexible_jobs(queue, survey), key=lambda job: (job.submitted, int(job.id)))
         self._jobs = jobs[:most_jobs]
@@ -111,14 +113,14 @@ class Bridge:
         }
         return queue
 
-    def _starting(self, order: Order | None, now: float, job: str) -> bool:
+    def _starting(self, order: StartsOrder | None, now: float, job: str) -> bool:
         soon = now + self._slurm.poll_seconds + self._slurm.timeout_seconds
-        return order is not None and order.starts.get(job, 0.0) <= soon
+        return order is not None and order.values.get(job, 0.0) <= soon
 
     def _changes(self) -> tuple[set[str], list[tuple[BatchJob, int]]]:
         """The jobs to release, and those to give another begin time."""
         now, begins = self._now(), self._delays.begins
-        order = self._orders.current(now)
+        order = self._orders.of(JOBS, now)
         kept, moves = set(), []
         for job in self._jobs:
             if job.power_kw or job.id in self._delays.overruled:
@@ -138,15 +140,15 @@ class Bridge:
                 moves.append((job, begin))
         return {job for job, begin in begins.items() if job not in kept and begin > now.wall}, moves
 
-    def _planned(self, job: BatchJob, order: Order | None) -> float:
+    def _planned(self, job: BatchJob, order: StartsOrder | None) -> float:
         if order is None:
             timed = self._cluster.on_expiry == "timed"
             return self._delays.begins.get(job.id, 0) if timed else 0.0
         if job.in_the_way:
             return job.release_at
-        if job.id in order.starts:
+        if job.id in order.values:
             self._answers[job.id] = None
-            return order.starts[job.id]
+            return order.values[job.id]
         answer = self._answers.get(job.id)
         if answer and order.number < answer.order:
             return max(answer.time, self._delays.begins.get(job.id, 0))

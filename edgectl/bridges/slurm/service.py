@@ -9,7 +9,7 @@ from edgectl.bridges.process import CONNECT_SECONDS, Process
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.setpoints import LatestSetpoint
+from edgectl.bridges.slurm.setpoints import latest_starts
 from edgectl.bridges.slurm.squeue import read_queue
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
@@ -32,7 +32,7 @@ def run_bridge(config: Config) -> bool:
     slurm = _slurm_table(config)
     cluster = _cluster(config, slurm)
     commands, clock = Commands(slurm.timeout_seconds), Clock()
-    orders = LatestSetpoint(config.topic_prefix)
+    orders = latest_starts(config.topic_prefix)
     process = Process(
         config,
         "slurm",

@@ -243,6 +243,19 @@ class EventReportPayload(EventPayload):
     assets: list[SharePayload]
 
 
+class PointPayload(_Outgoing):
+    device: str
+    point: str
+    problem: str | None
+
+
+class BridgePayload(_Outgoing):
+    """A bridge's account of its points. `offline` is also its will."""
+
+    state: Literal["online", "offline"]
+    points: list[PointPayload]
+
+
 MODELS: dict[str, type[BaseModel]] = {
     "setpoint/grid": GridSetpointPayload,
     "setpoint/crac": CracSetpointPayload,
@@ -257,4 +270,5 @@ MODELS: dict[str, type[BaseModel]] = {
     "orders": OrdersPayload,
     "reply": ReplyPayload,
     "event_report": EventReportPayload,
+    "bridge": BridgePayload,
 }

@@ -4,8 +4,8 @@ Powers and energies are summed; of temperatures the warmest counts, and of flags
 part must be fresh, since a sum with a part missing would count that part as zero.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from edgectl.config.signals import FLAG, GRID_KW, Signal
@@ -66,6 +66,24 @@ class Gauge:
             else:
                 whole = (whole or 0.0) + value * share
         return whole
+
+
+def shares_of(fed: list[Signal]) -> list[float]:
+    """Zones that share one reading of power divide it by size. A temperature holds for each."""
+    if fed[0].unit != "kW":
+        return [1.0] * len(fed)
+    total = sum(signal.rating for signal in fed)
+    return [signal.rating / total if total else 1 / len(fed) for signal in fed]
+
+
+def believable(fed: list[Signal], senders: Mapping[str, int]) -> Signal:
+    """The range of one reading that feeds these signals, each of which has so many senders."""
+    signal = fed[0]
+    if signal.unit not in ("°C", FLAG):
+        signal = replace(signal, low=sum(s.low for s in fed), high=sum(s.high for s in fed))
+        if any(senders[s.name] > 1 for s in fed):  # a part of a sum may have any sign
+            signal = replace(signal, low=-signal.high)
+    return signal
 
 
 def implausible(signal: Signal, value: float) -> Refusal:

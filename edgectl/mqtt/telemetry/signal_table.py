@@ -14,7 +14,6 @@ from typing import Any
 from edgectl.config.mapping import Source
 from edgectl.config.root import Config
 from edgectl.config.signals import (
-    FLAG,
     GRID_KW,
     GRID_PRESENT,
     JOB_LIST,
@@ -40,7 +39,7 @@ from edgectl.model.snapshot import (
 )
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
-from edgectl.mqtt.telemetry.gauge import Gauge, Part, impossible_export
+from edgectl.mqtt.telemetry.gauge import Gauge, Part, believable, impossible_export, shares_of
 from edgectl.mqtt.telemetry.jobs import JobListReader
 from edgectl.mqtt.telemetry.native import ListField, NativeTopic, NumberField
 from edgectl.mqtt.telemetry.prices import PriceReader, TariffPrices, native_quote
@@ -62,7 +61,7 @@ class SignalTable:
         native = {name: self._native_channel(signal) for name, signal in signals.items()}
         mapped: dict[str, list[Part]] = defaultdict(list)
         for _, fed, channel in sources:
-            for signal, share in zip(fed, _shares(fed), strict=True):
+            for signal, share in zip(fed, shares_of(fed), strict=True):
                 mapped[signal.name].append(Part(channel, share))
         parts = {name: tuple(mapped.get(name) or [Part(native[name])]) for name in signals}
 
@@ -118,20 +117,7 @@ class SignalTable:
             return PriceListFeed(source, channel, self._config, self.prices)
         if fed[0].name == JOB_LIST and self.jobs:
             return JobFeed(source, self.jobs)
-        signal = fed[0]
-        if signal.unit not in ("°C", FLAG):
-            signal = replace(signal, low=sum(s.low for s in fed), high=sum(s.high for s in fed))
-            if any(self._senders[s.name] > 1 for s in fed):  # a part of a sum may have any sign
-                signal = replace(signal, low=-signal.high)
-        return NumberFeed(source, channel, signal, self._config.control)
-
-
-def _shares(fed: list[Signal]) -> list[float]:
-    """Zones that share one reading of power divide it by size. A temperature holds for each."""
-    if fed[0].unit != "kW":
-        return [1.0] * len(fed)
-    total = sum(signal.rating for signal in fed)
-    return [signal.rating / total if total else 1 / len(fed) for signal in fed]
+        return NumberFeed(source, channel, believable(fed, self._senders), self._config.control)
 
 
 class SnapshotBuilder:

@@ -1,6 +1,5 @@
 """Price lists, in the shapes that markets and home automation give them."""
 
-import re
 from collections.abc import Callable
 from datetime import UTC, tzinfo
 from functools import partial
@@ -121,10 +120,7 @@ class PriceListFeed(Feed):
         theirs = listing.currency or (first.get("currency") if isinstance(first, dict) else None)
         place, given = self._site.site, self.source.model_fields_set
         chosen = "scale" in given or ("field" in given and listing.zone is UTC)
-        if chosen or not isinstance(theirs, str) or "currency" not in place.model_fields_set:
-            return
-        ours = {"€": "EUR", "£": "GBP"}.get(place.currency, place.currency.upper())
-        if re.fullmatch("[A-Z]{3}", ours) and theirs.upper() != ours:
+        if not chosen and isinstance(theirs, str) and place.is_foreign(theirs):
             raise Refusal(
                 Reason.IMPLAUSIBLE,
                 f"the prices are in {shown(theirs)}, and [site] currency is {place.currency}; "

@@ -1,0 +1,1 @@
+"""The bridge to BACnet/IP devices."""

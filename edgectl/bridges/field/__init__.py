@@ -1,0 +1,1 @@
+"""What the BACnet and the Modbus bridge share: all but the protocol."""
