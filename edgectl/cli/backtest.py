@@ -40,9 +40,7 @@ def backtest(
             metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."
         ),
     ] = None,
-    add: Annotated[
-        bool, typer.Option("--add", help="Add up meters, or solar files, of the same time.")
-    ] = False,
+    add: options.AddOption = False,
     peaks: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The likely coincident peaks.")
     ] = None,
@@ -84,16 +82,9 @@ def backtest(
     if area and not prices:
         raise InputError("--area chooses among the areas of an export, so it needs --prices")
     site = load_config(config)
-    spelling = Spelling(
-        options.zone_named(timezone),
-        date_order,
-        decimal,
-        repeated_hour,
-        fill_gaps,
-        stamps,
-        counter,
-        sheet,
-    )
+    usual = Spelling(None, date_order, decimal, repeated_hour, fill_gaps, counter=counter)
+    aimed = options.Aimed(timezone, stamps, sheet)
+    spelling = aimed.spelling(usual)
     series = {
         kind: paths or [] for kind, paths in zip(Kind, (prices, meter, solar, weather), strict=True)
     }
@@ -103,7 +94,12 @@ def backtest(
         for kind, name in zip(Kind, names, strict=True)
     }
     wanted[Kind.PRICES] = replace(wanted[Kind.PRICES], area=area)
-    recording = read_files(site, Files(trace or [], series, wanted, add), spelling)
+    leading = next(filter(None, (meter, trace, solar, prices)))
+    spellings = {
+        kind: aimed.spelling(usual, name, leading=series[kind] is leading)
+        for kind, name in zip(Kind, names, strict=True)
+    }
+    recording = read_files(site, Files(trace or [], series, wanted, add, spellings), spelling)
     if peaks:
         recording = with_peaks(recording, peaks, site, spelling)
     submitted = read_workloads(jobs or [], site, spelling, delay, node_kw)
@@ -116,7 +112,7 @@ def backtest(
         policy.value if policy else None,
         recording.trace.starts[-1] + site.control.slot_seconds,
     )
-    listed = submitted.with_delay(delay or 0.0, end)
+    listed = submitted.with_delay(delay or 0.0, recording.trace.starts[0], end)
     comparison = compare(site, recording, listed, submitted.notes, name, optimum=not skip_optimum)
     if submitted.recorded.any() and delay is not None and policy is not Policy.NONE:
         comparison = with_delays(comparison, submitted, delay)

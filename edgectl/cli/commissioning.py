@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from edgectl.cli.options import (
+    Aimed,
     ColumnOption,
     ConfigOption,
     DateOrderOption,
     DecimalOption,
     JsonOption,
     SheetOption,
+    StampsOption,
     TimezoneOption,
     UnitOption,
     wanted_by,
-    zone_named,
 )
 from edgectl.importers.spelling import Spelling
 from edgectl.model.health import SignalStatus
@@ -168,6 +169,7 @@ def fit(
     column: ColumnOption = None,
     unit: UnitOption = None,
     sheet: SheetOption = None,
+    stamps: StampsOption = None,
 ) -> None:
     """Estimate each zone's thermal keys and what a degree is worth, and print them as TOML."""
     from edgectl.commissioning.fit_steps import logged_steps, one_zone, recorded_steps
@@ -178,10 +180,10 @@ def fit(
     from edgectl.store.archive import Archive
 
     site = load_config(config) if config else None
-    spelling = Spelling(zone_named(timezone), date_order, decimal, sheet=sheet)
+    aimed, usual = Aimed(timezone, stamps, sheet), Spelling(None, date_order, decimal)
     given = zip(POINTS.items(), (temperature, power, ambient, it_power, setpoint), strict=True)
     logs = {
-        name: (path, wanted_by(name, kind, column, unit))
+        name: (path, wanted_by(name, kind, column, unit), aimed.spelling(usual, name))
         for (name, (kind, *_)), path in given
         if path
     }
@@ -190,11 +192,11 @@ def fit(
     if csv and logs:
         raise InputError("give either --csv, or a trend log for each point")
     if logs:
-        logged, notes = trended_steps(logs, spelling, site)
+        logged, notes = trended_steps(logs, site)
         rooms = {zone: logged}
         sys.stderr.writelines(f"{note}\n" for note in notes)
     elif csv:
-        rooms, notes = logged_steps(csv, spelling, site, zone)
+        rooms, notes = logged_steps(csv, aimed.spelling(usual), site, zone)
         sys.stderr.writelines(f"{note}\n" for note in notes)
     elif site and site.zones:
         start = read_moment(since, site.timezone, time.time()) if since else None

@@ -51,7 +51,7 @@ def init(
     from tzlocal import get_localzone_name
 
     from edgectl.cli.terminal import say
-    from edgectl.commissioning.first_site import Answers, write_site
+    from edgectl.commissioning.first_site import Answers, usual_currency, write_site
 
     if config.exists():
         raise InputError(f"{config} exists already. Name another file with --config")
@@ -66,7 +66,7 @@ def init(
 
     name = answer(name, "The site's name", "site")
     timezone = answer(timezone, "Its time zone", get_localzone_name() or "UTC")
-    currency = answer(currency, "Its currency", "EUR" if timezone.startswith("Europe/") else "USD")
+    currency = answer(currency, "Its currency", usual_currency(timezone))
     if not tariff:
         adder_per_mwh = answer(adder_per_mwh, "Fees on each MWh", 0.0)
         demand_charge = answer(demand_charge, "Demand charge per kW and month", 0.0)
@@ -99,6 +99,7 @@ def inspect(
     area: options.AreaOption = None,
     column: options.ColumnOption = None,
     unit: options.UnitOption = None,
+    add: options.AddOption = False,
     year: Annotated[
         int | None, typer.Option(min=1972, max=2198, help="To lay a typical year on.")
     ] = None,
@@ -113,17 +114,9 @@ def inspect(
     """Say how a file is read: its kind, span, interval, zone, unit, mean and gaps."""
     from edgectl.commissioning.inspection import inspect_file
 
-    spelling = Spelling(
-        options.zone_named(timezone),
-        date_order,
-        decimal,
-        repeated_hour,
-        0.0,
-        stamps,
-        counter,
-        sheet,
-    )
-    wanted = Wanted(kind, area, tuple(column or ()), unit[-1] if unit else None, year=year)
+    usual = Spelling(None, date_order, decimal, repeated_hour, counter=counter)
+    spelling = options.Aimed(timezone, stamps, sheet).spelling(usual)
+    wanted = Wanted(kind, area, tuple(column or ()), unit[-1] if unit else None, year=year, add=add)
     found = inspect_file(file, wanted, spelling)
     if as_json:
         print(json.dumps(found, indent=2))

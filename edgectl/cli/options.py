@@ -1,13 +1,22 @@
 """Options that several commands share."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from zoneinfo import ZoneInfo
 
 import typer
 
-from edgectl.importers.spelling import DateOrder, DecimalMark, Kind, RepeatedHour, Side, Wanted
+from edgectl.importers.spelling import (
+    DateOrder,
+    DecimalMark,
+    Kind,
+    RepeatedHour,
+    Side,
+    Spelling,
+    Wanted,
+)
 from edgectl.system.errors import InputError
 from edgectl.system.text import quoted
 
@@ -28,7 +37,7 @@ _FOR_ONE = re.compile(
 _HELP_GROUP = "If a file leaves it open"
 
 TimezoneOption = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         "--timezone",
         metavar="ZONE",
@@ -85,9 +94,12 @@ UnitOption = Annotated[
     ),
 ]
 StampsOption = Annotated[
-    Side | None,
+    list[str] | None,
     typer.Option(
-        "--stamps", help="Whether a time begins or ends its interval.", rich_help_panel=_HELP_GROUP
+        "--stamps",
+        metavar="start|end",
+        help="Whether a time begins or ends its interval.",
+        rich_help_panel=_HELP_GROUP,
     ),
 ]
 CounterOption = Annotated[
@@ -99,8 +111,12 @@ CounterOption = Annotated[
         show_default=False,
     ),
 ]
+AddOption = Annotated[
+    bool,
+    typer.Option("--add", help="Add up the meters or solar arrays in several files or columns."),
+]
 SheetOption = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         "--sheet",
         metavar="NAME",
@@ -116,11 +132,10 @@ def wanted_by(
     """`solar=W` is for the files of --solar alone, and a bare one for any file that needs it."""
     from edgectl.importers.headers import DIMENSIONS, unit_in
 
-    def split(values: list[str] | None) -> tuple[list[str], list[str]]:
-        own = [each.partition("=")[2] for each in values or () if each.startswith(f"{option}=")]
-        return own, [each for each in values or () if not _FOR_ONE.match(each)]
-
-    (own_columns, bare_columns), (own_units, bare_units) = split(columns), split(units)
+    (own_columns, bare_columns), (own_units, bare_units) = (
+        _split(option, columns),
+        _split(option, units),
+    )
     fitting = [
         each
         for each in bare_units
@@ -130,6 +145,35 @@ def wanted_by(
     return Wanted(
         kind, None, tuple(own_columns or bare_columns), name, not own_columns, not own_units
     )
+
+
+class Aimed(NamedTuple):
+    """The options of a spelling that may be aimed at one kind of file, as `weather=UTC`."""
+
+    timezone: list[str] | None
+    stamps: list[str] | None
+    sheet: list[str] | None
+
+    def spelling(self, usual: Spelling, option: str = "", *, leading: bool = True) -> Spelling:
+        """A bare --stamps is for the `leading` files, and for others only if they would ask."""
+        zone, side, sheet = (
+            next(reversed(own or bare), None) for own, bare in (_split(option, v) for v in self)
+        )
+        if side not in (None, *Side):
+            raise InputError(f"--stamps {quoted(side or '')} should be start or end")
+        return replace(
+            usual,
+            timezone=zone_named(zone),
+            stamps=Side(side) if side else None,
+            sheet=sheet,
+            loose_stamps=not (leading or _split(option, self.stamps)[0]),
+        )
+
+
+def _split(option: str, values: list[str] | None) -> tuple[list[str], list[str]]:
+    """Those that are aimed at the option's files, and those that are aimed at none."""
+    own = [each.partition("=")[2] for each in values or () if each.startswith(f"{option}=")]
+    return own, [each for each in values or () if not _FOR_ONE.match(each)]
 
 
 def zone_named(name: str | None) -> ZoneInfo | None:

@@ -17,6 +17,13 @@ from edgectl.system.text import read_text
 _COOLING_PER_IT, _IT_KW_PER_C, _MOST_COOLING_PER_IT = 0.28, 135.0, 0.65
 _WEAR_PER_MWH = 10
 
+_CURRENCIES = {
+    "GBP": "London", "CHF": "Zurich", "NOK": "Oslo", "SEK": "Stockholm", "DKK": "Copenhagen",
+    "PLN": "Warsaw", "CZK": "Prague", "EUR": "Europe/", "AUD": "Australia/", "NZD": "Auckland",
+    "CAD": "Toronto|Vancouver|Edmonton|Winnipeg|Halifax", "JPY": "Tokyo", "SGD": "Singapore",
+    "INR": "Kolkata",
+}  # fmt: skip
+
 
 @dataclass(frozen=True, slots=True)
 class Answers:
@@ -33,6 +40,11 @@ class Answers:
     battery_kwh: float
     battery_kw: float
     reserve_kwh: float
+
+
+def usual_currency(timezone: str) -> str:
+    """Only a default, which `init` prints."""
+    return next((code for code, zones in _CURRENCIES.items() if re.search(zones, timezone)), "USD")
 
 
 def write_site(path: Path, answers: Answers) -> None:

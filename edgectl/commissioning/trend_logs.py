@@ -10,7 +10,7 @@ import numpy as np
 from edgectl.commissioning.fit_steps import steps_from_rows
 from edgectl.config.site import Site
 from edgectl.control.assets.room.steps import RoomSteps
-from edgectl.importers.series import FileSeries, read_series
+from edgectl.importers.series import FileSeries, check_matched, read_series
 from edgectl.importers.spelling import Kind, Side, Spelling, Wanted
 from edgectl.model.arrays import Floats
 from edgectl.model.prices import PriceCurve
@@ -30,18 +30,15 @@ _MOST_ROWS = 600_000
 
 
 def trended_steps(
-    logs: Mapping[str, tuple[Path, Wanted]], spelling: Spelling, site: Site | None
+    logs: Mapping[str, tuple[Path, Wanted, Spelling]], site: Site | None
 ) -> tuple[RoomSteps, list[str]]:
     """Each log keeps its own times. They are brought to the room temperature's."""
     ambient_c = site.site.ambient_c if site else None
     needed = ["temperature", "power", "it-power", *["ambient"] * (ambient_c is None)]
     if lacking := [f"--{name}" for name in needed if name not in logs]:
         raise InputError(f"trend logs need {' and '.join(lacking)} as well")
-    spelling = replace(spelling, fill_gaps_hours=math.inf, stamps=spelling.stamps or Side.START)
-    local = site.timezone if site else None
-    found = {
-        name: read_series(path, wanted, spelling, local) for name, (path, wanted) in logs.items()
-    }
+    found = {name: _read(name, *log, site) for name, log in logs.items()}
+    check_matched((wanted for _, wanted, _ in logs.values()), found.values())
     start = max(each.series.edges[0] for each in found.values())
     end = min(each.series.edges[-1] for each in found.values())
     if end <= start:
@@ -65,6 +62,20 @@ def trended_steps(
         note for each in found.values() for note in each.notes if " was held over " not in note
     ]
     return steps_from_rows(edges[:-1], np.column_stack(columns)), notes
+
+
+def _read(
+    name: str, path: Path, wanted: Wanted, spelling: Spelling, site: Site | None
+) -> FileSeries:
+    """No name tells a room's point from its neighbours, and a sample begins its step."""
+    if spelling.stamps is None:
+        spelling = replace(spelling, stamps=Side.START, loose_stamps=True)
+    return read_series(
+        path,
+        replace(wanted, by_name=name == "ambient"),
+        replace(spelling, fill_gaps_hours=math.inf),
+        site.timezone if site else None,
+    )
 
 
 def _over(name: str, found: FileSeries, edges: Floats) -> Floats:

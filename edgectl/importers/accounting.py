@@ -67,7 +67,9 @@ def read_records(path: Path, local: tzinfo, spelling: Spelling) -> JobRecords | 
             and "start" in names
             and not names & {"maxpowerkw", "energykwh"}
         ):
-            return _sacct(read_table(path, ("JobID", "JobIDRaw", "Start"), spelling), local)
+            quoting = "|" not in line  # sacct writes a job's name as it is
+            known = ("JobID", "JobIDRaw", "Start")
+            return _sacct(read_table(path, known, spelling, quoting=quoting), local)
     return None
 
 
@@ -89,6 +91,7 @@ def _sacct(table: Table, local: tzinfo) -> JobRecords:
         seconds = _durations(elapsed)
     elif end:
         seconds = read_times(table.require("End"), local, series=False) - start
+        seconds[(seconds < 0) & (seconds > -HOUR)] += HOUR  # the clocks went back meanwhile
     else:
         raise table.lacks(
             "End", "Run sacct with -o JobID,Submit,Start,End,AllocNodes,ConsumedEnergyRaw"

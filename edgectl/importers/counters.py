@@ -4,7 +4,7 @@ import numpy as np
 
 from edgectl.importers.table import Column
 from edgectl.importers.timeline import Quantity, TimeSeries, rows_in_order, series_over
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Flags, Floats
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, quoted, span
@@ -16,16 +16,17 @@ _LATE = 1.5
 def is_counter(quantity: Quantity, moments: Floats) -> bool:
     """It keeps rising, and where it does fall it starts afresh."""
     table = quantity.column.table
-    if table.spelling.counter is not None:
-        return table.spelling.counter
     values = quantity.values[np.argsort(moments, kind="stable")]
     values = values[~np.isnan(values)]
+    values = values[~_dropouts(values)]
     change = np.diff(values)
     rises, falls = (change > 0).sum(), change < 0
     slips = (falls & (values[1:] > values[:-1] / 2)).sum()
+    if table.spelling.counter is not None:  # it may be meant for another file
+        return table.spelling.counter and slips <= max(rises / 5, 1)
     if (
         not rises
-        or rises < len(change) / 5
+        or (rises < len(change) / 5 and rises < _FEW * (1 + falls.sum()))
         or falls.sum() > len(change) / 20
         or slips > len(change) / 200
     ):
@@ -42,6 +43,8 @@ def counter_series(times: Column, moments: Floats, name: str, quantity: Quantity
     """Over missing readings the energy is known, though not its shape."""
     rows = rows_in_order(times, moments, quantity.values[:, None])
     rows = rows[~np.isnan(quantity.values[rows])]
+    rows = rows[~_dropouts(quantity.values[rows])]
+    rows = rows[~_not_yet_updated(moments[rows], quantity.values[rows])]
     kwh = quantity.values[rows]
     slip = np.zeros(len(rows), bool)
     slip[1:-1] = ((kwh[1:-1] < kwh[:-2]) | (kwh[1:-1] > kwh[2:])) & (kwh[:-2] <= kwh[2:])
@@ -51,6 +54,9 @@ def counter_series(times: Column, moments: Floats, name: str, quantity: Quantity
     reset = gained < 0
     afresh = kwh[1:] / seconds <= 1.5 * (gained / seconds).max()
     gained = np.where(reset, np.where(afresh, kwh[1:], np.nan), gained)
+    # What it counted just before a reset to zero is lost, so the rate before that stands in.
+    if (lost := np.flatnonzero(reset[1:] & (kwh[2:] == 0)) + 1).size:
+        gained[lost] = gained[lost - 1] / seconds[lost - 1] * seconds[lost]
     usual = float(np.median(seconds))
     if strays := int(slip.sum() + reset.sum()):
         times.table.note(f"the counter fell {counted(strays, 'time')}, by a glitch or a reset.")
@@ -61,3 +67,24 @@ def counter_series(times: Column, moments: Floats, name: str, quantity: Quantity
     return series_over(
         times.table, rows[:-1], moments[rows], {name: Quantity(quantity.column, power_kw)}, usual
     )
+
+
+def _dropouts(kwh: Floats) -> Flags:
+    """The zeros of a logger that got no answer: the count goes on from where it was."""
+    counted_rows = np.flatnonzero(kwh != 0)
+    if not len(counted_rows):
+        return np.zeros(len(kwh), bool)
+    known = np.concatenate(((np.nan,), kwh[counted_rows], (np.nan,)))
+    place = counted_rows.searchsorted(np.arange(len(kwh)))
+    before, after = known[place], known[place + 1]
+    return np.asarray((kwh == 0) & (before <= after) & (after < 1.5 * before))
+
+
+def _not_yet_updated(moments: Floats, kwh: Floats) -> Flags:
+    """The repeated readings of a register that is read more often than it moves."""
+    same = np.append(False, np.diff(kwh) == 0)
+    if same.mean() < 0.5 or len(moved := moments[~same]) < _FEW:
+        return np.zeros(len(kwh), bool)
+    lasted = np.append(np.diff(moved), np.inf)
+    lasted[-1] = moments[-1] - moved[-1]
+    return np.asarray(same & (lasted[np.cumsum(~same) - 1] <= HOUR))

@@ -25,7 +25,17 @@ _MONTHS = {
     for name in names.split()
     for length in (3, 4, None)
 }
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_WEEKDAY = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]{2,10}\.?,? (?=\d+[./-]\d)",
+    re.IGNORECASE,
+)
+# Other ways to write a time of day, each with the usual one.
+_RESPELT = (
+    (re.compile(r"(?<=[+-]\d\d)(:?\d\d) [A-Za-z_/]+$"), r"\1"),
+    (re.compile(r"(?<=\d) (?:klo )?(\d\d?)\.(\d\d)(?:\.00)?$"), r" \1:\2"),
+    (re.compile(r"^(\d+[./-]\d+[./-]\d+ \d\d?)\*?$"), r"\1:00"),
+    (re.compile(r"(?<=:\d\d) ?(?:[AB]|DST)$"), ""),  # the order tells a repeated hour
+)
 _TIME = re.compile(
     r"(?:,? at |,? |T|_)(?P<hour>\d{1,2})"
     r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
@@ -95,6 +105,8 @@ def _standard(cell: str) -> Written | None:
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
     text = _WEEKDAY.sub("", " ".join(cell[:100].lstrip("'").split()))
+    for form, usual in _RESPELT:
+        text = form.sub(usual, text)
     time = _TIME.search(text)
     return (text[: time.start()] if time else text), time
 

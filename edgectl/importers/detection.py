@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from edgectl.system.text import folded, quoted, words_of
 _LOOKED_AT_LINES = HEADER_WITHIN_LINES + 30
 _LEADING_CELLS = 30  # the time is among these
 _DATED = ((Shape.MOMENT, Shape.DATE), (Shape.EPOCH,), (Shape.SERIAL,))  # the surest first
+_COUNT = re.compile(r"\d+ (?:lines|rows|records)", re.IGNORECASE)
 
 
 class _Start(NamedTuple):
@@ -41,6 +42,9 @@ def detect_table(path: Path, document: Document, spelling: Spelling) -> Table:
     stream = io.StringIO(document.content)
     lines = [line[:50_000] for line in islice(stream, _LOOKED_AT_LINES)]
     grids = {separator: [_cells(line, separator) for line in lines] for separator in SEPARATORS}
+    for separator, grid in grids.items():
+        if table := _days_across(path, document, spelling, separator, grid):
+            return table
     starts = [start for separator, grid in grids.items() if (start := _start(grid, separator))]
     if not starts:
         first = next((line.strip() for line in lines if line.strip()), "")
@@ -58,13 +62,32 @@ def detect_table(path: Path, document: Document, spelling: Spelling) -> Table:
     below = []
     while _is_below(records[-1][1], start):
         below.append(records.pop()[1])
-    kept = (
-        (n, row) for n, row in records if not (row and row[0].startswith("#")) and row not in raw
-    )
+    kept = ((n, row) for n, row in records if row not in raw and not _is_remark(row))
     rows, numbers = body_of(path, kept, header, len(document.content))
     headers = tuple(from_inert(name.strip()) for name in header)
     remarks = [row for row in chain(above, reversed(below)) if "".join(row).strip()]
     return Table(path, start.separator, headers, rows, numbers, spelling, remarks=remarks)
+
+
+def _days_across(
+    path: Path, document: Document, spelling: Spelling, separator: str, grid: list[list[str]]
+) -> Table | None:
+    """A column for each day and a row for each time of day, turned into a row for each value."""
+    for top, (header, below) in enumerate(pairwise(grid)):
+        if len(header) > 2 and below and shape_of(below[0]) is Shape.CLOCK:
+            days = [n for n, cell in enumerate(header) if n and shape_of(cell) is Shape.DATE]
+            if len(days) < 2 or shape_of(header[0]) is Shape.CLOCK:
+                return None
+            lines = islice(io.StringIO(document.content), top + 1, None)
+            records = records_of(path, lines, separator, top + 2)
+            timed = ((n, row) for n, row in records if row and shape_of(row[0]) is Shape.CLOCK)
+            rows, numbers = body_of(path, timed, header, len(document.content))
+            turned = [[header[n], row[0], row[n]] for n in days for row in rows]
+            unit = unit_in(header[0])
+            names = ("date", header[0] or "time", f"value ({unit.name})" if unit else "value")
+            lines_of = numbers * len(days)
+            return Table(path, separator, names, turned, lines_of, spelling, remarks=grid[:top])
+    return None
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -161,9 +184,15 @@ def _bracketed(unit: str) -> str:
     return f"({unit})" if unit and not unit.endswith((")", "]")) else unit
 
 
+def _is_remark(row: list[str]) -> bool:
+    """A comment, or the title of a block of rows."""
+    title = len(row) == 1 and row[0][:1].isalpha() and shape_of(row[0]) is Shape.TEXT
+    return title or bool(row and row[0].startswith("#"))
+
+
 def _is_below(row: list[str], start: _Start) -> bool:
     """A total, a legend or a credit. A broken row of data begins with a digit, and stays."""
     cell = row[start.column].strip() if len(row) > start.column else ""
-    if shape_of(cell) in start.shapes or cell[:1].isdigit():
+    if shape_of(cell) in start.shapes or (cell[:1].isdigit() and not _COUNT.fullmatch(cell)):
         return False
     return bool(cell) or Shape.CLOCK not in map(shape_of, row[:_LEADING_CELLS])

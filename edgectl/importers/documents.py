@@ -42,7 +42,7 @@ def read_documents(path: Path, sheet: str | None = None) -> list[Document]:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
     if not (filled := [each for each in found if each.content.strip(", \t\n")]):
         raise InputError(f"{path}: is empty")
-    if sheet is None or not filled[0].name:
+    if sheet is None or len(filled) == 1:
         return filled
     exact = [each for each in filled if folded(each.name) == folded(sheet)]
     if chosen := exact or [each for each in filled if folded(sheet) in folded(each.name)]:

@@ -35,12 +35,18 @@ DIMENSIONS = {
 }
 _MONEY = "eur|euro|usd|gbp|aud|cad|chf|dkk|nok|sek|nzd|pln|czk|ct|cents?|pence"
 _PRICE = re.compile(
-    rf"(?:([^\W\d_]+|[$€£¥¢])?\.?[ _]*(?:/|per|pro)|(?<![a-z])({_MONEY}))[ _-]*([mk])wh",
+    rf"(?:([^\W\d_]*[$€£¥¢]|[^\W\d_]+)?\.?[ _]*(?:/|per|pro)|(?<![a-z])({_MONEY}))[ _-]*([mk])wh",
     re.IGNORECASE,
 )
+_CENTS = re.compile(
+    rf"(?:€|eur|euro|us)?(?:{'|'.join(sorted(HUNDREDTHS))}|cts|snt|c[eé]nt[ie]\w+|rappen|gr)(?:€|eur)?"
+)
+_WHOLE_MONEY = re.compile(rf"{_MONEY}|\w{{0,3}}[$€£¥]|euros|dollars?|pounds?|kr|kč|zł|ft|fr|lei|rs")
+_BRACKETED = re.compile(r"[(\[] *([^()\[\]]*?)\.? *[)\]]")
+_TENTHS = re.compile(r"\b0[.,]1 ?(?:°|deg|grad)|\btenths\b", re.IGNORECASE)
 _ELECTRIC = re.compile(
     r"(?:([kKMG]|(?<![A-Za-z])[mg])[wW]"
-    r"|(?<![^\W_])W|(?<=[_(\[])w|^w(?=h?$))([hH]?)(?![a-zH/²]|[_ ]m2| per)"
+    r"|(?<![^\W_])W(?! +[A-Za-z])|(?<=[_(\[])w|^w(?=h?$))([hH]?)(?![a-zH/²]|[_ ]m2| per)"
 )
 _DEGREES = re.compile(
     r"(?:[°º˚]\s?|deg(?:rees?)?[ _.]?|[(\[_]|^|^te?mp)([CF])(?![a-z])"
@@ -61,8 +67,8 @@ def _stems(words: str) -> re.Pattern[str]:
 
 
 # For each kind: what marks the whole of it, what marks it at all, and what marks something else.
-_EXPORT = "export* feed* *einspeis* ruckspeis* received injection* sent sold"
-_SUN = "solar* pv* photovolt* generat* *erzeug* production yield ertrag output inverter*"
+_EXPORT = "export* feedin *einspeis* ruckspeis* teruglever* received injec* sent sold"
+_SUN = "solar* pv* photovolt* generat* *erzeug* produc[et]* yield ertrag output inverter*"
 _EXTREME = "min max minimum maximum peak std"
 _WORDS = {
     kind: tuple(map(_stems, lists))
@@ -73,7 +79,7 @@ _WORDS = {
             f"congestion loss* intraday mcc mce mcl mghg lzew ew sequence2 {_EXPORT}",
         ),
         Kind.LOAD: (
-            "total gesamt* import* grid *bezug* delivered",
+            "total gesamt* import* grid *bezug* delivered afname",
             "load* usage consum* demand *verbrauch* lastgang* leistung wirk* power energy meter",
             f"{_EXPORT} {_SUN} {_EXTREME} reactive apparent blind* schein* gas water cost* kosten",
         ),
@@ -81,9 +87,24 @@ _WORDS = {
         Kind.WEATHER: (
             "outdoor outside ambient aussen* oat dry* t2m 2m air luft*",
             "temp* tmp* *temperatur*",
-            f"dew* dwp* wet* apparent feel* cell module soil taupunkt* {_EXTREME}",
+            f"dew* dwp* wet* apparent feel* cell module soil taupunkt* supply return {_EXTREME}",
         ),
     }.items()
+}
+
+
+# Words that do not narrow a meter's column to some part of the site, or to another quantity.
+_PLAIN = _stems(
+    "[kmg]?wh? in from of the net active real site facility building main* utility electric* "
+    "interval average avg mean value wert strom* netz* energie* actual measured "
+    "gemessen* regist* reading [0-9]+"
+)
+_CONTRARY = {
+    Kind.LOAD: (
+        _stems("export* feedin *einspeis* teruglever* solar pv"),
+        _stems("import* *bezug*"),
+    ),
+    Kind.SOLAR: (_stems("load usage consum* *verbrauch*"), _stems(_SUN)),
 }
 
 
@@ -91,27 +112,38 @@ _WORDS = {
 def unit_in(text: str) -> Unit | None:
     text = text[:300].strip()
     if price := _PRICE.search(text):
-        money = price[1] or price[2] or ""
-        if re.fullmatch(r"k?g|t|lbs?|eq?", money, re.IGNORECASE) or "co2" in folded(
-            text[: price.end()]
-        ):
-            return None
-        factor = (1000.0 if price[3].lower() == "k" else 1.0) / (
-            100 if money.lower() in HUNDREDTHS else 1
-        )
-        code = len(money) == 3 and money.lower() not in HUNDREDTHS and (money.isupper() or price[2])
-        currency = _SIGNS.get(money.lower(), money.upper() if code else None)
-        per = "per " if money.lower() in ("", "price") else f"{money}/"
-        name = per + ("kWh" if price[3].lower() == "k" else "MWh")
-        return Unit(Dimension.PRICE, name, factor, currency=currency)
-    if electric := [*_ELECTRIC.finditer(text)]:
+        return _price_unit(text, price)
+    inside = (found for each in _BRACKETED.finditer(text) for found in _ELECTRIC.finditer(each[0]))
+    if electric := [*inside] or [*_ELECTRIC.finditer(text)]:  # a name may hold a rating
         prefix, hours = (electric[-1][1] or "").lower(), electric[-1][2].lower()
         name = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
         return Unit(Dimension.ENERGY if hours else Dimension.POWER, name, _KILO[prefix])
     if degrees := _DEGREES.search(text):
         letter = (degrees[1] or degrees[2].strip("([")[0]).upper()
-        return Unit(Dimension.TEMPERATURE, "K" if letter == "K" else f"°{letter}", *_LINES[letter])
+        name, (factor, offset) = "K" if letter == "K" else f"°{letter}", _LINES[letter]
+        if _TENTHS.search(text):
+            name, factor = f"0.1 {name}", factor / 10
+        return Unit(Dimension.TEMPERATURE, name, factor, offset)
     return None
+
+
+def _price_unit(text: str, price: re.Match[str]) -> Unit | None:
+    money, energy = price[1] or price[2] or "", "kWh" if price[3].lower() == "k" else "MWh"
+    emitted = re.fullmatch(r"k?g|t|lbs?|eq?", money, re.IGNORECASE)
+    if emitted or "co2" in folded(text[: price.end()]):
+        return None
+    money = next(filter(_is_money, (money, *_BRACKETED.findall(text))), "")
+    cents = _CENTS.fullmatch(money.lower())
+    code = len(money) == 3 and money.isalpha() and not cents and (money.isupper() or price[2])
+    currency = _SIGNS.get(money.lower(), money.upper() if code else None)
+    factor = (1000.0 if energy == "kWh" else 1.0) / (100 if cents else 1)
+    name = f"{money}/{energy}" if money else f"per {energy}"
+    return Unit(Dimension.PRICE, name, factor, currency=currency)
+
+
+def _is_money(word: str) -> bool:
+    known = _CENTS.fullmatch(word.lower()) or _WHOLE_MONEY.fullmatch(word.lower())
+    return bool(known or re.fullmatch(r"[A-Z]{3}", word))
 
 
 def has_other_unit(header: str) -> bool:
@@ -124,8 +156,24 @@ def is_price(header: str) -> bool:
 
 def likeness(name: str, kind: Kind) -> int:
     """−1 if the name marks something else, 1 if it marks the kind, and 2 if the whole of it."""
-    words = words_of(re.sub(r"(?i)sequence (?=\d)", "sequence", name))
+    words = _words(name)
     whole, some, other = (any(map(stems.fullmatch, words)) for stems in _WORDS[kind])
     if obis := re.search(r"\b1-\d+:(\d+)\.\d+", name):  # a meter's register: 1 is active import
         whole, other = obis[1] == "1", obis[1] != "1"
     return -1 if other else 2 if whole and (some or kind is not Kind.SOLAR) else int(some)
+
+
+def is_plain_meter(name: str) -> bool:
+    """ "Total Load" is, and "Total IT Load" is not."""
+    known = (_PLAIN, *_WORDS[Kind.LOAD][:2])
+    return all(any(stems.fullmatch(word) for stems in known) for word in _words(name))
+
+
+def is_contrary(name: str, kind: Kind) -> bool:
+    """Whether it names the opposite flow, and that alone."""
+    found = [any(map(stems.fullmatch, _words(name))) for stems in _CONTRARY.get(kind, ())]
+    return found == [True, False]
+
+
+def _words(name: str) -> list[str]:
+    return words_of(re.sub(r"(?i)(sequence(?= \d)|feed(?=[ _-]in\b))[ _-]", r"\1", name))

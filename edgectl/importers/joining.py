@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from edgectl.importers.timeline import TimeSeries
 from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
-from edgectl.system.text import span
+from edgectl.system.text import printable, span
 
 
 def joined(
@@ -27,6 +28,7 @@ def joined(
     tables = {
         name: np.array([_at(series, name, edges[:-1]) for _, series in parts]) for name in names
     }
+    notes = _counted_once(paths, next(iter(tables.values()))) if add else []
     present = ~np.isnan(next(iter(tables.values())))
     whole = present.sum(axis=0) == present.sum(axis=0).max() if add else present.any(axis=0)
     values = {}
@@ -51,8 +53,23 @@ def joined(
             f"the last value with --fill-gaps {math.ceil(gaps.max() / HOUR * 100) / 100:g}"
         )
     steps = tuple(sorted({step for _, series in parts for step in series.steps}))
-    notes = [f"Between files, a value was held for {span(gaps.sum())} in all."] * bool(gaps.any())
+    notes += [f"Between files, a value was held for {span(gaps.sum())} in all."] * bool(gaps.any())
+    if left := np.diff(edges)[present.any(axis=0) & ~whole].sum():
+        notes.append(f"Left out {span(left)} that only some of the added files cover.")
     return TimeSeries(np.append(starts, ends[-1]), values, steps), notes
+
+
+def _counted_once(paths: Sequence[Path], table: Floats) -> list[str]:
+    """Two files that are alike where they overlap are of one meter. It blanks the second there."""
+    notes, present = [], ~np.isnan(table)
+    for first, second in combinations(range(len(paths)), 2):
+        shared = table[[first, second]][:, both := present[first] & present[second]]
+        alike = both.any() and np.array_equal(*shared)
+        if alike and (np.ptp(shared) > 0 or both.mean() < 0.1 or paths[first] == paths[second]):
+            table[second, both] = np.nan
+            names = " and ".join(printable(paths[n].name) for n in (first, second))
+            notes.append(f"{names} are alike where they overlap, and count once there.")
+    return notes
 
 
 def _at(series: TimeSeries, name: str, moments: Floats) -> Floats:

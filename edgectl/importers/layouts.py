@@ -44,6 +44,8 @@ class Layout(NamedTuple):
     side: Side | None = None
     kind: Kind | None = None
     whole_hours: bool = False  # a time stands for the hour that it lies in
+    flag: str | None = None  # a pattern for the mark of quality that follows a value
+    standard_time: bool = False  # the site's winter time, all year
 
 
 def layout_of(table: Table) -> Layout:
@@ -79,6 +81,13 @@ def layout_of(table: Table) -> Layout:
         Layout("Nord Pool", ZoneInfo("Europe/Oslo"), DateOrder.DMY): lambda: "elspot" in remarks,
         Layout("PVGIS", UTC, kind=Kind.SOLAR if has("p") else None, whole_hours=True): lambda: (
             "pvgis" in remarks
+        ),
+        Layout("DWD", UTC): lambda: has("messdatum"),
+        Layout("NOAA ISD", UTC, None, "tmp", "0.1 °C", None, Kind.WEATHER, flag=r",\w$"): lambda: (
+            has("reporttype") and has("tmp")
+        ),
+        Layout("NOAA LCD", kind=Kind.WEATHER, flag=r"(?<=\d)[sV]$", standard_time=True): lambda: (
+            has("hourlydrybulbtemperature")
         ),
         Layout("NEM12", _AUSTRALIAN_MARKET): lambda: "nem12" in remarks,
     }

@@ -9,7 +9,7 @@ from itertools import pairwise
 from edgectl.importers.dates import read_dates
 from edgectl.importers.headers import likeness, unit_in
 from edgectl.importers.layouts import AREA_NAMES
-from edgectl.importers.shapes import Shape, shape_of
+from edgectl.importers.shapes import NUMERIC, Shape, shape_of
 from edgectl.importers.spelling import Kind
 from edgectl.importers.table import Table
 from edgectl.importers.time_columns import TimeColumns
@@ -27,7 +27,7 @@ def by_period(table: Table) -> Table:
     """A table with a column for each hour or period of the day gets a row for each."""
     series: dict[str, list[int]] = defaultdict(list)
     for place, header in enumerate(table.headers):
-        series[re.sub(r"[\d:\s–-]+(?:[ap]m)?", "#", header.lower())].append(place)
+        series[re.sub(r"[\d:\s–-]+(?:[ap]m|(?<=\d)[abx]\b)?", "#", header.lower())].append(place)
     if not any(table.headers):
         series["#"] = [n for n, cell in enumerate(table.rows[0]) if shape_of(cell) is Shape.NUMBER]
     numbered = {name: places for name, places in series.items() if "#" in name}
@@ -49,14 +49,23 @@ def by_period(table: Table) -> Table:
         unit for n in (places[0], *range(len(table.headers))) if (unit := unit_in(table.headers[n]))
     ]
     value = f"value ({units[0].name})" if units else "value"
+    again = {n for n in places if re.search(r"\d[bx]\b", table.headers[n].lower())}
+    days = [_in_use([row[n] for n in places if row[n] or n not in again]) for row in table.rows]
     rows = [
-        [*(row[n] for n in others), str(k), row[place]]
-        for row in table.rows
-        for k, place in enumerate(places, 1)
+        [*(row[n] for n in others), str(k), cell]
+        for row, day in zip(table.rows, days, strict=True)
+        for k, cell in enumerate(day, 1)
     ]
     headers = (*(table.headers[n] for n in others), "period", value)
-    lines = [line for line in table.lines for _ in places]
+    lines = [line for line, day in zip(table.lines, days, strict=True) for _ in day]
     return replace(table, headers=headers, rows=rows, lines=lines)
+
+
+def _in_use(cells: list[str]) -> list[str]:
+    """A row with room for a day of 25 hours may fill the spare one with zeros."""
+    usual = len(cells) * 24 // 25
+    spare = len(cells) in (25, 50, 100) and not "".join(cells[usual:]).strip("0., ")
+    return cells[:usual] if spare else cells
 
 
 def matching(names: Sequence[str], asked: str) -> list[str]:
@@ -88,9 +97,11 @@ def choose_one(table: Table, problem: str, names: Sequence[str], kind: Kind | No
 
 def keys_of(table: Table, shapes: Sequence[Shape], time: TimeColumns) -> dict[int, list[str]]:
     """The columns that could name a series, each with its distinct cells."""
-    keys = {}
+    keys, numbers = {}, [n for n, s in enumerate(shapes) if s in NUMERIC and n not in time.places]
+    values = [n for n in numbers if not _is_key(table.headers[n])] or numbers[-1:]
     for place, (header, shape) in enumerate(zip(table.headers, shapes, strict=True)):
-        named = shape is Shape.TEXT or (shape is not Shape.EMPTY and _is_key(header))
+        numbered = shape is not Shape.EMPTY and _is_key(header) and place not in values
+        named = shape is Shape.TEXT or numbered
         if named and place not in (*time.places, time.repeated):
             cells = {
                 cell.casefold(): cell for cell in reversed(dict.fromkeys(table.column(place).cells))
@@ -100,18 +111,19 @@ def keys_of(table: Table, shapes: Sequence[Shape], time: TimeColumns) -> dict[in
 
 
 def rows_named(
-    table: Table, keys: dict[int, list[str]], asked: str, kind: Kind | None
+    table: Table, time: TimeColumns, keys: dict[int, list[str]], asked: str, kind: Kind | None
 ) -> Table | None:
     """None if no key is like what was asked for."""
     every = sorted({cell for cells in keys.values() for cell in cells})
     if not (found := matching(every, asked)):
         return None
     place = next(place for place, cells in keys.items() if set(found) & set(cells))
-    if len(found := [cell for cell in found if cell in keys[place]]) > 1:
+    found = [cell for cell in found if cell in keys[place]]
+    if len(found) > 1 and not _take_turns(table, time, place, found):
         raise choose_one(
             table, f"has {len(found):,} {_nouns(kind)} like {quoted(asked)}", found, kind
         )
-    return _only(table, place, found[0])
+    return _only(table, place, found)
 
 
 def one_series(table: Table, shapes: Sequence[Shape], time: TimeColumns, kind: Kind) -> Table:
@@ -133,8 +145,10 @@ def one_series(table: Table, shapes: Sequence[Shape], time: TimeColumns, kind: K
             return table
         for place in parting:
             likely = [cell for cell in keys[place] if _may_be(cell, kind)]
-            if len(likely) == 1:
-                table = _only(table, place, likely[0])
+            if len(likely) == 1 or (
+                0 < len(likely) < len(keys[place]) and _take_turns(table, time, place, likely)
+            ):
+                table = _only(table, place, likely)
                 break
         else:
             place = min(parting, key=lambda place: shapes[place] is not Shape.TEXT)
@@ -167,10 +181,21 @@ def _is_key(header: str) -> bool:
     )
 
 
-def _only(table: Table, place: int, key: str) -> Table:
-    wanted, cells = key.casefold(), table.column(place).cells
-    table.note(f"read the rows with {printable(table.headers[place])} {quoted(key)}.")
-    return table.only([n for n, cell in enumerate(cells) if cell.casefold() == wanted])
+def _take_turns(table: Table, time: TimeColumns, place: int, keys: list[str]) -> bool:
+    """As a meter's day and night registers do: at no time is there more than one of them."""
+    holders: dict[tuple[str, ...], str] = {}
+    return all(
+        holders.setdefault(tuple(row[n] for n in time.places), key) == key
+        for row in table.rows
+        if (key := row[place].strip()) in keys
+    )
+
+
+def _only(table: Table, place: int, keys: list[str]) -> Table:
+    wanted, cells = {key.casefold() for key in keys}, table.column(place).cells
+    names = " or ".join(map(quoted, keys[:_MOST_LISTED]))
+    table.note(f"read the rows with {printable(table.headers[place])} {names}.")
+    return table.only([n for n, cell in enumerate(cells) if cell.casefold() in wanted])
 
 
 def _nouns(kind: Kind | None) -> str:

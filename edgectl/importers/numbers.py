@@ -26,7 +26,7 @@ _SPELLINGS = {
     )
     for decimal, group in (".,", ",.")
 }
-_DRESS = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "$€£¥")
+_DRESS = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "$€£¥¢")
 _DRESS |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width characters
 _UNIT = re.compile(r"(.*[0-9]) ?(°?[A-Za-z][A-Za-z/]*)")
 Units = dict[str, tuple[float, float]]  # the end of a header: (factor, offset)

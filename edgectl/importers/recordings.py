@@ -14,8 +14,9 @@ from edgectl.importers.series import NAMES
 from edgectl.importers.spelling import Kind, Side, Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
 from edgectl.importers.table import NoTableError, Table, read_table
-from edgectl.importers.time_columns import side_named, zone_named
+from edgectl.importers.time_columns import side_named
 from edgectl.importers.timeline import Quantity, TimeSeries, make_series
+from edgectl.importers.zones import zone_named
 from edgectl.system.errors import InputError
 from edgectl.system.text import folded, quoted
 

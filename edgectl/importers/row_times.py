@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from edgectl.importers.spelling import DateOrder, Side
 from edgectl.importers.stamps import place_times
 from edgectl.importers.table import Column, Table
 from edgectl.importers.time_columns import TimeColumns
+from edgectl.importers.zones import zone_named
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.times import DAY, HOUR
 from edgectl.system.errors import InputError
@@ -23,7 +25,10 @@ _RANGE = re.compile(
     r"\s+(?:[-–]|to|bis)\s+"
     r"|(?<=\d\d:\d\d)[-–](?=\d\d?:\d\d$)(?<![T ]\d\d:\d\d.)(?<!:\d\d:\d\d.)|/(?=\d{4}-)"
 )
-_CLOCK_RANGE = re.compile(r"(\d\d?)((?::\d\d){0,2})\s*[-–]\s*\d\d?(?::\d\d){0,2}")
+_TIGHT_RANGE = re.compile(r"(?<=\d:\d\d)[-–]\d\d?:\d\d$")  # or an offset, if it stays the same
+_CLOCK_RANGE = re.compile(
+    r"(\d\d?)((?::\d\d){0,2})( ?[AaPp][Mm])?\s*[-–]\s*\d\d?(?::\d\d){0,2}(?(3) ?[AaPp][Mm])"
+)
 _ENDING = re.compile(
     r"(?:hour|interval|period)[ -]ending|end of (?:the |each )?(?:interval|period)"
     r"|(?:intervall|perioden)ende",
@@ -38,6 +43,7 @@ class Stamps(NamedTuple):
     written: list[Written]
     side: Side | None
     zone: tzinfo
+    local: tzinfo | None = None  # the site's
 
 
 def read_stamps(table: Table, found: TimeColumns, zone: tzinfo, vacant: Flags, year: int) -> Stamps:
@@ -46,6 +52,9 @@ def read_stamps(table: Table, found: TimeColumns, zone: tzinfo, vacant: Flags, y
         if any(_RANGE.search(cell) for cell in column.cells[:3]):
             side = Side.START
             column = replace(column, cells=[_RANGE.split(cell)[0].strip() for cell in column.cells])
+        elif len({end[0] for c in column.cells[:200] if (end := _TIGHT_RANGE.search(c))}) > 2:
+            side = Side.START
+            column = replace(column, cells=[_TIGHT_RANGE.sub("", cell) for cell in column.cells])
     elif found.clock is not None:
         column, side = _with_clock(column, table.column(found.clock), side)
     column = _in_running_order(column)
@@ -63,29 +72,56 @@ def read_stamps(table: Table, found: TimeColumns, zone: tzinfo, vacant: Flags, y
     return Stamps(column, written, side, zone)
 
 
-def side_of(stamps: Stamps, *, may_ask: bool) -> Side:
+def in_listed_zones(stamps: Stamps, zones: Column) -> Stamps:
+    """For a table that gives each row's zone or offset in a column."""
+    named = {c: zone_named(f"UTC{c}" if c[:1] in ("+", "-") else c) for c in set(zones.cells)}
+    if len(named) == 1 and isinstance(zone := named[zones.cells[0]], ZoneInfo):
+        return stamps._replace(zone=zone)
+
+    def placed(time: Written, cell: str) -> Written:
+        if time.moment.tzinfo or not cell:
+            return time
+        if isinstance(offset := named[cell], timezone):
+            return time._replace(moment=time.moment.replace(tzinfo=offset))
+        return time._replace(zone_name=cell) if re.fullmatch("[A-Z]{3,4}", cell) else time
+
+    return stamps._replace(written=list(map(placed, stamps.written, zones.cells)))
+
+
+def side_of(stamps: Stamps, *, may_ask: bool, price: bool = False) -> Side:
     """Where no header says, whole days show it: from 00:15 to midnight are the ends of rows."""
     table, (first, last, step) = stamps.column.table, _extent(stamps.written)
-    if side := stamps.side or table.spelling.stamps:
+    given = table.spelling.stamps
+    if side := stamps.side or (None if table.spelling.loose_stamps else given):
         return side
     if any(_ENDING.search(" ".join(row)) for row in table.remarks):
         return Side.END
-    by_utc = first.tzinfo is not None and first.timestamp() % DAY == 0
-    if by_utc or not 0 < step <= HOUR or (first - timedelta(seconds=step)).time() != time():
+    exact = [t.replace(tzinfo=t.tzinfo or stamps.zone) for t in (first, last)]
+    by_utc = exact[0].timestamp() % DAY == 0 and (first.tzinfo or stamps.zone is UTC)
+    if by_utc or not 0 < step <= HOUR or first.time() == time():
         return Side.START
-    if last.time() == time() and (may_ask or step < HOUR):
+    local = [each.astimezone(stamps.local) for each in exact] if stamps.local else exact
+    if local[0].time() == time():
+        return Side.START
+    opens, closes = max(
+        ((a - timedelta(seconds=step)).time() == time(), b.time() == time())
+        for a, b in ((first, last), local)
+    )
+    if opens and closes and (may_ask or step < HOUR):
         return Side.END
-    if may_ask:
+    if (may_ask and (opens or last.time() == time())) or (price and opens and closes):
+        if given:
+            return given
         raise InputError(
-            f"{table.path}: its first time is {first:%H:%M}, which may begin or end its "
-            f"interval. {_SAY_WHICH}"
+            f"{table.path}: its times run from {first:%H:%M} to {last:%H:%M}, and may begin or "
+            f"end their intervals. {_SAY_WHICH}"
         )
     return Side.START
 
 
 def moments_of(stamps: Stamps, side: Side, vacant: Flags) -> Floats:
     """When the clocks change, an end may be written by the clock before or by the one after."""
-    column, written, _, zone = stamps
+    column, written, _, zone, _ = stamps
     if side is Side.END and (step := _extent(written)[2]):
         back = timedelta(seconds=step)
         starts = [Written(each.moment - back, *each[1:]) for each in written]
@@ -137,16 +173,16 @@ def _with_clock(dates: Column, clock: Column, side: Side | None) -> tuple[Column
     if all(map(_CLOCK_RANGE.fullmatch, times[:3])):
         side, times = (
             Side.START,
-            [_CLOCK_RANGE.sub(lambda m: m[1] + (m[2] or ":00"), t) for t in times],
+            [_CLOCK_RANGE.sub(lambda m: m[1] + (m[2] or ":00") + (m[3] or ""), t) for t in times],
         )
     elif side is not Side.START and len(times) > 2:
         # A day's last row may end at 00:00 and still carry that day's date.
         closing = [
             n
             for n in range(2, len(times))
-            if re.fullmatch(r"0?0:00(?::00)?", times[n])
+            if re.fullmatch(r"0?0:00(?::00)?|12:00(?::00)? ?AM", times[n])
             and days[n] == days[n - 1]
-            and times[n - 1].startswith("23")
+            and re.match("23|11.*PM", times[n - 1])
         ]
         for n in closing:
             times[n] = "24:00"
@@ -180,7 +216,9 @@ def _counted(
 ) -> list[Written]:
     """A day with 23 or 25 hours either numbers them through, or goes by the clock."""
     column = table.column(found.hour if found.hour is not None else found.period or 0)
-    numbers = read_numbers(replace(column, cells=[cell.partition(":")[0] for cell in column.cells]))
+    numbers = read_numbers(
+        replace(column, cells=[cell.partition(":")[0].rstrip("Xx*") for cell in column.cells])
+    )
     step = HOUR if found.hour is not None else _period_seconds(column, numbers)
     numbers -= _first_number(column, found, numbers)
     seconds = numbers * step + _within_the_hour(table, found)

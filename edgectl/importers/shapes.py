@@ -35,6 +35,7 @@ _SHAPES = tuple(
     for shape, pattern in (
         (Shape.DATE, _DATE),
         (Shape.MOMENT, rf"{_DATE}(?:,? at |,? |T|_){_CLOCK}(?:[^;|\t,]|, ){{0,60}}"),
+        (Shape.MOMENT, rf"{_DATE} (?:klo )?[0-2]?\d(?:(?:\.[0-5]\d){{1,2}}|\*)?"),
         (Shape.MOMENT, COMPACT.pattern),
         (Shape.CLOCK, rf"{_CLOCK}(?: ?[+-]\d\d:?\d\d)?(?: ?[-–] ?{_CLOCK})?|\d\d? ?[-–] ?\d\d?"),
         (Shape.EPOCH, r"[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?"),
@@ -42,7 +43,7 @@ _SHAPES = tuple(
         (
             Shape.NUMBER,
             r"[(+−–-]?[$€£¥]? ?[+−-]?[.,]?\d[\d.,'’ ]*(?:e[+-]?\d+)?[)-]?"
-            r"(?: ?[°a-z$€£][a-z/]{0,7})?",
+            r"(?: ?[°a-z$€£¢][a-z/]{0,7}(?: [cf])?)?",
         ),
     )
 )

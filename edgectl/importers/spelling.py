@@ -44,6 +44,8 @@ class Wanted:
     loose_columns: bool = False
     loose_unit: bool = False
     year: int | None = None  # for a typical year, which has none
+    add: bool = False  # --add: the columns that are named add up
+    by_name: bool = True  # whether a column's name may choose it, as the site's meter or weather
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,3 +60,4 @@ class Spelling:
     stamps: Side | None = None  # --stamps
     counter: bool | None = None  # --counter
     sheet: str | None = None  # --sheet
+    loose_stamps: bool = False  # `stamps` is meant for another file, unless this one would ask

@@ -14,7 +14,7 @@ from edgectl.importers.dates import Written, read_dates
 from edgectl.importers.numbers import refuse
 from edgectl.importers.spelling import RepeatedHour
 from edgectl.importers.table import Column, Table
-from edgectl.importers.time_columns import zone_named
+from edgectl.importers.zones import zone_named
 from edgectl.model.arrays import Flags, Floats
 
 TIME_NAMES = (

@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 
 from edgectl.importers.documents import Document, names_of, read_documents
+from edgectl.importers.headers import unit_in
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.writing import from_inert
 from edgectl.system.errors import InputError
@@ -91,10 +92,17 @@ class Column:
         return self.fault(self.cells.index(cell), problem)
 
 
-def read_table(path: Path, known: Iterable[str], spelling: Spelling | None = None) -> Table:
+def read_table(
+    path: Path, known: Iterable[str], spelling: Spelling | None = None, *, quoting: bool = True
+) -> Table:
     """`known` has column names, of which the header holds at least one. There may be no rows."""
     spelling, names = spelling or Spelling(), list(known)
-    groups = tables_in(path, spelling, lambda each: _named_table(path, each, names, spelling))
+
+    def read(each: Document) -> Table:
+        text = each.content if quoting else each.content.replace('"', "")
+        return _named_table(path, each._replace(content=text), names, spelling)
+
+    groups = tables_in(path, spelling, read)
     if len(groups) > 1:
         raise several_tables(path, [document for document, _ in groups])
     return groups[0][1]
@@ -103,7 +111,7 @@ def read_table(path: Path, known: Iterable[str], spelling: Spelling | None = Non
 def tables_in(
     path: Path, spelling: Spelling, read: Callable[[Document], Table]
 ) -> list[tuple[Document, Table]]:
-    """Sheets with the same header are joined, and those with no table are passed over."""
+    """Sheets with the same header and unit are joined, and those with no table are passed over."""
     groups: dict[tuple[str, ...], list[tuple[Document, Table]]] = defaultdict(list)
     faults, passed = [], []
     for document in read_documents(path, spelling.sheet):
@@ -113,7 +121,8 @@ def tables_in(
             faults.append(error)
             passed.append(document)
         else:
-            groups[table.headers].append((document, table))
+            units = {unit.name for row in table.remarks if (unit := unit_in(" ".join(row)))}
+            groups[(*table.headers, *sorted(units))].append((document, table))
     if not groups:
         raise faults[0]
     joined = [(parts[0][0], _joined(parts)) for parts in groups.values()]

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from edgectl.importers.shapes import MISSING, NUMERIC, Shape, sample_of
 from edgectl.importers.spelling import Side
 from edgectl.importers.table import Table
+from edgectl.importers.zones import zone_named
 from edgectl.system.errors import InputError
 from edgectl.system.text import folded, words_of
 
@@ -17,8 +17,8 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-YEAR_NAMES, MONTH_NAMES = _set("year yr jahr yyyy"), _set("month mo monat mm")
-DAY_NAMES = _set("day dy tag dd")
+YEAR_NAMES, MONTH_NAMES = _set("year yr jahr yyyy"), _set("month mo monat mm m")
+DAY_NAMES = _set("day dy tag dd d")
 TIME_WORDS = _set(
     "time timestamp date datetime datum zeit zeitstempel zeitpunkt uhrzeit ts epoch unix stamp day "
     "start end utc period interval changed updated"
@@ -28,14 +28,10 @@ _PERIODS = _set("period periode interval sp hh quarter viertelstunde slot isp")
 _MINUTES, _REPEATED = _set("minute min minutes"), _set("dstflag repeatedhourflag repeatedhour")
 _STARTS = re.compile(r"start\w*|begin\w*|\w+start(?:time)?|from|von|ab|debut|inicio|desde|van|fra")
 _ENDS = re.compile(
-    r"end(?:e|ing|time|date|zeit\w*|datum)?|\w+end(?:ing|time)|to|until|bis|fin|hasta|tot|he"
+    r"end(?:e|ing|time|date|zeit\w*|datum)?|\w+end(?:ing|time)|to|until|bis|fin|hasta|tot|til+|he"
 )
 _BOOKKEEPING = re.compile(r"publi\w+|creat\w+|modif\w+|export\w+|issued|erstellt")
-_ZONES = {
-    "cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki",
-    "wet": "Europe/Lisbon", "ept": "America/New_York", "cpt": "America/Chicago",
-    "ppt": "America/Los_Angeles", "aest": "Etc/GMT-10",
-}  # fmt: skip
+_SHORTEST_DAY = 23
 
 
 class TimeColumns(NamedTuple):
@@ -75,6 +71,10 @@ def find_time(table: Table, shapes: Sequence[Shape]) -> TimeColumns:
     hour = counting(_HOURS)
     period = counting(_PERIODS)
     clocks = [n for n in of_shape(Shape.CLOCK) if _filled(table, n) and n != hour]
+    if hour is None and period is None and not clocks and (dated := of_shape(Shape.DATE)):
+        period = next(
+            (n for n in of_shape(Shape.NUMBER) if _numbers_a_day(table, n, dated[0])), None
+        )
     more = TimeColumns(
         0,
         None,
@@ -88,6 +88,9 @@ def find_time(table: Table, shapes: Sequence[Shape]) -> TimeColumns:
     within_day = bool(clocks) or hour is not None or period is not None
     moments = [n for n in of_shape(Shape.MOMENT) if _filled(table, n) and _varies(table, n)]
     moments = [n for n in moments if not (within_day and _at_midnight(table, n))]
+    if within_day and of_shape(Shape.DATE):  # such as when a row was last revised
+        parts = [of_shape(Shape.DATE)[0], *clocks[:1], *more.places[1:]]
+        moments = [n for n in moments if 2 * _distinct(table, [n]) > _distinct(table, parts)]
     if moments:
         main = _best(table, moments)
         return TimeColumns(main, side_named(table.headers[main]), repeated=more.repeated)
@@ -120,43 +123,6 @@ def side_named(header: str) -> Side | None:
     return Side.START if start else Side.END if end else None
 
 
-def zone_named(text: str) -> tzinfo | None:
-    """The zone that a header names."""
-    if offset := re.search(r"(?i)(?:utc|gmt) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text):
-        minutes = 60 * int(offset[2]) + int(offset[3] or 0)
-        return timezone(timedelta(minutes=minutes if offset[1] == "+" else -minutes))
-    words = words_of(text)
-    if {"utc", "gmt"} & set(words) or folded(text).endswith(("utc", "gmt")):
-        return UTC
-    return next((ZoneInfo(_ZONES[word]) for word in words if word in _ZONES), None)
-
-
-def zone_remarked(table: Table) -> tzinfo | None:
-    """The zone that the preamble names, beside its label or under it."""
-    for number, row in enumerate(table.remarks):
-        below = table.remarks[number + 1] if number + 1 < len(table.remarks) else ()
-        for place, label in enumerate(row):
-            if folded(label) == "utcoffsetseconds" and place < len(below):
-                if re.fullmatch(r"-?\d{1,5}", below[place]) and abs(int(below[place])) < 60_000:
-                    return timezone(timedelta(seconds=int(below[place])))
-            elif re.search(r"time ?zone|zeitzone|times? (?:are )?in", label, re.IGNORECASE):
-                beside = " ".join(row[place:]) if len(row) != len(below) or len(row) < 4 else label
-                if zone := _zone_in(beside) or _zone_in("".join(below[place : place + 1])):
-                    return zone
-    return None
-
-
-def _zone_in(text: str) -> tzinfo | None:
-    if name := re.search(r"\b[A-Z][a-z]+/[A-Z][\w/+-]+", text):
-        try:
-            return ZoneInfo(name[0])
-        except (KeyError, ValueError, OSError):
-            return None
-    if hours := re.fullmatch(r"(?i)(?:time ?zone\W*?)?([+-]?(?:\d|1[0-4])(?:\.[05])?)\s*", text):
-        return timezone(timedelta(hours=float(hours[1])))
-    return zone_named(text)
-
-
 def _best(table: Table, places: list[int]) -> int:
     """One that needs no time zone goes first, and a start before an end."""
 
@@ -179,6 +145,21 @@ def _varies(table: Table, place: int) -> bool:
     return len(table.rows) < 2 or any(row[place] != table.rows[0][place] for row in table.rows)
 
 
+def _distinct(table: Table, places: Sequence[int]) -> int:
+    return len({tuple(row[place] for place in places) for row in table.rows[:500]})
+
+
+def _numbers_a_day(table: Table, place: int, date: int) -> bool:
+    """Whatever it is called: it counts through one date, and starts again with the next."""
+    days: dict[str, list[str]] = {}
+    for row in table.rows[:700]:
+        days.setdefault(row[date], []).append(row[place].strip().lstrip("0") or "0")
+    return max(map(len, days.values())) >= _SHORTEST_DAY and all(
+        cells[0] in ("0", "1") and cells == [str(int(cells[0]) + n) for n in range(len(cells))]
+        for cells in days.values()
+    )
+
+
 def _at_midnight(table: Table, place: int) -> bool:
     midnight = re.compile(r"[^:]*(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?| 12:00(?::00)? AM)?")
     return all(map(midnight.fullmatch, sample_of(table, place)))
@@ -188,5 +169,5 @@ def _counts(table: Table, place: int) -> bool:
     """Whether it numbers hours or periods. "Hour Ending" may write its numbers as 01:00."""
     header, cells = table.headers[place], sample_of(table, place)
     ending = side_named(header) is Side.END and _HOURS & set(words_of(header))
-    number = re.compile(r"\d{1,2}(?::00){0,2}" if ending else r"\d{1,3}(?:\.0)?")
+    number = re.compile(r"\d{1,2}(?::00){0,2}[Xx*]?" if ending else r"\d{1,3}(?:\.0)?")
     return all(map(number.fullmatch, cells)) and (_varies(table, place) or len(table.rows) <= 60)

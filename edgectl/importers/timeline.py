@@ -21,6 +21,7 @@ _LONGEST_SILENCE = 6 * HOUR  # of a log that has no rhythm, and records only cha
 _LATE = 1.5  # times the rhythm: a logger's jitter stays below it, a missing row does not
 _ROWS_OF_A_RHYTHM = 12
 _HOURS_OF_A_SLOWER_RHYTHM = 22  # a market changes its interval for whole days
+_NIGHT_HOURS, _TWILIGHT = (4, 20), 0.3  # the latter is a share of the highest output
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +51,12 @@ def make_series(
     *,
     stamped_at_end: bool = False,
     energy: bool = False,
+    sleeps: bool = False,
 ) -> TimeSeries:
     """`zone` is only for messages. A row whose moment is NaN is left out.
 
     With `energy`, the values are kWh in each row's interval, and come back as kW.
+    With `sleeps`, nights that have no values are zero.
     """
     table = times.table
     values = np.column_stack([quantity.values for quantity in quantities.values()])
@@ -84,9 +87,34 @@ def make_series(
         quantities = {
             name: Quantity(q.column, q.values * per_hour) for name, q in quantities.items()
         }
-    return _series(
-        _Rows(table, rows, starts, ends, zone), quantities, tuple(np.unique(rhythm).tolist())
-    )
+    placed = _Rows(table, rows, starts, ends, zone)
+    if sleeps:
+        placed, quantities = _with_nights(placed, quantities)
+    return _series(placed, quantities, tuple(np.unique(rhythm).tolist()))
+
+
+def _with_nights(
+    rows: "_Rows", quantities: dict[str, Quantity]
+) -> tuple["_Rows", dict[str, Quantity]]:
+    """A night is a long gap between two low values. It becomes one row of zero."""
+    ((name, quantity),) = quantities.items()
+    values = quantity.values[rows.indices]
+    known = np.flatnonzero(~np.isnan(values))
+    low = values[known] <= _TWILIGHT * values[known].max()
+    hours = (rows.starts[known[1:]] - rows.ends[known[:-1]]) / HOUR
+    nights = low[:-1] & low[1:] & (hours >= _NIGHT_HOURS[0]) & (hours <= _NIGHT_HOURS[1])
+    if not nights.any():
+        return rows, quantities
+    rows.table.note(f"{counted(int(nights.sum()), 'night')} with no values counted as zero.")
+    dusk, dawn = known[:-1][nights], known[1:][nights]
+    kept = np.ones(len(values), bool)
+    for last, following in zip(dusk, dawn, strict=True):
+        kept[last + 1 : following] = False
+    indices = np.append(rows.indices[kept], np.full(len(dusk), len(quantity.values)))
+    starts = np.append(rows.starts[kept], rows.ends[dusk])
+    ends, order = np.append(rows.ends[kept], rows.starts[dawn]), np.argsort(starts)
+    placed = _Rows(rows.table, indices[order], starts[order], ends[order], rows.zone)
+    return placed, {name: Quantity(quantity.column, np.append(quantity.values, 0.0))}
 
 
 def series_over(
@@ -122,13 +150,20 @@ def rows_in_order(times: Column, moments: Floats, values: Floats) -> Indices:
     table = times.table
     rows = np.flatnonzero(~np.isnan(moments))
     rows = rows[np.argsort(moments[rows], kind="stable")]
+    empty_rows = np.isnan(values[rows]).all(axis=1)  # a log's events may share a reading's time
+    rows = rows[~(empty_rows & np.isin(moments[rows], moments[rows[~empty_rows]]))]
     again = np.flatnonzero(np.diff(moments[rows]) == 0)
     for earlier, later in zip(rows[again], rows[again + 1], strict=True):
         if not np.array_equal(values[earlier], values[later], equal_nan=True):
+            sheets = {str(table.lines[row]).partition(" of ")[2] for row in (earlier, later)}
+            cure = (
+                "Choose one with --sheet"
+                if len(sheets) > 1
+                else "Remove one, or, if the clocks went back then, name the file's zone "
+                "with --timezone"
+            )
             raise times.fault(
-                later,
-                f"is also in row {table.lines[earlier]}, with other values. Remove one, or, if "
-                "the clocks went back then, name the file's zone with --timezone",
+                later, f"is also in row {table.lines[earlier]}, with other values. {cure}"
             )
     if len(again):
         table.note(f"left out {counted(len(again), 'row')} that repeated another.")

@@ -15,10 +15,11 @@ from edgectl.control.tariff import tariff_of
 from edgectl.importers.joining import joined
 from edgectl.importers.plausibility import plausible
 from edgectl.importers.recordings import AMBIENT, LOAD, PRICE, SOLAR, read_recording
-from edgectl.importers.series import NAMES, FileSeries, read_series
+from edgectl.importers.series import NAMES, FileSeries, check_matched, read_series
 from edgectl.importers.spelling import Kind, Spelling, Wanted
 from edgectl.importers.timeline import TimeSeries
 from edgectl.model.arrays import Floats
+from edgectl.model.times import HOUR
 from edgectl.model.trace import Trace
 from edgectl.system.errors import InputError
 from edgectl.system.text import printable, quoted, span
@@ -41,6 +42,7 @@ class Files:
     series: Mapping[Kind, Sequence[Path]] = field(default_factory=dict)
     wanted: Mapping[Kind, Wanted] = field(default_factory=dict)
     add: bool = False  # meters, or solar arrays, that cover the same time add up
+    spellings: Mapping[Kind, Spelling] = field(default_factory=dict)  # where a kind has its own
 
 
 def read_trace(
@@ -111,23 +113,30 @@ def _add_series(
     site: Site, files: Files, spelling: Spelling, sources: dict[str, TimeSeries], notes: list[str]
 ) -> None:
     """The weather and the sun come last, since a typical year is laid on the others' years."""
+    every: list[FileSeries] = []
     for kind in Kind:
         if not (paths := files.series.get(kind)):
             continue
-        wanted, parts = replace(files.wanted.get(kind, Wanted()), kind=kind), []
+        wanted = replace(files.wanted.get(kind, Wanted()), kind=kind, add=files.add)
+        own, parts, gap_hours = files.spellings.get(kind, spelling), [], spelling.fill_gaps_hours
         for path in paths:
             for year in _years(site, sources):
-                found = read_series(path, replace(wanted, year=year), spelling, site.timezone)
+                every.append(
+                    found := read_series(path, replace(wanted, year=year), own, site.timezone)
+                )
                 parts.append((path, plausible(found, site)))
                 notes += _said(path, found, site)
+                if found.form == "counter":  # its last reading opens an interval that it lacks
+                    gap_hours = max(gap_hours, 1.01 * found.series.steps[0] / HOUR)
                 if not found.typical_year:
                     break
         add = files.add if kind in (Kind.LOAD, Kind.SOLAR) else None
         label = _label(paths)
         sources[label + " " * (label in sources) * len(sources)], said = joined(
-            parts, site, spelling.fill_gaps_hours, add
+            parts, site, gap_hours, add
         )
         notes += said
+    check_matched(files.wanted.values(), every)
 
 
 def _years(site: Site, sources: dict[str, TimeSeries]) -> Sequence[int | None]:

@@ -7,12 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.importers.headers import DIMENSIONS, Dimension, Unit, has_other_unit, likeness, unit_in
+from edgectl.importers.headers import (
+    DIMENSIONS,
+    Dimension,
+    Unit,
+    has_other_unit,
+    is_plain_meter,
+    likeness,
+    unit_in,
+)
 from edgectl.importers.layouts import Layout
 from edgectl.importers.long_tables import choose_one
 from edgectl.importers.numbers import read_numbers
 from edgectl.importers.shapes import MISSING, NUMERIC, Shape, sample_of
-from edgectl.importers.spelling import DecimalMark, Kind
+from edgectl.importers.spelling import DecimalMark, Kind, Wanted
 from edgectl.importers.table import Column, Table
 from edgectl.importers.timeline import Quantity
 from edgectl.system.errors import InputError
@@ -24,7 +32,7 @@ _UNIT_WORDS = frozenset(
 _BOOKKEEPING = re.compile(
     r"\w*id|nr|no|number|status|quality|flags?|version|interval|duration|year|month|day|week|hour|minute|mpan|account|index|unnamed"
 )
-_SUFFIX = re.compile(r"(.*\d) ?(°?[A-Za-z€$£][A-Za-z/]*)")
+_SUFFIX = re.compile(r"(.*\d) ?(°?[A-Za-z€$£¢][A-Za-z/]*(?: [CF])?)")
 _EXAMPLES = {
     Kind.PRICES: "--unit EUR/MWh, --unit ct/kWh or --unit p/kWh",
     Kind.WEATHER: "--unit C or --unit F",
@@ -56,7 +64,7 @@ def value_columns(
     found = [
         each
         for each in found
-        if each.unit or not (has_other_unit(each.label) or shapes[each.place] is Shape.EMPTY)
+        if each.unit or not (_is_foreign(each.label) or shapes[each.place] is Shape.EMPTY)
     ]
     found = [
         each
@@ -67,10 +75,16 @@ def value_columns(
     return [each._replace(unit=each.unit or remarked) for each in found]
 
 
+def _is_foreign(label: str) -> bool:
+    """A price may name its currency alone."""
+    return has_other_unit(label) and ("%" in label or likeness(label, Kind.PRICES) != 1)
+
+
 def _described(table: Table, place: int, places: list[int]) -> Values:
     header = table.headers[place]
-    legends = (" ".join(row) for row in table.remarks)
-    label = next((line for line in legends if header and line.startswith(f"{header}: ")), header)
+    legends = (" ".join(row).lstrip("# ") for row in table.remarks)
+    legend = re.compile(rf"{re.escape(header)} *[:=] ")
+    label = next((line for line in legends if header and legend.match(line)), header)
     cells = [cell for cell in sample_of(table, place) if cell.lower() not in MISSING]
     if cells and (suffix := _SUFFIX.fullmatch(cells[0])) and (unit := unit_in(suffix[2])):
         return Values(place, label, unit, place)
@@ -120,10 +134,7 @@ def kind_of(columns: Sequence[Values]) -> Kind:
         )
 
     if has(Kind.PRICES, -1) and not any(
-        re.search(r"(?i)load|usage|consum|verbrauch|bezug|import", each.label)
-        and each.unit
-        and each.unit.name[0] == "k"
-        for each in columns
+        each.unit and each.unit.name in ("kW", "kWh") for each in columns
     ):
         return Kind.PRICES
     for kind, least in ((Kind.LOAD, 1), (Kind.SOLAR, 1), (Kind.LOAD, -1), (Kind.WEATHER, -1)):
@@ -138,9 +149,9 @@ def kind_of(columns: Sequence[Values]) -> Kind:
     return next(named, Kind.LOAD)
 
 
-def the_column(
+def columns_of_kind(
     table: Table, columns: Sequence[Values], shapes: Sequence[Shape], kind: Kind
-) -> Values:
+) -> list[Values]:
     fitting = [each for each in columns if each.unit and each.unit.dimension in DIMENSIONS[kind]]
     fitting = fitting or [each for each in columns if each.unit is None]
     if not fitting:
@@ -148,16 +159,11 @@ def the_column(
         raise InputError(
             f"{table.path}: has no column of {kind.value}" + f", only {found}" * bool(found)
         )
-    fitting = [each for each in fitting if shapes[each.place] is not Shape.EMPTY] or fitting
-    scores = [likeness(each.label, kind) for each in fitting]
-    if kind is Kind.LOAD and max(scores) < 2:  # "Power" says no more than its unit does
-        scores = [
-            min(score, 0)
-            if all(each.unit for each in fitting)
-            and not re.search(r"(?i)usage|consum|verbrauch|demand", each.label)
-            else score
-            for each, score in zip(fitting, scores, strict=True)
-        ]
+    return [each for each in fitting if shapes[each.place] is not Shape.EMPTY] or fitting
+
+
+def the_column(table: Table, fitting: Sequence[Values], kind: Kind, wanted: Wanted) -> Values:
+    scores = _scores(fitting, kind) if wanted.by_name else [0] * len(fitting)
     best = [each for each, score in zip(fitting, scores, strict=True) if score == max(scores)]
     if len(best) == 1:
         return best[0]
@@ -166,9 +172,25 @@ def the_column(
     names = [each.label or str(each.place + 1) for each in best]
     if len(set(names)) < len(names):
         names = [f"{each.place + 1} ({each.label})" for each in best]
-    raise choose_one(
-        table, f"has {len(best):,} {'areas' if kind is Kind.PRICES else 'columns'}", names, kind
-    )
+    areas = kind is Kind.PRICES and not wanted.area
+    problem = f"has {len(best):,} {'areas' if areas else 'columns'}"
+    if wanted.by_name and kind in (Kind.LOAD, Kind.SOLAR):
+        problem += ", of which --add sums those that are named"
+    raise choose_one(table, problem, names, kind if areas else None)
+
+
+def _scores(columns: Sequence[Values], kind: Kind) -> list[int]:
+    """Of a meter's columns, only a plain name goes before another that may be the import."""
+    scores = [likeness(each.label, kind) for each in columns]
+    if kind is not Kind.LOAD:
+        return scores
+    united = all(each.unit for each in columns)
+    for n, each in enumerate(columns):
+        # "Power" says no more than its unit does, and "Demand" may be the peak of the interval.
+        idle = united and scores[n] < 2 and not re.search("(?i)usage|consum|verbrauch", each.label)
+        if idle or not (is_plain_meter(each.label) or re.search(r"\b1-\d+:", each.label)):
+            scores[n] = min(scores[n], 0)
+    return scores
 
 
 def _of_one_quantity(table: Table, columns: Sequence[Values]) -> Values | None:
@@ -196,6 +218,7 @@ def read_values(table: Table, chosen: Values) -> Quantity:
     assert chosen.unit
     column = table.column(chosen.place)
     column = replace(column, name=column.name or f"column {chosen.place + 1}")
+    column = _without_statuses(column)
     if chosen.unit.dimension is Dimension.TEMPERATURE:  # none is in the thousands
         mark = DecimalMark.COMMA if any("," in cell for cell in column.cells) else DecimalMark.POINT
         column = replace(
@@ -214,6 +237,19 @@ def read_values(table: Table, chosen: Values) -> Quantity:
     lines = {name: _line(column, names, name, chosen.unit) for name in dict.fromkeys(names)}
     factor, offset = np.array([lines[name] for name in names]).T
     return Quantity(column, numbers * factor + offset)
+
+
+def _without_statuses(column: Column) -> Column:
+    """A logger writes a word, such as "Timeout", where it has no reading."""
+    words = {
+        cell
+        for cell in set(column.cells)
+        if cell.lower() not in MISSING and not any(map(str.isdigit, cell))
+    }
+    if not words:
+        return column
+    column.table.note(f"{', '.join(map(quoted, sorted(words)[:5]))} counted as no value.")
+    return replace(column, cells=["" if cell in words else cell for cell in column.cells])
 
 
 def _line(column: Column, names: list[str], name: str, usual: Unit) -> tuple[float, float]:

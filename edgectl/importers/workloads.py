@@ -15,7 +15,7 @@ from edgectl.model.arrays import Flags
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList
 from edgectl.system.errors import InputError
-from edgectl.system.text import counted
+from edgectl.system.text import counted, printable
 
 _FIELDS = ("arrival", "deadline", "max_power_kw", "energy_kwh", "interruptible")
 
@@ -28,10 +28,10 @@ class SubmittedJobs:
     recorded: Flags
     notes: list[str]
 
-    def with_delay(self, hours: float, end: float) -> JobList:
-        """No delay reaches past `end`, the trace's, where it would cut a job that did fit."""
-        due = self.jobs.deadline
-        later = np.minimum(due + self.recorded * hours * HOUR, np.maximum(due, end))
+    def with_delay(self, hours: float, start: float, end: float) -> JobList:
+        """A job that began before the trace has none, and none reaches past the trace's end."""
+        due, free = self.jobs.deadline, self.recorded & (self.jobs.arrival >= start)
+        later = np.minimum(due + free * hours * HOUR, np.maximum(due, end))
         return replace(self.jobs, deadline=later)
 
 
@@ -52,7 +52,8 @@ def read_workloads(
                     f"{path}: has jobs as they ran, with no deadlines. Say by how many hours "
                     "their users would let them be delayed, as in --delay 6"
                 )
-            jobs, said = _as_they_ran(records, site, node_kw), records.notes
+            jobs = _as_they_ran(records, site, node_kw)
+            said = [*records.notes, *_crowding(path, jobs, site)]
         else:
             jobs, said = read_jobs(path, site.timezone, spelling)
         own = list(zip(jobs.ids, *(getattr(jobs, name).tolist() for name in _FIELDS), strict=True))
@@ -74,6 +75,17 @@ def read_workloads(
         np.array(interruptible, bool),
     )
     return SubmittedJobs(jobs, np.array(list(rows.values())), notes)
+
+
+def _crowding(path: Path, jobs: JobList, site: Site) -> list[str]:
+    order = np.argsort(np.append(jobs.deadline, jobs.arrival), kind="stable")
+    peak_kw = np.append(-jobs.max_power_kw, jobs.max_power_kw)[order].cumsum().max()
+    if site.jobs is None or peak_kw <= 1.001 * site.jobs.max_power_kw:
+        return []
+    return [
+        f"{printable(path.name)}: its jobs drew up to {peak_kw:,.0f} kW together, more than "
+        "jobs.max_power_kw, so some start later than they did. Raise that key."
+    ]
 
 
 def _distinct(ids: Sequence[str]) -> tuple[str, ...]:

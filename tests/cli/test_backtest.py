@@ -164,7 +164,7 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", page, re.M | re.S)
 
 
-@pytest.mark.parametrize("command", blocks("sh"))
+@pytest.mark.parametrize("command", "".join(blocks("sh")).splitlines())
 def test_each_command_of_the_manual_runs(tmp_path, monkeypatch, command):
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)

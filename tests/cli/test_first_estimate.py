@@ -133,6 +133,21 @@ def test_files_of_the_same_time_must_agree_or_be_added(site, tmp_path):
     assert "both cover" in run_edgectl(*site, *files[:2], "--prices", other).stderr
 
 
+def test_an_option_for_one_file_leaves_the_others_alone(site, tmp_path):
+    meter = series(tmp_path, "meter.csv", "kW", METER_KW, first=9)
+    said = succeeds(*site, "--meter", meter, "--stamps", "end", "--policy", "none")
+    assert "in kW, stamped at the end" in said and "USD/MWh, stamped at the start" in said
+    said = succeeds(*site, "--meter", meter, "--stamps", "prices=end", "--stamps", "start")
+    assert "in kW, stamped at the start" in said and "USD/MWh, stamped at the end" in said
+    assert "none of the files" in run_edgectl(*site, "--meter", meter, "--column", "Netz").stderr
+
+
+def test_a_meter_that_is_given_twice_counts_once(site, tmp_path):
+    meter = "--meter", series(tmp_path, "meter.csv", "kW", METER_KW)
+    said = succeeds(*site, *meter, *meter, "--add", "--policy", "none")
+    assert f"the meter has {METER_KW.sum() / 4:,.0f} kWh" in said
+
+
 def test_inspect_shows_a_file_and_a_workload(tmp_path):
     said = succeeds("inspect", series(tmp_path, "m.csv", "kWh", METER_KW / 4))
     assert all(words in said for words in ("load", "15 min", f"{METER_KW.mean():,.2f} kW", "█"))

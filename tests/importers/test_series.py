@@ -113,6 +113,41 @@ LAYOUTS = {
         *(f"{a:%F %R},{kw}" for a, _, kw in rows[::-1]),
         "Total,9",
     ],
+    "a time as a number": rows_of("Date,Time,kW", lambda a, _, kw: f"{a:%Y-%m-%d,%H%M},{kw}"),
+    "a time as a day's fraction": rows_of(
+        "Date,Time,kW", lambda a, _, kw: f"{a:%Y-%m-%d},{(a.hour + a.minute / 60) / 24:.6f},{kw}"
+    ),
+    "a weekday and a dotted time": rows_of(
+        "Aika;kW", lambda a, _, kw: f"ti {a:%d.%m.%Y %H.%M};{kw}"
+    ),
+    "a range that looks like an offset": rows_of(
+        "Zeit;kW", lambda a, b, kw: f"{a:%d.%m.%Y %H:%M}-{b:%H:%M};{kw}"
+    ),
+    "a time of revision": rows_of(
+        "DATE,REVISED,START,kW", lambda a, _, kw: f"{a:%F},{a + timedelta(1):%F} 07:40,{a:%R},{kw}"
+    ),
+    "a column of zones": rows_of("Time,Time zone,kW", lambda a, _, kw: f"{a:%F %R,%z},{kw}"),
+    "a zone in a sentence": rows_of(
+        "All timestamps are UTC\nTime,kW", lambda a, _, kw: f"{a.astimezone(UTC):%F %R},{kw}"
+    ),
+    "a zone as Windows has it": rows_of(
+        'Time zone,"(UTC+02:00) Helsinki, Kyiv"\nTime,kW',
+        lambda a, _, kw: f"{a.astimezone(ZoneInfo('Europe/Helsinki')):%F %R},{kw}",
+    ),
+    "ends in UTC of local days": rows_of(
+        "Time (UTC),kW", lambda _, b, kw: f"{b.astimezone(UTC):%F %R},{kw}"
+    ),
+    "registers that take turns": rows_of(
+        "Time,Register,kW",
+        lambda a, _, kw: "\n".join(
+            f"{a.isoformat()},{flow} {'night' if a.hour < 7 else 'day'},{share * kw}"
+            for flow, share in (("Import", 1), ("Export", 0))
+        ),
+    ),
+    "a price beside it": rows_of(
+        "Time,kWh,Rate ($/kWh)", lambda a, _, kw: f"{a:%F %R},{kw / 4},0.1"
+    ),
+    "periods under any name": lambda rows: ["Data,Kwadrans,kW", *numbered(rows)[1:]],
     "a counter": counter,
     "a row for each day": by_day,
     "numbered periods": numbered,
@@ -290,3 +325,66 @@ def test_the_samples_of_real_layouts():
         assert found.get("mean", right["mean_value"]) == pytest.approx(
             right["mean_value"], abs=1e-3
         ), name
+
+
+def hourly(folder, header, cells):
+    return saved(folder, [f"time,{header}", *map("{},{}".format, HOURS, cells)])
+
+
+@pytest.mark.parametrize(
+    "header", ["Prix (c€/kWh)", "Hinta (snt/kWh)", "Price per kWh (cents)", "Unit rate per kWh (p)"]
+)
+def test_hundredths_are_known_wherever_the_header_has_them(tmp_path, header):
+    assert read(hourly(tmp_path, header, [8.5] * 24)).values == pytest.approx([85] * 24)
+
+
+@pytest.mark.parametrize(
+    ("header", "option"),
+    [
+        ("Ár (fillér/kWh),Other", "--unit"),
+        ("Facility (kW),Total IT Load (kW)", "--column"),
+        ("Main (kW),Chiller Consumption (kW)", "--column"),
+        ("Energy (kWh),Demand (kW)", "--column"),
+    ],
+)
+def test_one_word_does_not_settle_a_doubt(tmp_path, header, option):
+    with pytest.raises(InputError, match=option):
+        read(hourly(tmp_path, header, (f"{800 + n % 5},{900 - n % 7 * 40}" for n in range(24))))
+
+
+def test_an_export_is_no_meter_unless_it_is_named(tmp_path):
+    path = hourly(tmp_path, "Export (kW)", [5] * 24)
+    with pytest.raises(InputError, match="does not sound like load"):
+        read(path, kind=Kind.LOAD)
+    assert read(path, kind=Kind.LOAD, columns=("Export",)).values[0] == 5
+
+
+def test_registers_add_up_through_dropouts_and_status_words(tmp_path):
+    cells = [f"{9000 + 100 * min(n, 12)},{7000 + 100 * max(n - 12, 0)}" for n in range(24)]
+    cells[5:8], cells[15] = ["0,0"] * 3, "Timeout,Timeout"
+    path = hourly(tmp_path, "Import T1 kWh,Import T2 kWh", cells)
+    found = read(path, columns=("Import",), add=True)
+    assert (found.form, set(found.values)) == ("counter", {100})
+
+
+def test_nights_with_no_rows_have_no_sun(tmp_path):
+    lines = [
+        f"2024-06-0{day} {h:02}:00,{50 - (h - 12) ** 2}" for day in (1, 2) for h in range(6, 19)
+    ]
+    series = read(saved(tmp_path, ["time,PV (kW)", *lines])).series
+    assert series.means("solar_kw", series.edges[0] + 3600 * np.array([13, 24])).tolist() == [0]
+
+
+def test_winter_time_in_a_summer_header_is_asked_about(tmp_path):
+    path = saved(tmp_path, ["Start (EST),kW", *(f"2024-07-01 {h:02}:00,5" for h in range(24))])
+    with pytest.raises(InputError, match=r"--timezone Etc/GMT\+5"):
+        read(path)
+    found = read(path, Spelling(timezone=ZoneInfo("Etc/GMT+5")))
+    assert found.series.edges[0] == datetime(2024, 7, 1, 5, tzinfo=UTC).timestamp()
+
+
+def test_a_column_for_each_day(tmp_path):
+    rows = quarters("winter")
+    lines = (f"{rows[n][0]:%R}," + ",".join(str(kw) for *_, kw in rows[n::96]) for n in range(96))
+    path = saved(tmp_path, ["Time,2024-01-13,2024-01-14,2024-01-15", *lines])
+    assert_is(read(path, unit="kW"), rows)

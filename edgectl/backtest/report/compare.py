@@ -88,7 +88,9 @@ def with_delays(comparison: Comparison, submitted: SubmittedJobs, given_hours: f
     )
     rows = [Delayed(given_hours, comparison.saving(run), run.late_jobs)]
     for hours in sorted(_DELAYS_HOURS - {given_hours}):
-        jobs = align_jobs(site, trace, submitted.with_delay(hours, comparison.end))[0]
+        jobs = align_jobs(
+            site, trace, submitted.with_delay(hours, trace.starts[0], comparison.end)
+        )[0]
         with progress(
             f"Running {run.policy} with a delay of {hours:g} h", len(trace.starts)
         ) as done:
