@@ -27,6 +27,7 @@ class Journal(Generic[T]):
         self._path = path
         self._form = form
         self._lock = threading.Lock()
+        self.was_damaged = False
         self.entries: Mapping[str, T] = self._read()
         self._stored: Mapping[str, T] = self.entries
 
@@ -79,7 +80,8 @@ class Journal(Generic[T]):
             return {}
         except ValidationError:
             aside = self._path.rename(self._path.with_suffix(f".damaged-{time.time_ns()}"))
-            log.error("the journal is damaged, and what it listed is not undone", kept=str(aside))
+            log.error("the journal is damaged, and what it listed is lost", kept=str(aside))
+            self.was_damaged = True
             return {}
 
 

@@ -38,7 +38,7 @@ ReleaseOption = Annotated[
 
 def modbus(config: ConfigOption, release: ReleaseOption = False) -> None:
     """Read and write Modbus TCP and SunSpec devices."""
-    _field(_start(config), "modbus", release)
+    _field(config, "modbus", release)
 
 
 def bacnet(
@@ -61,7 +61,7 @@ def bacnet(
         listing = with_extra("bacnet", "listing")
         show_table(listing.HEADERS, list(listing.objects_of(address, device)), left=(0, 1, 3, 4))
     elif config:
-        _field(_start(config), "bacnet", release)
+        _field(config, "bacnet", release)
     else:
         raise InputError("give --config to run the bridge, or --list with a device's address")
 
@@ -93,10 +93,14 @@ def prices(
         say(line)
 
 
-def _field(config: "Config", kind: str, release: bool) -> None:
+def _field(path: Path, kind: str, release: bool) -> None:
     from edgectl.bridges.field.service import release_devices, run_field_bridge
     from edgectl.bridges.survey import field_bus
+    from edgectl.config.loader import load_config, load_for_release
+    from edgectl.system.logs import configure_logging
 
+    configure_logging()
+    config = (load_for_release if release else load_config)(path)
     if not (release_devices if release else run_field_bridge)(config, field_bus(config, kind)):
         raise typer.Exit(1)
 

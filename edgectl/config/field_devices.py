@@ -94,8 +94,16 @@ class FieldDevice(Section):
         raise NotImplementedError
 
 
+def _host(text: str) -> str:
+    try:
+        text.encode("idna")
+    except UnicodeError:
+        raise ValueError("should be a host's name or address") from None
+    return text
+
+
 class Modbus(FieldDevice):
-    host: Annotated[str, Field(min_length=1, max_length=253)]
+    host: Annotated[str, Field(min_length=1, max_length=253), AfterValidator(_host)]
     port: Port = 502
     unit_id: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
     timeout_seconds: Annotated[float, Field(strict=True, ge=0.05, le=20)] = 3.0

@@ -39,6 +39,15 @@ def load_config(path: Path) -> Config:
     return _validated(f"{path}, with {record}", tables | {"market": with_urdb(market, record)})
 
 
+def load_for_release(path: Path) -> Config:
+    """A fault elsewhere in the file must not keep a bridge from finding its journal."""
+    try:
+        return load_config(path)
+    except InputError:
+        state = _read_tables(path).get("state", {})
+        return _validated(path, {"site": {"name": "site"}, "state": state})
+
+
 def _validated(path: Path | str, tables: dict[str, Any]) -> Config:
     try:
         return Config.model_validate(tables)

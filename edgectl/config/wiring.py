@@ -92,12 +92,15 @@ def check_field_devices(
         each.name: "a [[source]]" for source in sources for each in signals_fed(source, signals)
     }
     for kind, devices in kinds.items():
-        labels = [device.label for device in devices]
+        labels, batteries = [device.label for device in devices], dict[str, int]()
         for number, device in enumerate(devices, 1):
             if not device.all_points or labels.count(device.label) > 1:
                 raise ValueError(
                     f"{kind}[{number}] should have points, and be the only table for its device"
                 )
+            asset = getattr(device, "sunspec", None) or ""
+            if asset.startswith("battery.") and batteries.setdefault(asset, number) != number:
+                raise ValueError(f"{kind}[{number}].sunspec should name a [[battery]] of its own")
             if device.poll_seconds * 2 > site.control.stale_after_seconds:
                 raise ValueError(
                     f"{kind}[{number}].poll_seconds should be at most half of stale_after_seconds"

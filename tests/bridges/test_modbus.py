@@ -285,3 +285,55 @@ def test_a_point_that_cannot_work_is_refused(field, point, words):
     field.configure(device(field.broker, point))
     with pytest.raises(InputError, match=words):
         load_config(field.config)
+
+
+def test_a_value_that_cannot_be_written_leaves_no_older_one_in_force(field, modbus):
+    unsigned = 'setpoint = "battery.ups.power_kw", register = 200'
+    field.configure(device(server := modbus(), unsigned))
+    field.start("modbus")
+    for next_kw in (None, -80):
+        field.order("battery/ups", power_kw=80)
+        wait_until(lambda: server.get(200, "H") == 80)
+        field.order("battery/ups", power_kw=next_kw)
+        wait_until(lambda: server.get(200, "H") == 0)
+    field.problem("does not fit the type")
+
+
+def test_the_usual_baseline_keeps_within_a_points_limits(field, modbus):
+    limit = 'setpoint = "solar.limit_kw", register = 200, max = 120'
+    field.configure(device(server := modbus(), limit))
+    bridge = field.start("modbus")
+    field.order("solar", limit_kw=50)
+    wait_until(lambda: server.get(200, "H") == 50)
+    assert (bridge.stop(), server.get(200, "H")) == (0, 120)
+
+
+@pytest.mark.parametrize("broken", ["state/bridge-modbus/written.json", "edgectl.toml"])
+def test_a_damaged_journal_or_configuration_does_not_prevent_a_release(field, charging, broken):
+    bridge, server = charging
+    bridge.kill()
+    with (field.folder / broken).open("a") as file:
+        file.write("\n[misspelt]\n")
+    done = run_edgectl("bridge", "modbus", "--config", field.config, "--release")
+    assert (done.returncode, server.get(200, "i")) == (0, 0)
+
+
+def test_an_installers_limit_is_kept_and_put_back_even_if_the_map_moves(field, modbus):
+    own = {"WMaxLimPct_SF": 0, "WMaxLimPct": 60, "WMaxLim_Ena": 1, "WMaxLimPct_RvrtTms": 0}
+    models = {103: SCALED, 120: {"WRtg": 2000, "WRtg_SF": 2}, 123: own}
+    sunspec = SunSpecMap(server := modbus(), models)
+    field.configure(device(server, more='sunspec = "solar"'))
+    bridge = field.start("modbus")
+    for limit_kw, percent in ((40, 20), (200, 60), (80, 40)):
+        field.order("solar", limit_kw=limit_kw)
+        wait_until(lambda percent=percent: sunspec[123, "WMaxLimPct"] == percent)
+    bridge.kill()
+    moved = SunSpecMap(server, {121: {}, **models, 123: {n: sunspec[123, n] for n in own}})
+    assert run_edgectl("bridge", "modbus", "--config", field.config, "--release").returncode == 0
+    assert {name: moved[123, name] for name in own} == own
+
+
+def test_two_devices_cannot_be_one_battery(field, modbus):
+    field.configure("".join(device(modbus(), more='sunspec = "battery.ups"') for _ in range(2)))
+    with pytest.raises(InputError, match="of its own"):
+        load_config(field.config)

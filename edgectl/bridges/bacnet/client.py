@@ -21,6 +21,10 @@ _OWN_INSTANCE = 4_194_302
 _STARTING = threading.Lock()
 
 
+class NoPropertyError(DeviceError):
+    """The object has no such property. Any other refusal says nothing about that."""
+
+
 @cache
 def _loop() -> asyncio.AbstractEventLoop:
     loop = asyncio.new_event_loop()
@@ -86,8 +90,12 @@ class BacnetPeer:
         ):
             raise SilenceError("the device does not answer")
         # For a property that it does not know, the library returns a text and sends nothing.
-        if isinstance(answer, BaseException) or (type(answer) is str and answer.startswith("-no ")):
-            raise DeviceError(f"the device refuses {what}: {answer}")
+        unknown = type(answer) is str and answer.startswith("-no ")
+        if unknown or isinstance(answer, BaseException):
+            absent = unknown or "unknown-property" in str(answer)
+            raise (NoPropertyError if absent else DeviceError)(
+                f"the device refuses {what}: {answer}"
+            )
         return answer
 
 

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
-from edgectl.bridges.bacnet.client import BacnetPeer
+from edgectl.bridges.bacnet.client import BacnetPeer, NoPropertyError
 from edgectl.bridges.field.driver import (
     DeviceError,
     Driver,
     Mismatch,
     PointReading,
     SilenceError,
-    refusal_ignored,
 )
 from edgectl.bridges.field.service import FieldBus
 from edgectl.config.field_devices import Bacnet, BacnetPoint, FieldPoint
 from edgectl.config.root import Config
 from edgectl.config.wiring import HEARTBEAT
+from edgectl.system.text import folded
 
 _FAULT, _OVERRIDDEN, _OUT_OF_SERVICE = 1, 2, 3  # places in the status flags
 _UNITS = {
@@ -99,7 +100,9 @@ class BacnetDriver(Driver):
             )
         return None
 
-    def steps_back(self, point: FieldPoint, baseline: float | None) -> list[list[Any]]:
+    def steps_back(
+        self, point: FieldPoint, baseline: float | None, *, as_found: bool
+    ) -> list[list[Any]]:
         item = self.key_of(point)
         if self._commandable[item]:
             return [[item, None, self._priority]]
@@ -108,6 +111,8 @@ class BacnetDriver(Driver):
     def undo(self, steps: list[list[Any]]) -> None:
         for item, value, priority in steps:
             self._peer.write(item, value, priority)
+            if priority and self._peer.read(item, "priority-array")[priority - 1].null is None:
+                raise DeviceError(f"the device keeps priority {priority}")
 
     def close(self) -> None:
         """It has no connection."""
@@ -116,6 +121,7 @@ class BacnetDriver(Driver):
         item = self.key_of(point)
         try:
             value, flags = self._peer.read(item, "present-value"), self._flags(item)
+            unit = self._unit(point)
         except SilenceError:
             raise
         except DeviceError as error:
@@ -126,21 +132,28 @@ class BacnetDriver(Driver):
             )
         if not isinstance(value, int | float):
             return PointReading(None, fault=f"{item} has no number")
-        return PointReading(float(value), self._unit(point))
+        return PointReading(float(value), unit)
 
     def _flags(self, item: str) -> list[int]:
         return [*(self._optional(item, "status-flags") or ()), 0, 0, 0, 0]
 
     def _unit(self, point: FieldPoint) -> str | None:
         item = self.key_of(point)
-        if point.unit or item.startswith(("binary", "multi")):
+        if (point.unit and "scale" in point.model_fields_set) or item.startswith(
+            ("binary", "multi")
+        ):
             return None
         if item not in self._units:
             name = self._optional(item, "units")
             self._units[item] = None if name is None else _UNITS.get(str(name), str(name))
-        return self._units[item]
+        own = self._units[item]
+        if point.unit and own in _UNITS.values() and own and folded(own) != folded(point.unit):
+            raise DeviceError(
+                f"{item} is in {own}, not {point.unit}; leave unit out, or give scale = 1 to insist"
+            )
+        return None if point.unit else own
 
     def _optional(self, item: str, name: str) -> Any:
-        with refusal_ignored():
+        with suppress(NoPropertyError):
             return self._peer.read(item, name)
         return None

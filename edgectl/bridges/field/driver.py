@@ -48,7 +48,7 @@ class Undo:
 
     device: dict[str, Any]  # its table, without the points
     point: str
-    steps: list[list[Any]]
+    steps: list[list[Any]] | None  # None: they were lost with a damaged journal
 
 
 class Driver(ABC):
@@ -84,14 +84,22 @@ class Driver(ABC):
     def read_back(self, point: FieldPoint, raw: Any) -> Mismatch | None: ...
 
     @abstractmethod
-    def steps_back(self, point: FieldPoint, baseline: float | None) -> list[list[Any]]:
-        """What hands an output back. `baseline` is in the device's terms."""
+    def steps_back(
+        self, point: FieldPoint, baseline: float | None, *, as_found: bool
+    ) -> list[list[Any]]:
+        """What hands an output back. `baseline` is in the device's terms.
+
+        With `as_found`, what the device holds now is its own, and may be put back.
+        """
 
     @abstractmethod
     def undo(self, steps: list[list[Any]]) -> None: ...
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def try_now(self) -> None:  # noqa: B027
+        """Ends any wait that the device's silence has earned it."""
 
     def has_timer(self, point: FieldPoint) -> bool:
         """Whether the device lets the setpoint lapse, so that each new order must be written."""

@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import structlog
 
-from edgectl.bridges.field.driver import DeviceError, Driver, SilenceError, Undo
+from edgectl.bridges.field.driver import DeviceError, Driver, Mismatch, SilenceError, Undo
 from edgectl.bridges.field.targets import OrderValues, Target
 from edgectl.bridges.journal import Journal
 from edgectl.bridges.setpoints import Order
+from edgectl.config.field_devices import FieldPoint
 
 log = structlog.get_logger()
 
 _SETTLE_SECONDS = 1.0  # before a write is read back
-_RETRY_SECONDS = 10.0  # after a refusal
+_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 10.0, 300.0  # after a refusal
 _HIGHEST_BEAT = 32767
 _LINKS = {"host", "port", "unit_id", "timeout_seconds", "write_multiple", "address", "local_port"}
+
+
+def undo_of(driver: Driver, point: FieldPoint, steps: list[list[Any]] | None) -> dict[str, Undo]:
+    """An entry for the journal."""
+    device, key = driver.device, driver.key_of(point)
+    return {f"{device.label} {key}": Undo(device.model_dump(include=_LINKS), point.name, steps)}
 
 
 class FieldOutput:
@@ -23,7 +31,7 @@ class FieldOutput:
 
     def __init__(self, driver: Driver, target: Target, journal: Journal[Undo]) -> None:
         self._driver, self.target, self._journal = driver, target, journal
-        self.key = f"{driver.device.label} {driver.key_of(target.point)}"
+        self.key = next(iter(undo_of(driver, target.point, None)))
         self.problem: str | None = None
         self.in_control = False  # the journal's entry is this process's, and stands
         self.never_taken = False  # the device has refused every write, so nothing is to be undone
@@ -31,13 +39,17 @@ class FieldOutput:
         self._value = math.nan
         self._order = self._beat = 0
         self._write_at = self._check_at = self._wait_until = -math.inf
+        self._retry_seconds = _FIRST_RETRY_SECONDS
         self._clamped: str | None = None
 
     def follow(self, order: Order[OrderValues], now: float) -> None:
         value = order.values.get(self.target.output.field)
         if self.target.is_heartbeat:
-            value = self._beat % _HIGHEST_BEAT + 1 if order.number != self._order else self._beat
+            highest = int(max(min(self.target.high, _HIGHEST_BEAT), 2))
+            value = self._beat % highest + 1 if order.number != self._order else self._beat
             self._beat = value
+        if value is None:
+            self.let_go()
         if value is None or now < self._wait_until:
             return
         try:
@@ -48,7 +60,9 @@ class FieldOutput:
             self._raw, self.never_taken = None, False
             raise
         except DeviceError as error:
-            self.problem, self._raw, self._wait_until = str(error), None, now + _RETRY_SECONDS
+            self.let_go()  # or an older value would stay in force
+            self.problem, self._wait_until = str(error), now + self._retry_seconds
+            self._retry_seconds = min(2 * self._retry_seconds, _LONGEST_RETRY_SECONDS)
 
     def let_go(self) -> None:
         """From now on its entry in the journal is due to be undone."""
@@ -56,12 +70,16 @@ class FieldOutput:
             self.problem = None
         self.in_control, self._raw, self._value, self._wait_until = False, None, math.nan, -math.inf
 
+    def usual_steps_back(self) -> list[list[Any]]:
+        return self._driver.steps_back(self.target.point, self._outward(0.0)[1], as_found=False)
+
     def probe(self) -> None:
         """Finds out, without writing, whether it could be written."""
         try:
             self._driver.probe(self.target.point)
             self._outward(0.0)
-            self.problem = None
+            if self._wait_until == -math.inf:  # or a refused write is still to be told
+                self.problem = None
         except SilenceError:
             raise
         except DeviceError as error:
@@ -88,10 +106,9 @@ class FieldOutput:
         outward, baseline = self._outward(value)
         raw = driver.encode(point, outward, order.life_seconds)
         if not self.in_control:
-            table = driver.device.model_dump(include=_LINKS)
-            if not self._journal.add(
-                {self.key: Undo(table, point.name, driver.steps_back(point, baseline))}
-            ):
+            steps = driver.steps_back(point, baseline, as_found=True)
+            raw = driver.encode(point, outward, order.life_seconds)  # within what was found
+            if not self._journal.add(undo_of(driver, point, steps)):
                 raise DeviceError("is not written, since the journal cannot be")
             self.in_control = self.never_taken = True
             log.info("took control", device=driver.device.label, point=point.name)
@@ -99,12 +116,18 @@ class FieldOutput:
             driver.write(point, raw)
             self.never_taken, self._raw, self._value = False, raw, value
             self._write_at = now + driver.device.refresh_seconds
+            self._retry_seconds = _FIRST_RETRY_SECONDS
             if not now < self._check_at <= now + _SETTLE_SECONDS:
                 self._check_at = now + _SETTLE_SECONDS
         self._order = order.number
 
     def _read_back(self, now: float) -> None:
-        mismatch = self._driver.read_back(self.target.point, self._raw)
+        try:
+            mismatch = self._driver.read_back(self.target.point, self._raw)
+        except SilenceError:
+            raise
+        except DeviceError as error:
+            mismatch = Mismatch(str(error))
         self.problem = mismatch.problem if mismatch else self._clamped
         self._check_at = now + self._driver.device.poll_seconds
         if mismatch and mismatch.write_again:

@@ -4,12 +4,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import structlog
-from pydantic import TypeAdapter
+from pydantic import AfterValidator, TypeAdapter
 
 from edgectl.bridges.field.driver import Driver, Undo
+from edgectl.bridges.field.outputs import undo_of
 from edgectl.bridges.field.targets import OrderValues, order_values, target_of
 from edgectl.bridges.field.telemetry import FieldTelemetry
 from edgectl.bridges.field.worker import Surroundings, Worker
@@ -89,7 +90,7 @@ def run_field_bridge(config: Config, bus: FieldBus) -> bool:
 def release_devices(config: Config, bus: FieldBus) -> bool:
     """Hands back what a bridge that died has left, and says whether it could. Needs no broker."""
     with _journal(config, bus) as journal:
-        drivers = _drivers(bus._replace(devices=()), journal)
+        drivers = _drivers(bus, journal)
         _at_once(Worker.hand_back, _idle_workers(config, drivers, journal))
         return _all_handed_back(journal, bus)
 
@@ -120,7 +121,14 @@ def _journal(config: Config, bus: FieldBus) -> Iterator[Journal[Undo]]:
     with own_directory(
         config.state.directory / f"bridge-{bus.kind}", "state.directory"
     ) as directory:
-        yield Journal(directory / "written.json", _JOURNAL)
+        checked = AfterValidator(lambda undo: bus.table.model_validate(undo.device) and undo)
+        journal = Journal[Undo](
+            directory / "written.json", TypeAdapter(dict[str, Annotated[Undo, checked]])
+        )
+        for driver in map(bus.driver, bus.devices if journal.was_damaged else ()):
+            for point in driver.outputs:  # any of them may have been written
+                journal.add(undo_of(driver, point, None))
+        yield journal
 
 
 def _drivers(bus: FieldBus, journal: Journal[Undo]) -> list[Driver]:

@@ -47,7 +47,7 @@ class Target(NamedTuple):
     def baseline_outward(self, unit: str | None) -> float | None:
         if self.point.baseline is not None or self.baseline is None:
             return self.point.baseline
-        return self.outward(self.baseline, unit)
+        return self.outward(self.clamped(self.baseline), unit)
 
 
 def order_values(asset: str, content: Any) -> OrderValues:

@@ -99,10 +99,8 @@ class Worker:
         for output in self._outputs:
             output.let_go()
         for _ in range(2):
-            try:
-                self._undo()
-            except SilenceError as error:
-                self._silence = str(error)
+            self._driver.try_now()
+            self._undo()
         self._driver.close()
 
     def _write(self) -> None:
@@ -133,14 +131,13 @@ class Worker:
             if not key.startswith(f"{label} ") or (output and output.in_control):
                 continue
             try:
-                self._driver.undo(undo.steps)
+                usual = output.usual_steps_back() if output and undo.steps is None else []
+                self._driver.undo(undo.steps or usual)
             except DeviceError as error:
                 self._undo_problems[key] = PointState(
                     label, undo.point, f"is not handed back: {error}"
                 )
-                if isinstance(error, SilenceError):
-                    raise
-                if not (output and output.never_taken):
+                if isinstance(error, SilenceError) or not (output and output.never_taken):
                     self._undo_at = self._around.now().monotonic + _RETRY_SECONDS
                     continue
             self._undo_problems.pop(key, None)

@@ -1,19 +1,29 @@
 """A Modbus device's points: its own registers, and those that a SunSpec map stands for."""
 
+import time
 from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
-from edgectl.bridges.field.driver import DeviceError, Driver, Mismatch, PointReading, SilenceError
+from edgectl.bridges.field.driver import (
+    DeviceError,
+    Driver,
+    Mismatch,
+    PointReading,
+    SilenceError,
+    refusal_ignored,
+)
 from edgectl.bridges.field.service import FieldBus
 from edgectl.bridges.modbus.client import ModbusUnit
 from edgectl.bridges.modbus.registers import number_in, words_for
 from edgectl.bridges.modbus.sunspec import SunSpec
 from edgectl.config.field_devices import FieldPoint, Modbus, ModbusPoint
 from edgectl.config.root import Config
+from edgectl.config.wiring import HEARTBEAT
 
 _MOST_AT_ONCE = 120  # registers
 _WIDEST_GAP = 16
+_SETTLE_SECONDS = 0.5
 
 
 def modbus_bus(config: Config) -> FieldBus:
@@ -28,6 +38,7 @@ class ModbusDriver(Driver):
         self._unit = ModbusUnit(device)
         self._own = [point for point in device.points if point.signal]
         self._groups = _grouped(self._own)
+        self._written: dict[tuple[str, int], tuple[int, ...]] = {}
         self._mapped = device.sunspec is not None
         self._sunspec = SunSpec(self._unit, device.sunspec or "", solar_kw)
 
@@ -45,7 +56,7 @@ class ModbusDriver(Driver):
         if isinstance(point, ModbusPoint):
             self._unit.read(point.table, point.address, point.words)
         else:
-            self._sunspec.control_model()
+            self._sunspec.control()
 
     def unit_of(self, point: FieldPoint) -> None:
         """A register names none."""
@@ -63,6 +74,7 @@ class ModbusDriver(Driver):
     def write(self, point: FieldPoint, raw: Any) -> None:
         if isinstance(point, ModbusPoint):
             self._unit.write(point.table, point.address, raw)
+            self._written[point.table, point.address] = raw
         else:
             self._sunspec.write(raw)
 
@@ -84,29 +96,35 @@ class ModbusDriver(Driver):
             return None
         return Mismatch("the device does not hold what was written: it was refused or overridden")
 
-    def steps_back(self, point: FieldPoint, baseline: float | None) -> list[list[Any]]:
+    def steps_back(
+        self, point: FieldPoint, baseline: float | None, *, as_found: bool
+    ) -> list[list[Any]]:
         if not isinstance(point, ModbusPoint):
-            return [
-                ["holding", address, words, True] for address, words in self._sunspec.steps_back()
-            ]
-        return (
-            []
-            if baseline is None
-            else [[point.table, point.address, _words(point, baseline), False]]
-        )
+            return [["SunSpec", *self._sunspec.own_state(as_found=as_found)]]
+        return [] if baseline is None else [[point.table, point.address, _words(point, baseline)]]
 
     def undo(self, steps: list[list[Any]]) -> None:
-        """One step that is refused does not keep the others from being tried."""
-        refusals = []
-        for table, address, words, multiple in steps:
-            try:
-                self._unit.write(table, address, words, multiple=multiple)
-            except SilenceError:
-                raise
-            except DeviceError as error:
-                refusals.append(error)
-        if refusals:
-            raise refusals[0]
+        for table, place, values in steps:
+            if table == "SunSpec":
+                self._sunspec.restore(place, values)
+                continue
+            self._unit.write(table, place, values)
+            ours = self._written.get((table, place))
+            if ours not in (None, tuple(values)) and self._goes_on_holding(table, place, ours):
+                raise DeviceError("the device keeps the setpoint")
+
+    def try_now(self) -> None:
+        self._unit.try_now()
+
+    def _goes_on_holding(self, table: str, address: int, words: Any) -> bool:
+        for seconds in (0.0, _SETTLE_SECONDS):
+            time.sleep(seconds)
+            held = None
+            with refusal_ignored():  # some registers can only be written
+                held = tuple(self._unit.read(table, address, len(words)))
+            if held != words:
+                return False
+        return True
 
     def has_timer(self, point: FieldPoint) -> bool:
         return not isinstance(point, ModbusPoint) and self._sunspec.timer_works
@@ -171,6 +189,8 @@ def _number(
 
 
 def _words(point: ModbusPoint, value: float) -> tuple[int, ...]:
+    if point.table == "coil" and point.setpoint == HEARTBEAT:
+        return (round(value) % 2,)
     try:
         return words_for(value, point.type, low_first=point.word_order == "low-first")
     except ValueError as error:

@@ -1,41 +1,26 @@
-"""A SunSpec meter, inverter or battery, found from its own map.
-
-Offsets count from a model's id. In SunSpec, power that a device gives out is positive.
-"""
+"""A SunSpec meter, inverter or battery. In SunSpec, power that a device gives out is positive."""
 
 import math
 from typing import NamedTuple, TypeAlias
 
 from edgectl.bridges.field.driver import DeviceError, Mismatch, PointReading, refusal_ignored
 from edgectl.bridges.modbus.client import ModbusUnit
-from edgectl.bridges.modbus.registers import number_in, words_for
-from edgectl.config.field_devices import WORDS
+from edgectl.bridges.modbus.registers import words_for
+from edgectl.bridges.modbus.sunspec_map import Register, SunSpecMap, in_models
 
-_BASES = (40000, 0, 50000)
-_MARKER, _END = [0x5375, 0x6E53], 0xFFFF
-_MOST_MODELS = 200
 _TIMER_STEP_SECONDS = 5
-
-
-class Register(NamedTuple):
-    model: int
-    name: str  # in the specification
-    offset: int
-    kind: str = "uint16"
-    scale_at: int | None = None
-
-
-def _for(models: range, offset: int, kind: str, scale_at: int | None = None) -> list[Register]:
-    return [Register(model, "W", offset, kind, scale_at) for model in models]
-
+_NOT_IMPLEMENTED = 0xFFFF
 
 _DER_POWER = Register(701, "W", 10, "int16", 116)
 INVERTER_POWER = (
-    *_for(range(101, 104), 14, "int16", 15),
-    *_for(range(111, 114), 22, "float32"),
+    *in_models(range(101, 104), 14, "int16", 15),
+    *in_models(range(111, 114), 22, "float32"),
     _DER_POWER,
 )
-METER_POWER = (*_for(range(201, 205), 18, "int16", 22), *_for(range(211, 215), 28, "float32"))
+METER_POWER = (
+    *in_models(range(201, 205), 18, "int16", 22),
+    *in_models(range(211, 215), 28, "float32"),
+)
 BATTERY_POWER = (Register(802, "W", 47, "int16", 63), *INVERTER_POWER)
 CHARGE = (
     Register(802, "SoC", 11, scale_at=56),
@@ -53,6 +38,7 @@ CONTROLS = {
     for register in (
         Register(704, "WMaxLimPctEna", 14),
         Register(704, "WMaxLimPct", 15, scale_at=54),
+        Register(704, "WMaxLimPctRvrt", 16, scale_at=54),
         Register(704, "WMaxLimPctEnaRvrt", 17),
         Register(704, "WMaxLimPctRvrtTms", 18, "uint32"),
         Register(704, "WSetEna", 22),
@@ -77,8 +63,32 @@ _BOTH_WAYS = 3  # of StorCtl_Mod: the rates of charge and of discharge both bind
 Write: TypeAlias = tuple[int, tuple[int, ...]]  # an address, and its words
 
 
+class Control(NamedTuple):
+    """A way to command a device, by the names of its points."""
+
+    model: int
+    released: dict[str, float]  # the setpoint first, and the switch last
+    timer: str
+
+    @property
+    def switch(self) -> str:
+        return next(reversed(self.released))
+
+
+_LIMITS = (
+    Control(704, {"WMaxLimPct": 100, "WMaxLimPctEna": 0}, "WMaxLimPctRvrtTms"),
+    Control(123, {"WMaxLimPct": 100, "WMaxLim_Ena": 0}, "WMaxLimPct_RvrtTms"),
+)
+_POWERS = (
+    Control(704, {"WSet": 0, "WSetEna": 0}, "WSetRvrtTms"),
+    Control(124, {"OutWRte": 100, "InWRte": 100, "StorCtl_Mod": 0}, "InOutWRte_RvrtTms"),
+)
+_ALSO_SET = {"WSetEna": "WSetMod", "StorCtl_Mod": "ChaGriSet"}
+
+
 class Command(NamedTuple):
-    reversion: tuple[Write, ...]  # the timer, and what holds after it. A device may lack them.
+    timer: Write  # a device may lack it,
+    afterwards: tuple[Write, ...]  # and what is to hold when it has run out: a value, and a switch
     setpoint: tuple[Write, ...]
 
 
@@ -88,66 +98,71 @@ class SunSpec:
     def __init__(self, unit: ModbusUnit, asset: str, solar_kw: float | None) -> None:
         """With `solar_kw`, a limit is shared: it is a percentage of that, not of its rating."""
         self._unit, self._asset, self._solar_kw = unit, asset, solar_kw
-        self._models: dict[int, tuple[int, int]] = {}  # each one's address and length
-        self._reversion: tuple[Write, ...] | None = None
+        self._map = SunSpecMap(unit)
+        self._armed: object = None
+        self._found: dict[str, float] = {}  # such as an installer's limit, which is kept
         self.timer_works = False
 
     def forget(self) -> None:
         """After a silence, it may be another device or firmware."""
-        self._models, self._reversion = {}, None
+        self._map.forget()
+        self._armed = None
 
     def read(self) -> list[PointReading]:
+        reading = self._map.reading
         if self._asset == "meter":
-            return [self._reading(METER_POWER, "a meter's power")]
+            return [reading(METER_POWER, "a meter's power")]
         if self._asset == "solar":
-            return [self._reading(INVERTER_POWER, "an inverter's power")]
-        power = self._reading(BATTERY_POWER, "a battery's power")
+            return [reading(INVERTER_POWER, "an inverter's power")]
+        power = reading(BATTERY_POWER, "a battery's power")
         charging = None if power.value is None else -power.value
-        return [power._replace(value=charging), self._reading(CHARGE, "a state of charge")]
+        return [power._replace(value=charging), reading(CHARGE, "a state of charge")]
+
+    def control(self) -> Control:
+        """The first whose setpoint has a scale factor, and so is implemented."""
+        choices = _LIMITS if self._asset == "solar" else _POWERS
+        for control in choices:
+            self._map.check(control.model)
+            register = CONTROLS[control.model, next(iter(control.released))]
+            if self._map.has(register) and self._map.scale(register) is not None:
+                return control
+        raise DeviceError(
+            f"the SunSpec map has no control: neither model 704 nor {choices[1].model}"
+        )
 
     def command(self, kw: float, life_seconds: float) -> Command:
         seconds = _TIMER_STEP_SECONDS * math.ceil(life_seconds / _TIMER_STEP_SECONDS)
-        model = self.control_model()
+        control = self.control()
+        model, own = control.model, control.released | self._found
+        (timer,), afterwards = self._set(model, {control.timer: seconds}), {}
         if self._asset == "solar":
-            rating_w = 1000 * self._solar_kw if self._solar_kw else self._first(RATING)
+            rating_w = 1000 * self._solar_kw if self._solar_kw else self._map.first(RATING)
             if not rating_w:
                 raise DeviceError(
                     "the SunSpec map gives no rating, of which a limit is a percentage"
                 )
-            percent = min(100_000 * kw / rating_w, 100.0)
-            if model == 123:
-                return Command(
-                    self._set(123, WMaxLimPct_RvrtTms=seconds),
-                    self._set(123, WMaxLimPct=percent, WMaxLim_Ena=1),
-                )
-            reversion = self._set(704, WMaxLimPctRvrtTms=seconds, WMaxLimPctEnaRvrt=0)
-            return Command(reversion, self._set(704, WMaxLimPct=percent, WMaxLimPctEna=1))
+            values = {
+                "WMaxLimPct": min(100_000 * kw / rating_w, own["WMaxLimPct"]),
+                control.switch: 1,
+            }
+        elif model == 704:
+            values = {"WSetMod": 1, "WSet": -1000 * kw, "WSetEna": 1}
+        else:
+            values = self._rates(kw, own)
         if model == 704:
-            reversion = self._set(704, WSetRvrtTms=seconds, WSetRvrt=0, WSetEnaRvrt=0)
-            return Command(reversion, self._set(704, WSetMod=1, WSet=-1000 * kw, WSetEna=1))
-        if not (most_w := self._value(CONTROLS[124, "WChaMax"])):
-            raise DeviceError("the SunSpec map gives no WChaMax, of which a rate is a percentage")
-        grid = (
-            self._set(124, ChaGriSet=1)
-            if self._value(CONTROLS[124, "ChaGriSet"]) is not None
-            else ()
-        )
-        percent = max(min(100_000 * kw / most_w, 100.0), -100.0)
-        setpoint = (self._rates(-percent, percent), *grid, *self._set(124, StorCtl_Mod=_BOTH_WAYS))
-        return Command(self._set(124, InOutWRte_RvrtTms=seconds), setpoint)
+            afterwards = {f"{name}Rvrt": own[name] for name in control.released}
+        return Command(timer, self._set(model, afterwards), self._set(model, values))
 
     def write(self, command: Command) -> None:
-        if command.reversion != self._reversion:
-            self.timer_works = self._set_reversion(command.reversion)
-            self._reversion = command.reversion
-        for address, words in command.setpoint:
-            self._unit.write("holding", address, words, multiple=True)
+        if command[:2] != self._armed:
+            self.timer_works, self._armed = self._arm(command), command[:2]
+        self._write(*command.setpoint)
 
     def read_back(self, command: Command) -> Mismatch | None:
-        if not all(self._holds(write) for write in command.setpoint):
+        if not all(map(self._holds, command.setpoint)):
             return Mismatch("the device does not hold the setpoint: it was refused or overridden")
-        if self.timer_works and not self._holds(command.reversion[0]):
-            self._reversion = None
+        if self.timer_works and not self._holds(command.timer):
+            self._armed = None
             return Mismatch("the device's reversion timer was changed", write_again=True)
         if not self.timer_works:
             return Mismatch(
@@ -155,114 +170,73 @@ class SunSpec:
             )
         return None
 
-    def steps_back(self) -> list[Write]:
-        model = self.control_model()
-        if self._asset == "solar":
-            enable = "WMaxLim_Ena" if model == 123 else "WMaxLimPctEna"
-            return list(self._set(model, WMaxLimPct=100, **{enable: 0}))
-        if model == 704:
-            return list(self._set(704, WSet=0, WSetEna=0))
-        grid = self._value(CONTROLS[124, "ChaGriSet"])
-        before = () if grid is None else self._set(124, ChaGriSet=grid)
-        return [*self._set(124, StorCtl_Mod=0), self._rates(100, 100), *before]
+    def own_state(self, *, as_found: bool) -> tuple[int, dict[str, float]]:
+        """What `restore` takes. A command that is on a timer is nobody's standing setting."""
+        control = self.control()
+        names = (*control.released, control.timer, *filter(None, [_ALSO_SET.get(control.switch)]))
+        values = {name: self._map.value(CONTROLS[control.model, name]) for name in names * as_found}
+        self._found = {name: value for name, value in values.items() if value is not None}
+        if not self._found.get(control.switch) or self._found.get(control.timer):
+            self._found |= control.released
+        return control.model, control.released | self._found
 
-    def control_model(self) -> int:
-        """The one whose setpoint has a scale factor, and so is implemented."""
-        solar = self._asset == "solar"
-        for model, name in (
-            ((704, "WMaxLimPct"), (123, "WMaxLimPct"))
-            if solar
-            else ((704, "WSet"), (124, "InWRte"))
-        ):
-            if self._has(register := CONTROLS[model, name]) and self._scale(register) is not None:
-                return model
-        raise DeviceError(
-            f"the SunSpec map has no control: neither model 704 nor {123 if solar else 124}"
-        )
-
-    def _set_reversion(self, writes: tuple[Write, ...]) -> bool:
-        for address, words in writes:
+    def restore(self, model: int, state: dict[str, float]) -> None:
+        """One point that is refused does not keep the others from being tried."""
+        self.forget()
+        control = next(c for c in (*_LIMITS, *_POWERS) if c.model == model and c.switch in state)
+        if not self._map.has(CONTROLS[model, control.switch]):
+            raise DeviceError(f"the SunSpec map no longer has model {model}")
+        *setpoint, switch = self._set(model, {name: state[name] for name in control.released})
+        others = self._set(model, {n: x for n, x in state.items() if n not in control.released})
+        # A standing setting is switched on last, so that no timer runs on it.
+        standing = bool(state[control.switch])
+        for write in (*setpoint, *others, switch) if standing else (switch, *setpoint, *others):
             with refusal_ignored():
-                self._unit.write("holding", address, words, multiple=True)
-        return self._holds(writes[0])
+                self._write(write)
+        if not all(map(self._holds, (switch, *setpoint * standing))):
+            raise DeviceError("the device keeps the setpoint")
+        self._found = {}
+
+    def _rates(self, kw: float, own: dict[str, float]) -> dict[str, float]:
+        if not (most_w := self._map.value(CONTROLS[124, "WChaMax"])):
+            raise DeviceError("the SunSpec map gives no WChaMax, of which a rate is a percentage")
+        binding = int(own["StorCtl_Mod"])  # a bit for charging, and one for discharging
+        high, low = own["InWRte"] if binding & 1 else 100, -own["OutWRte"] if binding & 2 else -100
+        percent = max(min(100_000 * kw / most_w, high), low)
+        grid = {"ChaGriSet": 1} if kw > 0 and "ChaGriSet" in own else {}
+        return {"OutWRte": -percent, "InWRte": percent, **grid, "StorCtl_Mod": _BOTH_WAYS}
+
+    def _arm(self, command: Command) -> bool:
+        """A timer is stopped if it would switch the device to a value of somebody else's."""
+        for write in command.afterwards:
+            with refusal_ignored():
+                self._write(write)
+        safe = not command.afterwards or self._holds(command.afterwards[0])
+        if not safe:
+            switch_at = command.afterwards[1][0]
+            safe = self._holds((switch_at, (0,))) or self._holds((switch_at, (_NOT_IMPLEMENTED,)))
+        address, words = command.timer
+        with refusal_ignored():
+            self._write((address, words if safe else (0,) * len(words)))
+        return self._holds(command.timer)
+
+    def _write(self, *writes: Write) -> None:
+        for address, words in writes:
+            self._unit.write("holding", address, words, multiple=True)
 
     def _holds(self, write: Write) -> bool:
         return tuple(self._unit.read("holding", write[0], len(write[1]))) == write[1]
 
-    def _rates(self, out_percent: float, in_percent: float) -> Write:
-        """In one request, since a device refuses a pair that leaves no power to choose."""
-        (address, out), (_, into) = self._set(124, OutWRte=out_percent, InWRte=in_percent)
-        return address, out + into
-
-    def _set(self, model: int, **values: float) -> tuple[Write, ...]:
-        writes = []
+    def _set(self, model: int, values: dict[str, float]) -> tuple[Write, ...]:
+        writes: list[Write] = []
         for name, value in values.items():
             register = CONTROLS[model, name]
             try:
-                words = words_for(value / 10 ** (self._scale(register) or 0), register.kind)
+                words = words_for(value / 10 ** (self._map.scale(register) or 0), register.kind)
             except ValueError:
                 raise DeviceError(f"{name} cannot hold the setpoint at its scale factor") from None
-            writes.append((self._address(register), words))
+            if name == "InWRte":  # a device refuses two rates that leave no power to choose
+                writes[-1] = writes[-1][0], writes[-1][1] + words
+            else:
+                writes.append((self._map.address(register), words))
         return tuple(writes)
-
-    def _reading(self, choices: tuple[Register, ...], what: str) -> PointReading:
-        if not any(map(self._has, choices)):
-            models = ", ".join(map(str, self._models))
-            return PointReading(
-                None, fault=f"the SunSpec map lacks {what}; its models are {models}"
-            )
-        value = self._first(choices)
-        return PointReading(
-            value, fault='the device says "not available"' if value is None else None
-        )
-
-    def _first(self, choices: tuple[Register, ...]) -> float | None:
-        values = (self._value(register) for register in choices if self._has(register))
-        return next((value for value in values if value is not None), None)
-
-    def _value(self, register: Register) -> float | None:
-        """A scale factor may change at any moment, so it comes in the same request."""
-        count = WORDS[register.kind]
-        span = count if register.scale_at is None else register.scale_at - register.offset + 1
-        words = self._unit.read("holding", self._address(register), span)
-        absent = {"int16": [-(2**15)], "int32": [-(2**31)]}.get(register.kind)
-        value = number_in(words[:count], register.kind, absent=absent)
-        scale = 0.0 if register.scale_at is None else _exponent(words[-1])
-        return None if value is None or scale is None else value * 10**scale
-
-    def _scale(self, register: Register) -> float | None:
-        if register.scale_at is None:
-            return 0.0
-        return _exponent(
-            self._unit.read("holding", self._models[register.model][0] + register.scale_at, 1)[0]
-        )
-
-    def _address(self, register: Register) -> int:
-        return self._models[register.model][0] + register.offset
-
-    def _has(self, register: Register) -> bool:
-        self._models = self._models or self._discover()
-        _, length = self._models.get(register.model, (0, -2))
-        return max(register.offset, register.scale_at or 0) < length + 2
-
-    def _discover(self) -> dict[int, tuple[int, int]]:
-        models: dict[int, tuple[int, int]] = {}
-        for base in _BASES:
-            with refusal_ignored():  # some maps end in a refusal
-                if self._unit.read("holding", base, 2) != _MARKER:
-                    continue
-                address = base + 2
-                for _ in range(_MOST_MODELS):
-                    model, length = self._unit.read("holding", address, 2)
-                    if model in (0, _END) or address + length + 4 > 0x10000:
-                        break
-                    models.setdefault(model, (address, length))
-                    address += length + 2
-            if models:
-                return models
-        raise DeviceError("the device has no SunSpec map at 40000, 0 or 50000; check unit_id")
-
-
-def _exponent(word: int) -> float | None:
-    scale = number_in([word], "int16")
-    return scale if scale is not None and abs(scale) <= 10 else None

@@ -165,6 +165,8 @@ def _nyiso_day(query: Query, day: date, months: dict[date, dict[str, bytes]]) ->
         answer = query.fetcher.get(
             f"{older}/{first:%Y%m%d}{market}_zone_csv.zip", expected=(403, 404)
         )
+        if answer.status == 403:
+            raise FeedError("the service refuses access (HTTP 403)")
         months[first] = answer.members() if answer.status == 200 else {}
     return months.get(first, {}).get(name, b"")
 

@@ -133,5 +133,6 @@ def energy_charts(query: Query) -> Iterator[Listed]:
             step = steps[min(n, len(steps) - 1)]
             # Before a hole, a quarter-hour does not grow into an hour.
             hole = n < len(times) - 1 and times[n + 1] - moment not in (900, 1800, HOUR)
+            hole |= 0 < n < len(steps) - 1 and steps[n - 1] == steps[n + 1] < step
             if price is not None:
                 yield Listed(moment, moment + (min(steps) if hole else step), float(price), "EUR")

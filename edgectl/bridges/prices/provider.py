@@ -20,6 +20,7 @@ _SERVICES: dict[str, tuple[Callable[[Query], Iterator[Listed]], float]] = {
     "nyiso": (america.nyiso, 0.2),
     "pjm": (america.pjm, 10.0),
 }
+_CORRECTING = ("ercot", "pjm")  # a later price replaces an earlier one
 _EUROPEAN = ("entsoe", "energy-charts")
 
 
@@ -53,24 +54,23 @@ class Provider:
         try:
             self._fetcher.token = self._token()  # it may have been renewed
             query = Query(self._fetcher, self.feed.area, start, end, self.real_time, self.feed.url)
-            found = {
-                each.start: each
-                for each in self._read(query)
-                if each.end > start and each.start < end
-            }
+            listed = [each for each in self._read(query) if each.end > start and each.start < end]
         except InputError as error:
             raise FeedError(str(error)) from None
         except (
-            KeyError,
+            LookupError,
             ValueError,
             TypeError,
             AttributeError,
-            IndexError,
             OverflowError,
             csv.Error,
         ) as error:
             cause = self._fetcher.shown(f"{type(error).__name__}: {error}")
             raise FeedError(f"the answer is not laid out as expected ({cause})") from None
+        found = {each.start: each for each in listed}
+        for each in listed * (self.feed.provider not in _CORRECTING):
+            if found.get(each.start, each).per_mwh != each.per_mwh:
+                del found[each.start]  # neither of two prices can be believed
         return [
             self._converted(each)
             for _, each in sorted(found.items())

@@ -34,7 +34,8 @@ class KnownPrices:
     def __init__(self, provider: Provider, directory: Path) -> None:
         self._provider, self._journal = provider, Journal(directory / "prices.json", _STORED)
         self._key = f"{provider.label} {provider.real_time} {provider.feed.scale}"
-        self._journal.strike(self._journal.entries.keys() - {self._key})
+        self.feed_changed = bool(others := self._journal.entries.keys() - {self._key})
+        self._journal.strike(others)
         self.prices = [
             each
             for each in self._journal.entries.get(self._key, ())
@@ -63,13 +64,16 @@ class KnownPrices:
         self.prices = _overlaid(self.prices, provider.prices(*span), now - DAY)
         self._journal.add({self._key: self.prices})
         ahead = self.prices[-1].end - now if self.prices else -DAY
-        lacking = ahead < (-_LATEST_SECONDS if provider.real_time else 0.0)
+        slack = _LATEST_SECONDS * provider.real_time
+        lacking = not any(each.start <= now < each.end + slack for each in self.prices)
         self.problem = (
             "the service has no price for the present; check price_feed.area" if lacking else None
         )
         if provider.real_time:
             return min(provider.feed.poll_seconds, _REAL_TIME_SECONDS)
-        return provider.feed.poll_seconds * (1 if ahead < _DUE_AHEAD_SECONDS else _AT_LEISURE)
+        return provider.feed.poll_seconds * (
+            1 if lacking or ahead < _DUE_AHEAD_SECONDS else _AT_LEISURE
+        )
 
 
 def _overlaid(old: list[Listed], new: list[Listed], since: float) -> list[Listed]:
@@ -90,6 +94,8 @@ def run_price_bridge(config: Config) -> bool:
         log.info("bridge started", feed=provider.label)
         notify("READY=1")
         while process.rest(0.25) and fetching.is_alive():
+            if known.feed_changed:  # the broker still has the list of the other
+                known.feed_changed = not link.publish(Message(topic, b"", retain=True))
             prices, again = known.prices, reporter.reconnected.is_set()
             if prices and (again or prices != sent):
                 sent = prices if link.publish(_list_message(topic, prices)) else None
