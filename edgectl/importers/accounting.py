@@ -20,7 +20,7 @@ from edgectl.system.text import counted, folded
 _NEVER = frozenset({"", "none", "unknown", "n/a"})
 _MULTIPLES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _JOULES_PER_KWH = 3.6e6
-_NO_VALUE = 1e18  # Slurm writes 2**64 − 2 for an energy that it did not measure
+_UNMEASURED = re.compile(r"\d{20}|1[.,]84\d*E\+19|18446744\.?\d*T")  # Slurm writes 2**64 − 2
 _SWF_ROW = re.compile(r"(?m)^[ \t]*\d+(?:[ \t]+-?[\d.]+){17}[ \t]*$")
 
 
@@ -100,7 +100,7 @@ def _sacct(table: Table, local: tzinfo) -> JobRecords:
         _amounts(column) if (column := table.find(*names)) else np.full(len(start), np.nan)
         for names in (("ConsumedEnergyRaw", "ConsumedEnergy"), ("AllocNodes", "NNodes"))
     )
-    kwh = np.where((joules > 0) & (joules < _NO_VALUE), joules / _JOULES_PER_KWH, np.nan)
+    kwh = np.where(joules > 0, joules / _JOULES_PER_KWH, np.nan)
     return _ran(
         table,
         table.require("JobID", "JobIDRaw").cells,
@@ -132,13 +132,11 @@ def _durations(column: Column) -> Floats:
 
 def _amounts(column: Column) -> Floats:
     """Slurm shortens large ones, as 5.76M."""
-    amounts = {}
-    for cell in dict.fromkeys(column.cells):
-        if parts := re.fullmatch(r"(\d{1,20}(?:\.\d+)?)([KMGT]?)", cell):
-            amounts[cell] = float(parts[1]) * _MULTIPLES.get(parts[2], 1.0)
-        elif cell.lower() not in _NEVER:
-            raise column.fault_at(cell, "is not a number")
-    return np.array([amounts.get(cell, np.nan) for cell in column.cells], float)
+    cells = ["" if cell.lower() in _NEVER else cell for cell in column.cells]
+    cells = ["" if _UNMEASURED.fullmatch(cell) else cell for cell in cells]
+    numbers = read_numbers(replace(column, cells=[cell.rstrip("KMGT") for cell in cells]))
+    numbers *= [_MULTIPLES.get(cell[-1:], 1.0) for cell in cells]
+    return numbers
 
 
 def _workload(path: Path, document: Document, spelling: Spelling) -> JobRecords:

@@ -110,7 +110,7 @@ _CONTRARY = {
 
 @lru_cache(maxsize=4096)
 def unit_in(text: str) -> Unit | None:
-    text = text[:300].strip()
+    text = re.sub(r"\b([kKM]) (?=Wh?\b)", r"\1", text[:300].strip())
     if price := _PRICE.search(text):
         return _price_unit(text, price)
     inside = (found for each in _BRACKETED.finditer(text) for found in _ELECTRIC.finditer(each[0]))

@@ -244,7 +244,7 @@ def _without_statuses(column: Column) -> Column:
     words = {
         cell
         for cell in set(column.cells)
-        if cell.lower() not in MISSING and not any(map(str.isdigit, cell))
+        if cell.lower() not in MISSING and (cell[0] == "#" or not any(map(str.isdigit, cell)))
     }
     if not words:
         return column
