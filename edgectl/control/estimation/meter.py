@@ -67,7 +67,14 @@ def observe_meter(
     meter = replace(meter, parts_measured=at.now - parts.age)
     if meter.fault or (meter.unmoved_seconds and not meter.jumps):
         return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
-    return _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
+    meter = _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
+    watched = at.now - meter.watched_since
+    if parts.unexplained_kw is not None and 0 <= watched < 2 * lag and not meter.jumps:
+        # One sample is too little to know what the meter shows beyond the IT sensors.
+        rest_kw = _rest_kw(grid_kw - parts.read_kw, parts)
+        rest_kw = toward(last.usual_rest_kw, rest_kw, at.seconds, max(watched, 1.0))
+        return replace(meter, usual_rest_kw=rest_kw, rest_before_kw=rest_kw)
+    return meter
 
 
 def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, float]:
@@ -83,9 +90,10 @@ def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
     """A step of the meter that the IT sensors have had time to confirm, and have not."""
     step_kw = _step_kw(meter)
     settled = parts.unexplained_kw is not None and at.now - meter.step_at > _longest_lag(at)
-    return (
-        step_kw if settled and abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3 else 0.0
-    )
+    # Sensors that are read apart disagree for a moment whenever a unit hunts.
+    lasting = abs(lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)) > abs(step_kw) / 2
+    large = abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3
+    return step_kw if settled and lasting and large else 0.0
 
 
 def _step_kw(meter: MeterFeedback) -> float:
@@ -112,6 +120,7 @@ def _first(
         usual_kw=load_kw,
         peak_kw=load_kw - parts.solar_kw,
         measured=at.now - age,
+        watched_since=at.now,
         changed_at=at.now,
         moved_at=at.now,
         parts_measured=at.now - parts.age,

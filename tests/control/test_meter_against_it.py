@@ -1,0 +1,34 @@
+"""The meter held against the IT sensors, while a unit hunts and the readings are taken apart."""
+
+import math
+
+import pytest
+
+from edgectl.config.site import Control
+from edgectl.control.estimation.meter import Parts, disagreement_kw, observe_meter
+from edgectl.control.estimation.trust import Moment
+from edgectl.model.feedback import MeterFeedback
+
+CONTROL = Control(tick_seconds=120, stale_after_seconds=600)
+
+
+def cooling_kw(tick):
+    return 30 + 16 * math.sin(0.8 * tick + 3.5) * (tick % 40 < 16)
+
+
+def it_kw(tick):
+    return 68 + 5 * math.sin(0.8 * tick + 4) * (tick % 40 < 16)
+
+
+@pytest.mark.parametrize("offset_kw", [0, 30])
+def test_only_a_lasting_step_of_the_meter_alone_is_a_disagreement(offset_kw):
+    meter, found = MeterFeedback(), set()
+    for tick in range(300):
+        at, read_kw = Moment(CONTROL, 1e9 + 120 * tick, 120.0, True), cooling_kw(tick)
+        parts = Parts(read_kw, min(read_kw, 30), max(read_kw, 30), 30, 119, -it_kw(tick), 0, False)
+        ahead = tick + (tick % 3 == 0)
+        grid_kw = cooling_kw(ahead) + it_kw(ahead) + 0.1 * (tick % 2) + offset_kw * (tick >= 220)
+        meter = observe_meter(meter, grid_kw, 0.0, parts, at)
+        if disagreement_kw(meter, parts, at):
+            found.add(tick)
+    assert min(found, default=None) in (range(220, 240) if offset_kw else [None])
