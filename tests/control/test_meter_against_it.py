@@ -20,12 +20,15 @@ def it_kw(tick):
     return 68 + 5 * math.sin(0.8 * tick + 4) * (tick % 40 < 16)
 
 
+@pytest.mark.parametrize("unread_ticks", [0, 1, 30])
 @pytest.mark.parametrize("offset_kw", [0, 30])
-def test_only_a_lasting_step_of_the_meter_alone_is_a_disagreement(offset_kw):
+def test_only_a_lasting_step_of_the_meter_alone_is_a_disagreement(offset_kw, unread_ticks):
     meter, found = MeterFeedback(), set()
     for tick in range(300):
         at, read_kw = Moment(CONTROL, 1e9 + 120 * tick, 120.0, True), cooling_kw(tick)
         parts = Parts(read_kw, min(read_kw, 30), max(read_kw, 30), 30, 119, -it_kw(tick), 0, False)
+        if tick < unread_ticks:
+            parts = Parts(16, 16, 16, 16, 0, None, 0, False)
         ahead = tick + (tick % 3 == 0)
         grid_kw = cooling_kw(ahead) + it_kw(ahead) + 0.1 * (tick % 2) + offset_kw * (tick >= 220)
         meter = observe_meter(meter, grid_kw, 0.0, parts, at)

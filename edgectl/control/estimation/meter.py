@@ -56,6 +56,7 @@ def observe_meter(
         last,
         parts=extended(last.parts, at.now, parts.low_kw, parts.high_kw, keep),
         orders=extended(last.orders, at.now, parts.ordered_kw, parts.ordered_kw, keep),
+        watched_since=at.now if parts.unexplained_kw is None else last.watched_since,
     )
     if grid_kw is None:
         return replace(meter, import_kw=None, fault="")
@@ -69,11 +70,13 @@ def observe_meter(
         return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
     meter = _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
     watched = at.now - meter.watched_since
-    if parts.unexplained_kw is not None and 0 <= watched < 2 * lag and not meter.jumps:
+    if 0 < watched < 2 * lag and meter.import_kw is not None:
         # One sample is too little to know what the meter shows beyond the IT sensors.
-        rest_kw = _rest_kw(grid_kw - parts.read_kw, parts)
-        rest_kw = toward(last.usual_rest_kw, rest_kw, at.seconds, max(watched, 1.0))
-        return replace(meter, usual_rest_kw=rest_kw, rest_before_kw=rest_kw)
+        weight = clamp((at.now - last.measured) / watched, 0.0, 1.0)
+        news_kw = _rest_kw(meter.import_kw - parts.read_kw, parts) - last.usual_rest_kw
+        rest_kw = last.usual_rest_kw + weight * news_kw
+        now_kw = _rest_kw(meter.load_kw or 0.0, parts)
+        return replace(meter, rest_kw=now_kw, usual_rest_kw=rest_kw, rest_before_kw=rest_kw)
     return meter
 
 
@@ -89,7 +92,8 @@ def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, fl
 def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
     """A step of the meter that the IT sensors have had time to confirm, and have not."""
     step_kw = _step_kw(meter)
-    settled = parts.unexplained_kw is not None and at.now - meter.step_at > _longest_lag(at)
+    since = max(meter.step_at, meter.watched_since + _longest_lag(at))
+    settled = at.now - since > _longest_lag(at)
     # Sensors that are read apart disagree for a moment whenever a unit hunts.
     lasting = abs(lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)) > abs(step_kw) / 2
     large = abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3
