@@ -65,7 +65,8 @@ def test_each_configuration_is_valid(block):
     site = {
         "site": {"name": "manual"},
         "jobs": {"max_power_kw": 100},
-        "zone": [ZONE | {"name": "a"}],
+        "solar": {"capacity_kw": 100},
+        "zone": [ZONE | {"name": "a"}, ZONE | {"name": "hall-a"}],
         "battery": [{"name": "ups", "capacity_kwh": 100, "max_power_kw": 50}],
     }
     assert Config.model_validate(site | tomllib.loads(block)).site.name

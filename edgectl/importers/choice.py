@@ -21,7 +21,7 @@ from edgectl.system.errors import InputError
 from edgectl.system.text import quoted
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     table: Table
     time: TimeColumns
     values: list[Values]  # several add up
@@ -29,7 +29,7 @@ class Choice(NamedTuple):
     matched: list[str]  # of the names that were asked for
 
 
-def choose(table: Table, layout: Layout, wanted: Wanted) -> Choice:
+def choose(table: Table, layout: Layout, wanted: Wanted) -> Selection:
     shapes = column_shapes(table)
     time = find_time(table, shapes)
     keys = keys_of(table, shapes, time)
@@ -75,7 +75,7 @@ def choose(table: Table, layout: Layout, wanted: Wanted) -> Choice:
         raise InputError(
             f"{table.path}: --add cannot sum a power and an energy. Name fewer columns"
         )
-    return Choice(table, time, parts, kind, matched)
+    return Selection(table, time, parts, kind, matched)
 
 
 def _in_unit(

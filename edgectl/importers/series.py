@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.importers.choice import Choice, choose
+from edgectl.importers.choice import Selection, choose
 from edgectl.importers.clock_numbers import with_clocks
 from edgectl.importers.counters import counter_series, is_counter
 from edgectl.importers.detection import detect_table
@@ -142,7 +142,7 @@ def _read(table: Table, wanted: Wanted, local: tzinfo | None) -> FileSeries:
     )
 
 
-def _quantity(choice: Choice, layout: Layout, wanted: Wanted) -> Quantity:
+def _quantity(choice: Selection, layout: Layout, wanted: Wanted) -> Quantity:
     table, first = choice.table, choice.values[0]
     if layout.flag:
         flag, at = re.compile(layout.flag), first.place

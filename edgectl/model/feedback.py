@@ -216,8 +216,8 @@ class MeterFeedback:
     step_at: float = 0.0
     rest_kw: float = 0.0  # the load that no IT sensor accounts for
     usual_rest_kw: float = 0.0
-    watched_since: float = 0.0  # when the IT sensors began to cover the site
     rest_before_kw: float = 0.0  # the same before those changes
+    watched_seconds: float = 0.0  # of samples since the IT sensors began to cover the site
     fault: str = ""
     over_seconds: float = 0.0  # for which import has been above its limit
 

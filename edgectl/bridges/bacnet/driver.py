@@ -9,9 +9,9 @@ from edgectl.bridges.bacnet.client import BacnetPeer, NoPropertyError
 from edgectl.bridges.field.driver import (
     DeviceError,
     Driver,
-    Mismatch,
     PointReading,
     SilenceError,
+    WriteFault,
 )
 from edgectl.bridges.field.service import FieldBus
 from edgectl.config.field_devices import Bacnet, BacnetPoint, FieldPoint
@@ -78,24 +78,24 @@ class BacnetDriver(Driver):
         item = self.key_of(point)
         self._peer.write(item, raw, self._priority if self._commandable[item] else None)
 
-    def read_back(self, point: FieldPoint, raw: Any) -> Mismatch | None:
+    def read_back(self, point: FieldPoint, raw: Any) -> WriteFault | None:
         """A write that is overridden is acknowledged all the same."""
         item = self.key_of(point)
         if self._commandable[item]:
             slots = self._peer.read(item, "priority-array")
             taken = [n for n, slot in enumerate(slots, 1) if slot.null is None]
             if self._priority not in taken:
-                return Mismatch(
+                return WriteFault(
                     f"the device has dropped priority {self._priority}", write_again=True
                 )
             if taken[0] < self._priority:
-                return Mismatch(f"is overridden at priority {taken[0]}")
+                return WriteFault(f"is overridden at priority {taken[0]}")
         if self._flags(item)[_OVERRIDDEN]:
-            return Mismatch("is overridden at the device")
+            return WriteFault("is overridden at the device")
         if not math.isclose(
             float(self._peer.read(item, "present-value")), raw, rel_tol=1e-4, abs_tol=_CLOSE
         ):
-            return Mismatch(
+            return WriteFault(
                 "the device does not hold what was written: it was refused or overridden"
             )
         return None

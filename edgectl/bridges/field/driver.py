@@ -35,7 +35,7 @@ class PointReading(NamedTuple):
     fault: str | None = None
 
 
-class Mismatch(NamedTuple):
+class WriteFault(NamedTuple):
     """What is wrong with a setpoint that was written."""
 
     problem: str
@@ -81,7 +81,7 @@ class Driver(ABC):
     def write(self, point: FieldPoint, raw: Any) -> None: ...
 
     @abstractmethod
-    def read_back(self, point: FieldPoint, raw: Any) -> Mismatch | None: ...
+    def read_back(self, point: FieldPoint, raw: Any) -> WriteFault | None: ...
 
     @abstractmethod
     def steps_back(

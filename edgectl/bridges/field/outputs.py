@@ -6,7 +6,7 @@ from typing import Any
 
 import structlog
 
-from edgectl.bridges.field.driver import DeviceError, Driver, Mismatch, SilenceError, Undo
+from edgectl.bridges.field.driver import DeviceError, Driver, SilenceError, Undo, WriteFault
 from edgectl.bridges.field.targets import OrderValues, Target
 from edgectl.bridges.journal import Journal
 from edgectl.bridges.setpoints import Order
@@ -123,12 +123,12 @@ class FieldOutput:
 
     def _read_back(self, now: float) -> None:
         try:
-            mismatch = self._driver.read_back(self.target.point, self._raw)
+            fault = self._driver.read_back(self.target.point, self._raw)
         except SilenceError:
             raise
         except DeviceError as error:
-            mismatch = Mismatch(str(error))
-        self.problem = mismatch.problem if mismatch else self._clamped
+            fault = WriteFault(str(error))
+        self.problem = fault.problem if fault else self._clamped
         self._check_at = now + self._driver.device.poll_seconds
-        if mismatch and mismatch.write_again:
+        if fault and fault.write_again:
             self._raw, self._wait_until = None, now + _SETTLE_SECONDS

@@ -8,9 +8,9 @@ from typing import Any
 from edgectl.bridges.field.driver import (
     DeviceError,
     Driver,
-    Mismatch,
     PointReading,
     SilenceError,
+    WriteFault,
     refusal_ignored,
 )
 from edgectl.bridges.field.service import FieldBus
@@ -78,7 +78,7 @@ class ModbusDriver(Driver):
         else:
             self._sunspec.write(raw)
 
-    def read_back(self, point: FieldPoint, raw: Any) -> Mismatch | None:
+    def read_back(self, point: FieldPoint, raw: Any) -> WriteFault | None:
         if not isinstance(point, ModbusPoint):
             return self._sunspec.read_back(raw)
         try:
@@ -86,7 +86,7 @@ class ModbusDriver(Driver):
         except SilenceError:
             raise
         except DeviceError:
-            return Mismatch("is written, but the device does not let it be read back")
+            return WriteFault("is written, but the device does not let it be read back")
         held, sent = (_number(point, each, ()) for each in (words, raw))
         if (
             held is not None
@@ -94,7 +94,7 @@ class ModbusDriver(Driver):
             and abs(held - sent) <= 1e-3 * abs(sent) * point.type.startswith("float")
         ):
             return None
-        return Mismatch("the device does not hold what was written: it was refused or overridden")
+        return WriteFault("the device does not hold what was written: it was refused or overridden")
 
     def steps_back(
         self, point: FieldPoint, baseline: float | None, *, as_found: bool

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-from edgectl.bridges.field.driver import DeviceError, Mismatch, PointReading, refusal_ignored
+from edgectl.bridges.field.driver import DeviceError, PointReading, WriteFault, refusal_ignored
 from edgectl.bridges.modbus.client import ModbusUnit
 from edgectl.bridges.modbus.registers import words_for
 from edgectl.bridges.modbus.sunspec_map import Register, SunSpecMap, in_models
@@ -63,7 +63,7 @@ _BOTH_WAYS = 3  # of StorCtl_Mod: the rates of charge and of discharge both bind
 Write: TypeAlias = tuple[int, tuple[int, ...]]  # an address, and its words
 
 
-class Control(NamedTuple):
+class ControlPoints(NamedTuple):
     """A way to command a device, by the names of its points."""
 
     model: int
@@ -76,17 +76,17 @@ class Control(NamedTuple):
 
 
 _LIMITS = (
-    Control(704, {"WMaxLimPct": 100, "WMaxLimPctEna": 0}, "WMaxLimPctRvrtTms"),
-    Control(123, {"WMaxLimPct": 100, "WMaxLim_Ena": 0}, "WMaxLimPct_RvrtTms"),
+    ControlPoints(704, {"WMaxLimPct": 100, "WMaxLimPctEna": 0}, "WMaxLimPctRvrtTms"),
+    ControlPoints(123, {"WMaxLimPct": 100, "WMaxLim_Ena": 0}, "WMaxLimPct_RvrtTms"),
 )
 _POWERS = (
-    Control(704, {"WSet": 0, "WSetEna": 0}, "WSetRvrtTms"),
-    Control(124, {"OutWRte": 100, "InWRte": 100, "StorCtl_Mod": 0}, "InOutWRte_RvrtTms"),
+    ControlPoints(704, {"WSet": 0, "WSetEna": 0}, "WSetRvrtTms"),
+    ControlPoints(124, {"OutWRte": 100, "InWRte": 100, "StorCtl_Mod": 0}, "InOutWRte_RvrtTms"),
 )
 _ALSO_SET = {"WSetEna": "WSetMod", "StorCtl_Mod": "ChaGriSet"}
 
 
-class Command(NamedTuple):
+class Writes(NamedTuple):
     timer: Write  # a device may lack it,
     afterwards: tuple[Write, ...]  # and what is to hold when it has run out: a value, and a switch
     setpoint: tuple[Write, ...]
@@ -118,7 +118,7 @@ class SunSpec:
         charging = None if power.value is None else -power.value
         return [power._replace(value=charging), reading(CHARGE, "a state of charge")]
 
-    def control(self) -> Control:
+    def control(self) -> ControlPoints:
         """The first whose setpoint has a scale factor, and so is implemented."""
         choices = _LIMITS if self._asset == "solar" else _POWERS
         for control in choices:
@@ -130,7 +130,7 @@ class SunSpec:
             f"the SunSpec map has no control: neither model 704 nor {choices[1].model}"
         )
 
-    def command(self, kw: float, life_seconds: float) -> Command:
+    def command(self, kw: float, life_seconds: float) -> Writes:
         seconds = _TIMER_STEP_SECONDS * math.ceil(life_seconds / _TIMER_STEP_SECONDS)
         control = self.control()
         model, own = control.model, control.released | self._found
@@ -151,21 +151,21 @@ class SunSpec:
             values = self._rates(kw, own)
         if model == 704:
             afterwards = {f"{name}Rvrt": own[name] for name in control.released}
-        return Command(timer, self._set(model, afterwards), self._set(model, values))
+        return Writes(timer, self._set(model, afterwards), self._set(model, values))
 
-    def write(self, command: Command) -> None:
+    def write(self, command: Writes) -> None:
         if command[:2] != self._armed:
             self.timer_works, self._armed = self._arm(command), command[:2]
         self._write(*command.setpoint)
 
-    def read_back(self, command: Command) -> Mismatch | None:
+    def read_back(self, command: Writes) -> WriteFault | None:
         if not all(map(self._holds, command.setpoint)):
-            return Mismatch("the device does not hold the setpoint: it was refused or overridden")
+            return WriteFault("the device does not hold the setpoint: it was refused or overridden")
         if self.timer_works and not self._holds(command.timer):
             self._armed = None
-            return Mismatch("the device's reversion timer was changed", write_again=True)
+            return WriteFault("the device's reversion timer was changed", write_again=True)
         if not self.timer_works:
-            return Mismatch(
+            return WriteFault(
                 "the device takes no reversion timer, so it keeps its setpoint if the gateway fails"
             )
         return None
@@ -206,7 +206,7 @@ class SunSpec:
         grid = {"ChaGriSet": 1} if kw > 0 and "ChaGriSet" in own else {}
         return {"OutWRte": -percent, "InWRte": percent, **grid, "StorCtl_Mod": _BOTH_WAYS}
 
-    def _arm(self, command: Command) -> bool:
+    def _arm(self, command: Writes) -> bool:
         """A timer is stopped if it would switch the device to a value of somebody else's."""
         for write in command.afterwards:
             with refusal_ignored():

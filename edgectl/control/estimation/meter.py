@@ -56,7 +56,7 @@ def observe_meter(
         last,
         parts=extended(last.parts, at.now, parts.low_kw, parts.high_kw, keep),
         orders=extended(last.orders, at.now, parts.ordered_kw, parts.ordered_kw, keep),
-        watched_since=at.now if parts.unexplained_kw is None else last.watched_since,
+        watched_seconds=0.0 if parts.unexplained_kw is None else last.watched_seconds,
     )
     if grid_kw is None:
         return replace(meter, import_kw=None, fault="")
@@ -69,15 +69,20 @@ def observe_meter(
     if meter.fault or (meter.unmoved_seconds and not meter.jumps):
         return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
     meter = _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
-    watched = at.now - meter.watched_since
-    if 0 < watched < 2 * lag and meter.import_kw is not None:
-        # One sample is too little to know what the meter shows beyond the IT sensors.
-        weight = clamp((at.now - last.measured) / watched, 0.0, 1.0)
-        news_kw = _rest_kw(meter.import_kw - parts.read_kw, parts) - last.usual_rest_kw
-        rest_kw = last.usual_rest_kw + weight * news_kw
-        now_kw = _rest_kw(meter.load_kw or 0.0, parts)
-        return replace(meter, rest_kw=now_kw, usual_rest_kw=rest_kw, rest_before_kw=rest_kw)
-    return meter
+    if meter.watched_seconds >= 2 * lag or parts.unexplained_kw is None or meter.import_kw is None:
+        return meter
+    # One sample is too little to know what the meter shows beyond the IT sensors.
+    seconds = clamp(meter.measured - last.measured, 1e-3, lag / 2)
+    watched = meter.watched_seconds + seconds
+    news_kw = _rest_kw(meter.import_kw - parts.read_kw, parts) - last.usual_rest_kw
+    mean_kw = last.usual_rest_kw + news_kw * seconds / watched
+    return replace(
+        meter,
+        watched_seconds=watched,
+        rest_kw=_rest_kw(meter.load_kw or 0.0, parts),
+        usual_rest_kw=mean_kw,
+        rest_before_kw=mean_kw,
+    )
 
 
 def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, float]:
@@ -92,8 +97,7 @@ def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, fl
 def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
     """A step of the meter that the IT sensors have had time to confirm, and have not."""
     step_kw = _step_kw(meter)
-    since = max(meter.step_at, meter.watched_since + _longest_lag(at))
-    settled = at.now - since > _longest_lag(at)
+    settled = min(at.now - meter.step_at, meter.watched_seconds) > _longest_lag(at)
     # Sensors that are read apart disagree for a moment whenever a unit hunts.
     lasting = abs(lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)) > abs(step_kw) / 2
     large = abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3
@@ -124,7 +128,6 @@ def _first(
         usual_kw=load_kw,
         peak_kw=load_kw - parts.solar_kw,
         measured=at.now - age,
-        watched_since=at.now,
         changed_at=at.now,
         moved_at=at.now,
         parts_measured=at.now - parts.age,
