@@ -104,7 +104,7 @@ def test_the_daemon_works_within_the_acl_once_its_credential_is_right(
 
 def test_a_daemon_whose_setpoints_are_refused_does_not_look_healthy(guarded, gateway_on, tmp_path):
     acl = ACL.replace("topic write edgectl/my-site/setpoint/#", "")
-    (tmp_path / "edgectl.acl").write_text(f"{acl}\ntopic readwrite #\n")  # the last account's
+    (tmp_path / "edgectl.acl").write_text(f"{acl}\nuser scheduler\ntopic readwrite #\n")
     guarded.restart()
     gateway = gateway_on(guarded, login=("scheduler", SECRET))
     gateway.start_at_noon(mqtt=f'username = "edgectl"\npassword_file = "{tmp_path}/password"')
