@@ -55,6 +55,7 @@ class Following:
     waited_seconds: float = 0.0  # since then, with a move asked of it
     owed_c: float = 0.0  # how far the change of cooling since should have moved it
     home_seconds: float = 0.0  # for which it has stayed at its own setpoint when sent elsewhere
+    flat: bool = True  # no reading since has differed from `from_c`
 
 
 @record

@@ -18,6 +18,7 @@ _CRAC = "1ZoneDataCenterCRAC_wApproachTemp"
 CASES = {
     "DX, Tampa, July": DataCenter(_DX, "Tampa", date(2022, 7, 1), 23, False),
     "DX with warm servers, Chicago, June": DataCenter(_DX, "Chicago", date(2022, 6, 1), 23, True),
+    "DX with warm servers, Chicago, August": DataCenter(_DX, "Chicago", date(2022, 8, 1), 23, True),
     "Chilled water, Phoenix, August": DataCenter(_WATER, "Phoenix", date(2022, 8, 1), 23, False),
     "One CRAC, Newark, October": DataCenter(_CRAC, "Newark", date(2022, 10, 1), 29.3, False),
 }

@@ -30,6 +30,7 @@ _ASKED_C = 0.3
 _LEAST_ASKED_C = 0.04
 _PATIENCE_SECONDS = 1.5 * HOUR  # A slow thermostat does no harm.
 _BIAS_SECONDS = 900.0  # longer than a compressor's cycle
+_ANSWER_SECONDS = 600.0  # in which a live sensor shows a change of cooling, even if the unit hunts
 _AT_HOME = 0.25  # of the way to its setpoint
 _WOUND, _WOUND_IF_FLAT = 0.3, 0.08  # of the cooling that would hold the room
 _FLAT_C = 0.005  # a sensor that stays this close no longer even flickers
@@ -100,26 +101,26 @@ def _judged(
     if learned.sent_c is None or not asked_c or answered or there:
         return afresh, None
 
+    visible = abs(asked_c) > max(_LEAST_ASKED_C, 0.9 * (learned.resolution_c or 0.0))
+    waited = was.waited_seconds + seconds if visible else 0.0
     # A thermostat that shares a stuck sensor winds its cooling down, or up, without end.
-    waited, push_c = (
-        was.waited_seconds + seconds,
-        side * (learned.settling_c + was.from_bias_c - now_c),
-    )
+    push_c = side * (learned.settling_c + was.from_bias_c - now_c)
     still = abs(learned.reading_c - was.from_c) < seen_c
     owed_c = max(was.owed_c + thermal.leakage(zone, seconds / HOUR) * push_c, 0.0) * still
     wound_kw = push_c / zone.cooling_gain_c_per_kw
-    flat = abs(learned.reading_c - was.from_c) < _FLAT_C
+    flat = was.flat and abs(learned.reading_c - was.from_c) < _FLAT_C
     share, most_c = (_WOUND_IF_FLAT, MOST_OWED_C) if flat else (_WOUND, 3 * MOST_OWED_C)
     wound = owed_c > most_c and wound_kw > share * (power_kw + side * wound_kw)
-    visible = abs(asked_c) > max(_LEAST_ASKED_C, 0.9 * (learned.resolution_c or 0.0))
-    if wound and visible and side * (sent_c - now_c) > 0 and waited > at.control.patience_seconds:
+    # Too much cooling can be borne for longer than too little.
+    overdue = waited > max(at.control.patience_seconds, _ANSWER_SECONDS * (side < 0))
+    if wound and overdue and side * (sent_c - now_c) > 0:
         return afresh, UNANSWERED
     if not slight and waited > _PATIENCE_SECONDS:
         return afresh, _if_able(asked_c, power_kw, zone)
     was = replace(was, waited_seconds=min(waited, _PATIENCE_SECONDS / 3) if slight else waited)
     if side * (was.from_c - now_c) > seen_c:  # It is still answering the move before.
         was = replace(was, from_c=now_c, from_bias_c=learned.bias_c)
-    return replace(was, owed_c=owed_c, home_seconds=home_seconds), None
+    return replace(was, owed_c=owed_c, home_seconds=home_seconds, flat=flat), None
 
 
 def _if_able(asked_c: float, power_kw: float, zone: Zone) -> Finding | None:
