@@ -176,6 +176,14 @@ def test_what_a_battery_fails_to_give_is_taken_from_the_jobs(share):
     assert ("unit_unresponsive", BESS) in bench.alarms
 
 
+def test_a_battery_that_gives_nothing_is_not_asked_for_more_while_a_job_could_yield():
+    jobs = jobs_of(("a", 2.1, 200, 400))
+    bench = Bench(battery_site(600, jobs={"max_power_kw": 200}), stored=1000, jobs=jobs)
+    bench.devices = lambda orders: orders | {"battery": 0.0}
+    over = bench.run(60).grid > 606  # with one retry
+    assert 0 < over.sum() * bench.site.control.tick_seconds <= 150
+
+
 def test_an_asset_at_fault_is_tried_again_at_growing_intervals():
     trust, now, waits = None, 0.0, []
     for _ in range(8):

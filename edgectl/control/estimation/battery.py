@@ -27,7 +27,7 @@ _COUNTING_ERROR = 0.2  # of the energy that has passed
 _MOVED = 0.003  # of the capacity
 _TAPERING, _NEARLY_FULL, _FULL = 0.7, 0.9, 0.98  # from which it may take less, and then nothing
 _LEAST_SHARE = 0.2
-_PROBE = 0.02  # of its rating
+_PROBE, _ASTRAY = 0.02, 0.05  # of its rating
 
 
 def observe_battery(
@@ -74,6 +74,19 @@ def believed(
     since_kwh = gain_kwh(battery, min(power_kw, 0.0), age / HOUR)
     stored_kwh = min(learned.stored_kwh, learned.reading_kwh - learned.offset_kwh + since_kwh)
     return replace(reading, stored_kwh=max(stored_kwh - learned.unseen_kwh, 0.0), power_kw=power_kw)
+
+
+def with_unproven_discharge(
+    learned: BatteryFeedback, battery: Battery, reading: BatteryReading, age: float, at: Moment
+) -> BatteryReading:
+    """One that shows nothing of its discharge is asked for no more, so that other load is shed."""
+    low_kw, high_kw = extremes(learned.orders, at.now - age - at.control.tick_seconds / 2)
+    rating_kw, limit_kw = battery.max_power_kw, reading.discharge_limit_kw
+    if high_kw >= -_ASTRAY * rating_kw or learned.power.value < -_PROBE * rating_kw:
+        return reading
+    return replace(
+        reading, discharge_limit_kw=-low_kw if limit_kw is None else min(-low_kw, limit_kw)
+    )
 
 
 def most_charge_kw(learned: BatteryFeedback, battery: Battery, control: Control) -> float:
@@ -187,7 +200,7 @@ def _judged(
     excused = 0 <= share < 1 and (
         learned.reading_kwh > tapering * battery.capacity_kwh if asked_kw > 0 else exporting
     )
-    astray = abs(power_kw - asked_kw) > max(0.05 * rating_kw, 0.2 * abs(asked_kw))
+    astray = abs(power_kw - asked_kw) > max(_ASTRAY * rating_kw, 0.2 * abs(asked_kw))
     # A small setpoint that never shows adds up.
     astray |= (
         asked_kw < 0

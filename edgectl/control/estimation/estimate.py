@@ -177,8 +177,9 @@ class _Estimator:
                     last, battery, reading, age, exporting, self.at
                 )
                 self._note(asset, finding)
-                readings[battery.name] = batteries.believed(
-                    learned, battery, reading, age, self._suspect(asset)
+                reading = batteries.believed(learned, battery, reading, age, self._suspect(asset))
+                readings[battery.name] = batteries.with_unproven_discharge(
+                    learned, battery, reading, age, self.at
                 )
                 self._add(asset, readings[battery.name].power_kw, learned.sent_kw)
             if learned:
