@@ -141,16 +141,19 @@ def test_a_unit_that_goes_deaf_at_its_edge_is_found():
 
 
 @pytest.mark.parametrize(
-    ("sign", "readings_c", "found_at"),
+    ("sign", "smooth_c", "readings_c", "found_at"),
     [
-        (-1, [22.02, 22.05, 22.0, 21.95, 21.8, 21.7, 21.6, 21.55], None),  # late, as a room is
-        (-1, [22.0] * 8, 5),
-        (1, [22.0] * 8, 2),
+        (-1, 22, [22.02, 22.05, 22.0, 21.95, 21.8, 21.7, 21.6, 21.55], None),  # late, as a room is
+        (-1, 22, [22.0] * 8, 5),
+        (1, 22, [22.0] * 8, 2),
+        (1, 22.2, [22.05, 22.1, 22.15, 22.2, 22.25], None),  # it turns round with its setpoint
     ],
 )
-def test_a_surge_of_cooling_is_given_longer_to_show_than_a_lack(sign, readings_c, found_at):
+def test_a_surge_of_cooling_is_given_longer_to_show_than_a_lack(
+    sign, smooth_c, readings_c, found_at
+):
     site, found = hall(), []
-    learned = ZoneFeedback(reading_c=22, smooth_c=22, sent_c=22, power=Filtered(100))
+    learned = ZoneFeedback(reading_c=22, smooth_c=smooth_c, sent_c=22, power=Filtered(100))
     at = Moment(site.control, MONDAY, 120.0, True)
     learned, _ = watch_thermostat(learned, site.zones[0], 22, 22, 120, at)
     for tick, read_c in enumerate(readings_c):

@@ -102,10 +102,12 @@ def _judged(
         return afresh, None
 
     visible = abs(asked_c) > max(_LEAST_ASKED_C, 0.9 * (learned.resolution_c or 0.0))
-    waited = was.waited_seconds + seconds if visible else 0.0
+    # A thermostat whose sensor reads what was asked for has no error to wind up on.
+    short = side * (sent_c - learned.reading_c) > _LEAST_ASKED_C / 2
+    waited = was.waited_seconds + seconds if visible and short else 0.0
     # A thermostat that shares a stuck sensor winds its cooling down, or up, without end.
     push_c = side * (learned.settling_c + was.from_bias_c - now_c)
-    still = abs(learned.reading_c - was.from_c) < seen_c
+    still = short and abs(learned.reading_c - was.from_c) < seen_c
     owed_c = max(was.owed_c + thermal.leakage(zone, seconds / HOUR) * push_c, 0.0) * still
     wound_kw = push_c / zone.cooling_gain_c_per_kw
     flat = was.flat and abs(learned.reading_c - was.from_c) < _FLAT_C
