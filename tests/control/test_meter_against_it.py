@@ -35,3 +35,15 @@ def test_only_a_lasting_step_of_the_meter_alone_is_a_disagreement(offset_kw, unr
         if disagreement_kw(meter, parts, at):
             found.add(tick)
     assert min(found, default=None) in (range(220, 240) if offset_kw else [None])
+
+
+def test_a_load_that_recovers_while_a_unit_draws_less_than_it_was_told_is_no_disagreement():
+    meter = MeterFeedback()
+    for tick in range(60):
+        load_kw, read_kw = 60 if 30 <= tick < 33 else 70, 30 if tick < 33 else 4
+        at, parts = (
+            Moment(CONTROL, 1e9 + 120 * tick, 120.0, True),
+            Parts(read_kw, read_kw, 30, 30, 0, -load_kw, 0, False),
+        )
+        meter = observe_meter(meter, load_kw + read_kw + 0.1 * (tick % 2), 0.0, parts, at)
+        assert not disagreement_kw(meter, parts, at)

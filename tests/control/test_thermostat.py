@@ -159,6 +159,6 @@ def test_a_surge_of_cooling_is_given_longer_to_show_than_a_lack(
     for tick, read_c in enumerate(readings_c):
         learned = replace(learned, sent_c=22 + sign * 0.05 * (tick + 1))
         learned = replace(learned, power=Filtered(100 - sign * 100))
-        learned, finding = watch_thermostat(learned, site.zones[0], read_c, 22 + sign * 25, 120, at)
+        learned, finding = watch_thermostat(learned, site.zones[0], read_c, 22 + sign * 60, 120, at)
         found += [tick] * bool(finding)
     assert min(found, default=None) == found_at

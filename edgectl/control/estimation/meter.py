@@ -99,7 +99,10 @@ def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
     step_kw = _step_kw(meter)
     settled = min(at.now - meter.step_at, meter.watched_seconds) > _longest_lag(at)
     # Sensors that are read apart disagree for a moment whenever a unit hunts.
-    lasting = abs(lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)) > abs(step_kw) / 2
+    usual_kw = lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)
+    # The load's estimate rests while a unit is far from its setpoint, so the readings must agree.
+    read_kw = _rest_kw(meter.reading_kw - parts.read_kw, parts) - meter.rest_before_kw
+    lasting = abs(lesser(usual_kw, read_kw)) > abs(step_kw) / 2
     large = abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3
     return step_kw if settled and lasting and large else 0.0
 
