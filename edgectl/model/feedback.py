@@ -219,6 +219,7 @@ class MeterFeedback:
     usual_rest_kw: float = 0.0
     rest_before_kw: float = 0.0  # the same before those changes
     watched_seconds: float = 0.0  # of samples since the IT sensors began to cover the site
+    early_rests_kw: tuple[float, ...] = ()  # a few of the first of those
     fault: str = ""
     over_seconds: float = 0.0  # for which import has been above its limit
 

@@ -40,10 +40,19 @@ def test_only_a_lasting_step_of_the_meter_alone_is_a_disagreement(offset_kw, unr
 def test_a_load_that_recovers_while_a_unit_draws_less_than_it_was_told_is_no_disagreement():
     meter = MeterFeedback()
     for tick in range(60):
-        load_kw, read_kw = 60 if 30 <= tick < 33 else 70, 30 if tick < 33 else 4
+        load_kw, read_kw = 60 if 30 <= tick < 32 else 70, 30 if tick < 32 else 4
         at, parts = (
             Moment(CONTROL, 1e9 + 120 * tick, 120.0, True),
             Parts(read_kw, read_kw, 30, 30, 0, -load_kw, 0, False),
         )
         meter = observe_meter(meter, load_kw + read_kw + 0.1 * (tick % 2), 0.0, parts, at)
         assert not disagreement_kw(meter, parts, at)
+
+
+def test_one_wild_sample_at_the_start_is_not_learned():
+    meter = MeterFeedback()
+    for tick in range(12):
+        at, read_kw = Moment(CONTROL, 1e9 + 120 * tick, 120.0, True), 10 if tick == 1 else 48
+        parts = Parts(read_kw, read_kw, 48, 48, 0, -70, 0, False)
+        meter = observe_meter(meter, 118 + 0.1 * (tick % 2), 0.0, parts, at)
+    assert meter.usual_rest_kw == pytest.approx(0, abs=0.2)

@@ -27,6 +27,7 @@ _BELOW_ITS_PARTS = "reads less than the assets alone draw"
 
 _JUMP = 0.1  # of the load: a larger change must be read twice
 _ABSURD_SAMPLES = 4  # ... and one that more than doubles the import, this often
+_EARLY_SAMPLES = 10
 _COLLAPSE = 0.25
 _VISIBLE = 0.025  # of the load: a move of the assets that any meter shows
 _UNSEEN_RISE_PER_HOUR = 0.2  # of the load, while the meter stands still
@@ -72,16 +73,17 @@ def observe_meter(
     if meter.watched_seconds >= 2 * lag or parts.unexplained_kw is None or meter.import_kw is None:
         return meter
     # One sample is too little to know what the meter shows beyond the IT sensors.
-    seconds = clamp(meter.measured - last.measured, 1e-3, lag / 2)
-    watched = meter.watched_seconds + seconds
-    news_kw = _rest_kw(meter.import_kw - parts.read_kw, parts) - last.usual_rest_kw
-    mean_kw = last.usual_rest_kw + news_kw * seconds / watched
+    watched = meter.watched_seconds + clamp(meter.measured - last.measured, 1e-3, lag / 2)
+    early_kw = meter.early_rests_kw if meter.watched_seconds else ()
+    if len(early_kw) <= _EARLY_SAMPLES * watched / (2 * lag):
+        early_kw = (*early_kw, _rest_kw(meter.import_kw - parts.read_kw, parts))
     return replace(
         meter,
         watched_seconds=watched,
+        early_rests_kw=early_kw,
         rest_kw=_rest_kw(meter.load_kw or 0.0, parts),
-        usual_rest_kw=mean_kw,
-        rest_before_kw=mean_kw,
+        usual_rest_kw=median(early_kw),
+        rest_before_kw=median(early_kw),
     )
 
 
