@@ -106,7 +106,8 @@ def _refusal(found: Holding, steps: RoomSteps) -> str | None:
     if found.cooling_kwh_per_c < found.storage_doubt * (-1.0 if clear else 1.5):
         return (
             "the cooling power does not rise while the room cools down. Check that power_kw is "
-            "this room's cooling, and that each row's power applies until the next row"
+            "this room's cooling, and that each row's power applies until the next row. If an "
+            "economizer did the cooling, test again in warmer weather"
         )
     widest_kw = _WIDEST_DOUBT * (found.it_kw + steps.power_kw.mean())
     if found.site_doubt > max(abs(found.site_kw_per_c), widest_kw):

@@ -43,7 +43,7 @@ def test_a_load_that_recovers_while_a_unit_draws_less_than_it_was_told_is_no_dis
         load_kw, read_kw = 60 if 30 <= tick < 32 else 70, 30 if tick < 32 else 4
         at, parts = (
             Moment(CONTROL, 1e9 + 120 * tick, 120.0, True),
-            Parts(read_kw, read_kw, 30, 30, 0, -load_kw, 0, False),
+            Parts(read_kw, read_kw, 30, 30, 0, -70, 0, False),
         )
         meter = observe_meter(meter, load_kw + read_kw + 0.1 * (tick % 2), 0.0, parts, at)
         assert not disagreement_kw(meter, parts, at)
