@@ -83,10 +83,12 @@ def _concluded(refit: Refit, tallies: tuple[ZoneTally, ...], zone: Zone) -> Refi
         return replace(refit, tallies=None)
     variance = (_SURE[0] * last) ** 2 + (_SURE[1] * found.it_kw) ** 2 + changed
     weight = variance / (variance + (doubt / 2) ** 2 + 1e-12)
-    # Once the last value is no guide, an uncertain one is drawn toward zero, so as to claim less.
-    unsure = (doubt / 2) ** 2 / (found.site_kw_per_c**2 + (doubt / 2) ** 2 + 1e-12)
-    found_kw_per_c = found.site_kw_per_c * (1 - unsure * changed / (variance + 1e-12))
-    measured = last + weight * (found_kw_per_c - last)
+    # Once the last value is no guide, the new one errs toward zero, so that less is claimed.
+    new = found.site_kw_per_c
+    unsure = new * (doubt / 2) ** 2 / (new**2 + (doubt / 2) ** 2 + 1e-12)
+    if new * last > last**2:
+        unsure = math.copysign(doubt, new)
+    measured = last + weight * (new - unsure * changed / (variance + 1e-12) - last)
     reach = max(_BOUND[0] * abs(configured), _BOUND[1] * found.it_kw)
     kw_per_c = clamp(measured, configured - reach, configured + reach)
     return Refit(configured, kw_per_c, refit.began, kw_per_c != measured, None)
