@@ -1,6 +1,5 @@
 """The state of every bridge's points, for `doctor`. Nothing is written or published."""
 
-import secrets
 import time
 from contextlib import suppress
 from importlib import import_module
@@ -10,8 +9,7 @@ from typing import TYPE_CHECKING
 from edgectl.bridges.reports import PointState
 from edgectl.config.root import Config
 from edgectl.model.times import HOUR
-from edgectl.mqtt.link import Link
-from edgectl.mqtt.peer import RETAINED_SECONDS
+from edgectl.mqtt.peer import hear_retained
 from edgectl.mqtt.telemetry.payload import parse_json
 from edgectl.mqtt.telemetry.refusals import Refusal
 from edgectl.system.errors import InputError
@@ -84,8 +82,5 @@ def _reports(config: Config, kinds: list[str]) -> dict[str, list[PointState]]:
                 ]
 
     topics = [f"{config.topic_prefix}bridge/{kind}" for kind in kinds]
-    name = f"edgectl-{secrets.token_hex(6)}"
-    with Link(config.mqtt, client_id=name, subscriptions=topics, on_message=receive) as link:
-        if link.wait_connected(_CONNECT_SECONDS, or_refused=True):
-            time.sleep(RETAINED_SECONDS)
+    hear_retained(config, topics, receive, _CONNECT_SECONDS)
     return reports

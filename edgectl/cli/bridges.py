@@ -96,18 +96,15 @@ def prices(
 def _field(path: Path, kind: str, release: bool) -> None:
     from edgectl.bridges.field.service import release_devices, run_field_bridge
     from edgectl.bridges.survey import field_bus
-    from edgectl.config.loader import load_config, load_for_release
-    from edgectl.system.logs import configure_logging
 
-    configure_logging()
-    config = (load_for_release if release else load_config)(path)
+    config = _start(path, release=release)
     if not (release_devices if release else run_field_bridge)(config, field_bus(config, kind)):
         raise typer.Exit(1)
 
 
-def _start(config: Path) -> "Config":
-    from edgectl.config.loader import load_config
+def _start(config: Path, *, release: bool = False) -> "Config":
+    from edgectl.config.loader import load_config, load_for_release
     from edgectl.system.logs import configure_logging
 
     configure_logging()
-    return load_config(config)
+    return (load_for_release if release else load_config)(config)

@@ -6,11 +6,13 @@ A live daemon does not start beside another. One in shadow mode moves to topics 
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 
 from edgectl.config.root import Config
 from edgectl.model.setpoints import LIFE_TICKS
+from edgectl.mqtt.batching import Receiver
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.payload import parse_json
 from edgectl.mqtt.telemetry.refusals import Refusal
@@ -62,13 +64,22 @@ class Peer:
 def ask_broker(config: Config, prefix: str) -> Peer:
     """With no broker, no daemon is found."""
     peer = Peer(prefix, max(LIFE_TICKS * config.control.tick_seconds, _LEAST_LATE_SECONDS))
-    name = f"edgectl-{secrets.token_hex(6)}"
-    with Link(
-        config.mqtt, client_id=name, subscriptions=peer.topics, on_message=peer.receive
-    ) as link:
-        if link.wait_connected(_CONNECT_SECONDS, or_refused=True):
-            peer.settled.wait(RETAINED_SECONDS)
+    hear_retained(config, peer.topics, peer.receive, _CONNECT_SECONDS, peer.settled.wait)
     return peer
+
+
+def hear_retained(
+    config: Config,
+    topics: list[str],
+    receive: Receiver,
+    connect_seconds: float,
+    wait: Callable[[float], object] = time.sleep,
+) -> None:
+    """Over a connection of its own, which publishes nothing. `wait` may end early."""
+    name = f"edgectl-{secrets.token_hex(6)}"
+    with Link(config.mqtt, client_id=name, subscriptions=topics, on_message=receive) as link:
+        if link.wait_connected(connect_seconds, or_refused=True):
+            wait(RETAINED_SECONDS)
 
 
 def daemon_prefix(config: Config) -> str:

@@ -15,7 +15,7 @@ from edgectl.bridges.field.driver import (
 )
 from edgectl.bridges.field.service import FieldBus
 from edgectl.bridges.modbus.client import ModbusUnit
-from edgectl.bridges.modbus.registers import number_in, words_for
+from edgectl.bridges.modbus.registers import number_in, reading_of, words_for
 from edgectl.bridges.modbus.sunspec import SunSpec
 from edgectl.config.field_devices import FieldPoint, Modbus, ModbusPoint
 from edgectl.config.root import Config
@@ -156,13 +156,9 @@ class ModbusDriver(Driver):
             self._groups.remove(group)
             self._groups += [[point] for point in group]
             return {point: self._read_group([point])[point] for point in group}
-        values = {
-            p: _number(p, words[p.address - first :][: p.words], p.not_available) for p in group
-        }
-        absent = 'the device says "not available"'
         return {
-            p: PointReading(value, fault=absent if value is None else None)
-            for p, value in values.items()
+            p: reading_of(_number(p, words[p.address - first :][: p.words], p.not_available))
+            for p in group
         }
 
 

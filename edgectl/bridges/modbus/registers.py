@@ -4,6 +4,8 @@ import math
 import struct
 from collections.abc import Sequence
 
+from edgectl.bridges.field.driver import PointReading
+
 _CODES = {
     "int16": "h", "uint16": "H", "int32": "i", "uint32": "I",
     "int64": "q", "uint64": "Q", "float32": "f", "float64": "d",
@@ -32,6 +34,10 @@ def number_in(
         math.isclose(value, mark, rel_tol=1e-7 * kind.startswith("float")) for mark in marks
     )
     return None if unusable else value
+
+
+def reading_of(value: float | None) -> PointReading:
+    return PointReading(value, fault='the device says "not available"' if value is None else None)
 
 
 def words_for(value: float, kind: str, *, low_first: bool = False) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from edgectl.bridges.field.driver import DeviceError, PointReading, refusal_ignored
 from edgectl.bridges.modbus.client import ModbusUnit
-from edgectl.bridges.modbus.registers import number_in
+from edgectl.bridges.modbus.registers import number_in, reading_of
 from edgectl.config.field_devices import WORDS
 
 _BASES = (40000, 0, 50000)
@@ -44,10 +44,7 @@ class SunSpecMap:
             return PointReading(
                 None, fault=f"the SunSpec map lacks {what}; its models are {models}"
             )
-        value = self.first(choices)
-        return PointReading(
-            value, fault='the device says "not available"' if value is None else None
-        )
+        return reading_of(self.first(choices))
 
     def first(self, choices: tuple[Register, ...]) -> float | None:
         values = (self.value(register) for register in choices if self.has(register))
