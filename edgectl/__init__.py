@@ -5,7 +5,7 @@ Times are seconds since the epoch, a name ends in its unit, and grid import and 
 are positive.
 """
 
-from edgectl.control.p3 import drift_plus_penalty
+from edgectl.control.policies.p3 import drift_plus_penalty
 from edgectl.model.decision import Flows
 
 __all__ = ["Flows", "drift_plus_penalty"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.tariff import Charge, tariff_of
+from edgectl.control.tariff.rates import Charge, tariff_of
 from edgectl.model.arrays import Floats, Indices
 from edgectl.model.trace import Trace
 

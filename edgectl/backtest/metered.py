@@ -12,7 +12,7 @@ from edgectl.backtest.bill import demand_costs, swings_kw
 from edgectl.backtest.plant import plant_of
 from edgectl.backtest.run import uncontrolled_jobs
 from edgectl.config.site import Site
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.text import counted, span

@@ -14,11 +14,11 @@ from edgectl.backtest.bill import edges_of, export_prices, intervals_of, prices_
 from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
-from edgectl.control.assets.solar import plan_solar
-from edgectl.control.limits import site_limit_kw
+from edgectl.control.assets.solar.supply import plan_solar
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import DEADLINE_PENALTY, SITE_PENALTY, Horizon, SiteProgram
-from edgectl.control.tariff import Charge, tariff_of
+from edgectl.control.safety.limits import site_limit_kw
+from edgectl.control.tariff.rates import Charge, tariff_of
 from edgectl.model.arrays import Floats, Indices
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR

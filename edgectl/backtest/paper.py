@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from edgectl.config.assets import Battery
-from edgectl.control.assets.battery import batteries_of
+from edgectl.control.assets.battery.storage import batteries_of
 from edgectl.control.lp.program import Program
-from edgectl.control.p3 import drift_plus_penalty
+from edgectl.control.policies.p3 import drift_plus_penalty
 from edgectl.control.policies.queue import paper_queue, remember, v_max
 from edgectl.control.policies.tuned import battery_powers
 from edgectl.model.arrays import Floats

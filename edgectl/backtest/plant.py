@@ -13,12 +13,12 @@ from edgectl.backtest.bill import (
     prices_paid,
 )
 from edgectl.config.site import Site
-from edgectl.control.assets.battery import Batteries, batteries_of
+from edgectl.control.assets.battery.storage import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import rooms_at_rest
 from edgectl.control.assets.room.rooms import Rooms
-from edgectl.control.limits import site_limit_kw
-from edgectl.control.tariff import energy_cost, tariff_of
+from edgectl.control.safety.limits import site_limit_kw
+from edgectl.control.tariff.rates import energy_cost, tariff_of
 from edgectl.model.arrays import Floats, within
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Operation, Outcome, Trace

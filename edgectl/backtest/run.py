@@ -12,7 +12,7 @@ from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.control.assets.room import thermal
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import Floats, total

@@ -39,8 +39,8 @@ def check(config: ConfigOption) -> None:
     from edgectl.cli.terminal import say, show_table
     from edgectl.commissioning.flexibility import config_warnings, flexibilities, on_expiry, safety
     from edgectl.config.loader import load_config
-    from edgectl.control.tariff import tariff_of
-    from edgectl.control.tariff_terms import terms
+    from edgectl.control.tariff.rates import tariff_of
+    from edgectl.control.tariff.terms import terms
 
     site = load_config(config)
     control = site.control

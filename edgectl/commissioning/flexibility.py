@@ -8,9 +8,9 @@ from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import rooms_at_rest
-from edgectl.control.fleet import jobs_under_kw
-from edgectl.control.limits import site_limit_kw
 from edgectl.control.policies.queue import v_max
+from edgectl.control.safety.fleet import jobs_under_kw
+from edgectl.control.safety.limits import site_limit_kw
 from edgectl.model.state import Extremes
 from edgectl.model.times import HOUR
 from edgectl.system.text import printable

@@ -8,22 +8,28 @@ import math
 from dataclasses import replace
 
 from edgectl.config.site import Site
-from edgectl.control import actions
+from edgectl.control.accounting.shadow import advance_twin, through_twin
 from edgectl.control.assets.jobs.ledger import close_ledger
-from edgectl.control.baseline import fallback_cause, left_at_baseline
-from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs, mean_ambient_c
-from edgectl.control.learning import learn, modelled_demand, month_peak_kw
-from edgectl.control.limits import covering_limit_kw, event_limit_kw, import_limits
-from edgectl.control.p3 import split
-from edgectl.control.policies import lyapunov, none
+from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.learning import learn, modelled_demand, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
+from edgectl.control.policies.p3 import split
 from edgectl.control.policies.queue import paper_queue, tuned_queue
 from edgectl.control.policies.step_test import with_step_tests
-from edgectl.control.projection import Allocation, demand_kw, highest, lowest, project, states_after
-from edgectl.control.shadow import advance_twin, through_twin
-from edgectl.control.tariff import cost_of, tariff_of
-from edgectl.control.virtual_battery import baseline_of, merge
+from edgectl.control.policies.virtual_battery import baseline_of, merge
+from edgectl.control.safety.baseline import fallback_cause, left_at_baseline
+from edgectl.control.safety.fleet import Fleet, Spans, assemble, flexible_jobs, mean_ambient_c
+from edgectl.control.safety.limits import covering_limit_kw, event_limit_kw, import_limits
+from edgectl.control.safety.projection import (
+    Allocation,
+    demand_kw,
+    highest,
+    lowest,
+    project,
+    states_after,
+)
+from edgectl.control.tariff.rates import cost_of, tariff_of
 from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode, Policy
 from edgectl.model.prices import PriceDistribution

@@ -9,9 +9,9 @@ from dataclasses import replace
 import structlog
 
 from edgectl.config.root import Config
-from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.accounting.saving import balance_cost
 from edgectl.control.estimation.jobs import cautious_feedback
-from edgectl.control.saving import balance_cost
+from edgectl.control.safety.baseline import baseline_setpoints
 from edgectl.daemon.alarms import ActiveAlarms, gateway_alarms, pause_alarms, signal_alarms
 from edgectl.daemon.cycle import Cycle
 from edgectl.daemon.slots import RunningTotals, SlotLog

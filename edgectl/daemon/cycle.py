@@ -14,9 +14,9 @@ from typing import NamedTuple
 import structlog
 
 from edgectl.config.site import Site
-from edgectl.control.baseline import baseline_setpoints
 from edgectl.control.estimation.estimate import estimate
-from edgectl.control.guard import guard
+from edgectl.control.safety.baseline import baseline_setpoints
+from edgectl.control.safety.guard import guard
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotLog

@@ -7,7 +7,7 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from edgectl.config.root import Config
-from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.safety.baseline import baseline_setpoints
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.setpoint_writer import SetpointWriter
 from edgectl.daemon.slots import NO_SLOT

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.importers.joining import joined
 from edgectl.importers.plausibility import plausible
 from edgectl.importers.recordings import AMBIENT, LOAD, PRICE, SOLAR, read_recording

@@ -7,6 +7,7 @@ from typing import Literal
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats
+from edgectl.model.checks import Check
 from edgectl.model.feedback import ZoneTally
 from edgectl.model.snapshot import Jobs
 
@@ -176,3 +177,4 @@ class Decision:
     jobs: JobActions | None = None
     batteries: tuple[BatteryAction, ...] = ()
     plan: Plan | None = None
+    checks: tuple[Check, ...] = ()  # as they stood when it was made

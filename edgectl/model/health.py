@@ -1,8 +1,9 @@
 """What the daemon tells of itself, for the page, the metrics and `edgectl status`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from edgectl.model.checks import Check
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.feedback import Tally
 from edgectl.model.setpoints import Alarm, Setpoints
@@ -55,5 +56,6 @@ class Health:
     overall: Totals = field(default_factory=Totals)
     record: SlotRecord | None = None  # the latest
     snapshot: Snapshot | None = None
+    checks: Sequence[Check] = ()  # at the last tick
     setpoints: Setpoints | None = None
     balance_cost: float = 0.0  # of what has been put off, less what has been stored

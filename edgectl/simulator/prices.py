@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.world import draw, drift

@@ -11,7 +11,7 @@ from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.compare import compare
 from edgectl.backtest.report.savings import by_asset
 from edgectl.backtest.run import run_policy, run_uncontrolled
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.importers.peaks import with_peaks
 from edgectl.importers.spelling import Spelling
 from edgectl.importers.traces import Recording

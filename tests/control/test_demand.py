@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from edgectl.control.demand import booked
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff.demand import booked
+from edgectl.control.tariff.rates import Tariff
 from edgectl.model.feedback import Demand
 from tests.support.bench_site import Bench
 from tests.support.cases import BATTERY, MONDAY, site_of

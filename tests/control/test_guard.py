@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from edgectl.control.estimation.jobs import cautious_feedback
-from edgectl.control.guard import guard
+from edgectl.control.safety.guard import guard
 from edgectl.control.step import decide
 from edgectl.model.decision import Mode
 from edgectl.model.feedback import Feedback

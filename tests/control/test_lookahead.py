@@ -5,7 +5,7 @@ import pytest
 
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.run import run_policy
-from edgectl.control.history import MOST_STEPS, edges_from
+from edgectl.control.estimation.history import MOST_STEPS, edges_from
 from edgectl.control.step import decide
 from edgectl.model.prices import PriceCurve
 from edgectl.model.state import State

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgectl.control.demand import booked
 from edgectl.control.step import decide
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.demand import booked
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.decision import Limit, Mode
 from edgectl.model.feedback import Demand, Feedback
 from edgectl.model.snapshot import SITE, Event

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from edgectl.control.tariff import Tariff
+from edgectl.control.tariff.rates import Tariff
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import LikelyPeak
 from tests.support.cases import HOUR, MONDAY, site_of

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from edgectl.config.root import Storage
 from edgectl.config.site import Site
-from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.safety.baseline import baseline_setpoints
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.orders import Orders
 from edgectl.model.feedback import Feedback

@@ -1,8 +1,8 @@
 """What a backtest takes for granted, in words for someone who has to sign for it."""
 
 from edgectl.backtest.report.comparison import Comparison
-from edgectl.control.tariff import tariff_of
-from edgectl.control.tariff_terms import terms
+from edgectl.control.tariff.rates import tariff_of
+from edgectl.control.tariff.terms import terms
 from edgectl.system.text import counted, span
 
 

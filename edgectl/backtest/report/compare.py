@@ -17,7 +17,7 @@ from edgectl.backtest.run import run_fixed_setpoints, run_policy, run_uncontroll
 from edgectl.config.assets import Cluster
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.importers.traces import Recording
 from edgectl.importers.workloads import SubmittedJobs
 from edgectl.model.decision import Policy

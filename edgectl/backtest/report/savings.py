@@ -11,7 +11,7 @@ import numpy as np
 
 from edgectl.backtest.plant import plant_of, rooms_saving
 from edgectl.backtest.report.comparison import Comparison
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
 from edgectl.model.trace import Outcome

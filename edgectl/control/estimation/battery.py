@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from edgectl.config.assets import Battery
 from edgectl.config.site import Control
-from edgectl.control.assets.battery import gain_kwh
+from edgectl.control.assets.battery.storage import gain_kwh
 from edgectl.control.estimation.signals import (
     beyond,
     clamp,

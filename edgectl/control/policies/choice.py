@@ -5,10 +5,10 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from edgectl.config.site import Site
-from edgectl.control.fleet import Fleet, fixed_import_kw
-from edgectl.control.projection import Dispatch
-from edgectl.control.tariff import Tariff
-from edgectl.control.virtual_battery import Baseline
+from edgectl.control.policies.virtual_battery import Baseline
+from edgectl.control.safety.fleet import Fleet, fixed_import_kw
+from edgectl.control.safety.projection import Dispatch
+from edgectl.control.tariff.rates import Tariff
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.decision import Plan, Queue, VirtualBattery
 from edgectl.model.prices import PriceDistribution

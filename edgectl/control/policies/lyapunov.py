@@ -3,13 +3,13 @@
 import numpy as np
 
 from edgectl.control.assets.jobs.headroom import Headroom, under
-from edgectl.control.p3 import drift_plus_penalty
 from edgectl.control.policies import tuned, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.none import baseline_dispatch
 from edgectl.control.policies.outlook import Outlook, outlook_of
+from edgectl.control.policies.p3 import drift_plus_penalty
 from edgectl.control.policies.peaks import BatteryPool, peak_reserve_kwh
-from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.model.snapshot import Event
 from edgectl.model.times import HOUR
 

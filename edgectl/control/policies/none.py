@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from edgectl.control.fleet import Fleet
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.projection import Allocation, Dispatch
-from edgectl.control.virtual_battery import Baseline
+from edgectl.control.policies.virtual_battery import Baseline
+from edgectl.control.safety.fleet import Fleet
+from edgectl.control.safety.projection import Allocation, Dispatch
 
 
 def baseline_dispatch(fleet: Fleet, baseline: Baseline) -> Dispatch:

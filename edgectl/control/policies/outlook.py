@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.control.fleet import Fleet
-from edgectl.control.history import (
+from edgectl.control.estimation.history import (
     Series,
     by_day,
     edges_from,
@@ -17,6 +16,7 @@ from edgectl.control.history import (
 )
 from edgectl.control.policies.choice import Situation
 from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, pace_share, standings
+from edgectl.control.safety.fleet import Fleet
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.times import DAY, HOUR
 

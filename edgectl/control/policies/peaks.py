@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.control.assets.battery import Batteries
-from edgectl.control.demand import known_peaks_kw
-from edgectl.control.history import Series, by_day
+from edgectl.control.assets.battery.storage import Batteries
+from edgectl.control.estimation.history import Series, by_day
 from edgectl.control.policies.choice import Situation
-from edgectl.control.tariff import Charge, Tariff, period_after
+from edgectl.control.tariff.demand import known_peaks_kw
+from edgectl.control.tariff.rates import Charge, Tariff, period_after
 from edgectl.model.arrays import Flags, Floats, total
 from edgectl.model.state import History
 from edgectl.model.times import DAY, HOUR

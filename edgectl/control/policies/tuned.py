@@ -6,13 +6,13 @@ is below its own threshold. That comes from the published prices, or else from r
 
 import numpy as np
 
-from edgectl.control.assets.battery import Batteries
+from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.assets.room.rooms import HOLD_HOURS, Rooms
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.outlook import Outlook
 from edgectl.control.policies.queue import prices_a_day
 from edgectl.control.policies.windows import battery_rule, job_powers, job_threshold, rooms_ahead
-from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR

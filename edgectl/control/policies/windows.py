@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.control.assets.battery import Batteries
+from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.policies.outlook import Outlook

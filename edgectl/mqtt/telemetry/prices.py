@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from edgectl.config.signals import PRICE_LIST, PRICE_NOW, Signal
 from edgectl.config.site import Site
-from edgectl.control.tariff import tariff_of
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.health import SignalStatus
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR, Instant, rfc3339

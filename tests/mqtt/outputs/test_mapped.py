@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgectl.control.baseline import baseline_setpoints
+from edgectl.control.safety.baseline import baseline_setpoints
 from edgectl.model.decision import Mode
 from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import (

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.control.history import DAYS, Series, by_day, over_steps, seen_mean, usual_day
+from edgectl.control.estimation.history import (
+    DAYS,
+    Series,
+    by_day,
+    over_steps,
+    seen_mean,
+    usual_day,
+)
 from edgectl.model.arrays import Floats
 from edgectl.model.prices import PriceCurve
 from edgectl.model.state import History

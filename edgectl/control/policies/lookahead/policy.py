@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from edgectl.control.assets.solar import plan_solar
-from edgectl.control.fleet import mean_ambient_c, steady_kw
-from edgectl.control.history import edges_from
-from edgectl.control.limits import covering_limit_kw, mean_limit_kw
+from edgectl.control.assets.solar.supply import plan_solar
+from edgectl.control.estimation.history import edges_from
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SiteProgram
 from edgectl.control.policies import lyapunov, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.lookahead.forecast import Forecast, forecast
 from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
-from edgectl.control.projection import Dispatch
+from edgectl.control.safety.fleet import mean_ambient_c, steady_kw
+from edgectl.control.safety.limits import covering_limit_kw, mean_limit_kw
+from edgectl.control.safety.projection import Dispatch
 from edgectl.model.arrays import Floats, some
 from edgectl.model.decision import Plan
 from edgectl.model.prices import PriceDistribution

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.demand import booked, known_peaks_kw, settled
-from edgectl.control.fleet import Fleet, fixed_import_kw, mean_ambient_c
-from edgectl.control.history import with_slot
+from edgectl.control.estimation.history import with_slot
 from edgectl.control.policies.peaks import with_last_day
 from edgectl.control.policies.queue import prices_a_day, remember, widen
-from edgectl.control.tariff import tariff_of
+from edgectl.control.safety.fleet import Fleet, fixed_import_kw, mean_ambient_c
+from edgectl.control.tariff.demand import booked, known_peaks_kw, settled
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import VirtualBattery
 from edgectl.model.feedback import Demand

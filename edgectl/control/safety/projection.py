@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edgectl.control.fleet import Fleet
+from edgectl.control.safety.fleet import Fleet
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Limit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
-from edgectl.control.fleet import Fleet
+from edgectl.control.safety.fleet import Fleet
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import VirtualBattery
 

@@ -9,10 +9,10 @@ from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
-from edgectl.control.demand import running_cap_kw
-from edgectl.control.fleet import Fleet
-from edgectl.control.projection import Dispatch, between, demand_kw, within_ranges
-from edgectl.control.tariff import tariff_of
+from edgectl.control.safety.fleet import Fleet
+from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.control.tariff.demand import running_cap_kw
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Decision, JobActions
 from edgectl.model.feedback import Demand

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.fleet import Fleet, flexible_jobs
-from edgectl.control.projection import Allocation, states_after
+from edgectl.control.safety.fleet import Fleet, flexible_jobs
+from edgectl.control.safety.projection import Allocation, states_after
 from edgectl.model.snapshot import Jobs, Snapshot
 from edgectl.model.state import Twin
 

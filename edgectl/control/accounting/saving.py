@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
-from edgectl.control.assets.battery import gain_kwh
+from edgectl.control.assets.battery.storage import gain_kwh
 from edgectl.control.assets.room import thermal
-from edgectl.control.demand import accrued, metered
 from edgectl.control.estimation.jobs import ordered_kw
 from edgectl.control.estimation.signals import clamp, toward
-from edgectl.control.tariff import cost_of, tariff_of
+from edgectl.control.tariff.demand import accrued, metered
+from edgectl.control.tariff.rates import cost_of, tariff_of
 from edgectl.model.arrays import total
 from edgectl.model.feedback import Feedback, Position, Tally, ZoneFeedback
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset

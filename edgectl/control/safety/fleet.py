@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.assets.battery import Batteries, read_batteries
+from edgectl.control.assets.battery.storage import Batteries, read_batteries
 from edgectl.control.assets.contract import Asset
 from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with_headroom
 from edgectl.control.assets.jobs.headroom import Headroom, under
@@ -19,10 +19,10 @@ from edgectl.control.assets.jobs.workload import LEAST_KEPT, Workload, workload_
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import room_states, rooms_of, warmth_kw
 from edgectl.control.assets.room.rooms import Rooms
-from edgectl.control.assets.solar import SolarArray, read_solar
-from edgectl.control.history import edges_from, highest_by_step, highest_of_late
-from edgectl.control.limits import ImportLimits, coming_event_kwh, site_limit_kw
-from edgectl.control.tariff import tariff_of
+from edgectl.control.assets.solar.supply import SolarArray, read_solar
+from edgectl.control.estimation.history import edges_from, highest_by_step, highest_of_late
+from edgectl.control.safety.limits import ImportLimits, coming_event_kwh, site_limit_kw
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import some, total, within
 from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot

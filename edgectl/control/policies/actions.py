@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.projection import Allocation
+from edgectl.control.safety.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, Queue, ZoneAction
 from edgectl.model.feedback import ZoneFeedback, ZoneTally

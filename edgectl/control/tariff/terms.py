@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from edgectl.config.market import DAY_KINDS, EVERY_MONTH, Market, TariffWindow
-from edgectl.control.tariff import Charge, Tariff
+from edgectl.control.tariff.rates import Charge, Tariff
 from edgectl.system.text import counted, printable, span
 
 _DAY_NAMES = {DAY_KINDS: "", DAY_KINDS[:5]: "weekdays", DAY_KINDS[5:]: "weekends and holidays"}

@@ -9,7 +9,7 @@ import numpy as np
 
 from edgectl.config.market import EVERY_MONTH
 from edgectl.config.site import Site
-from edgectl.control.tariff_calendar import ADDER, CHARGES, EXPORT, RATE, SOLD, TariffCalendar
+from edgectl.control.tariff.calendar import ADDER, CHARGES, EXPORT, RATE, SOLD, TariffCalendar
 from edgectl.model.arrays import Flags, Floats, Indices
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import LikelyPeak

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from edgectl.config.site import Site
 from edgectl.control.estimation.trust import SUSPECT, standing
-from edgectl.control.limits import event_limit_kw, site_limit_kw
+from edgectl.control.safety.limits import event_limit_kw, site_limit_kw
 from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import JOBS, METER, SITE, Snapshot, battery_asset, zone_asset

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from edgectl.config.market import ALL_HOURS
-from edgectl.control.tariff import Charge, Tariff, period_after
+from edgectl.control.tariff.rates import Charge, Tariff, period_after
 from edgectl.model.feedback import Demand, Interval, MeterFeedback
 from edgectl.model.state import Peak
 from edgectl.model.times import HOUR

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.alarms import plant_alarms, watch_import
+from edgectl.control.accounting.saving import account
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import (
     Pace,
@@ -19,21 +19,21 @@ from edgectl.control.assets.room.tracking import (
     room_setpoints,
     zone_baseline,
 )
-from edgectl.control.baseline import (
+from edgectl.control.estimation.battery import most_charge_kw
+from edgectl.control.estimation.estimate import estimate, with_setpoints
+from edgectl.control.safety.alarms import plant_alarms, watch_import
+from edgectl.control.safety.baseline import (
     baseline_setpoints,
     fallback_cause,
     jobs_baseline,
     left_at_baseline,
 )
-from edgectl.control.demand import metered
-from edgectl.control.estimation.battery import most_charge_kw
-from edgectl.control.estimation.estimate import estimate, with_setpoints
-from edgectl.control.fleet import Fleet, Spans, assemble, flexible_jobs
-from edgectl.control.intent import Intent, baseline_intent, decided_intent
-from edgectl.control.limits import event_limit_kw, import_limits
-from edgectl.control.projection import Allocation, project
-from edgectl.control.saving import account
-from edgectl.control.tariff import tariff_of
+from edgectl.control.safety.fleet import Fleet, Spans, assemble, flexible_jobs
+from edgectl.control.safety.intent import Intent, baseline_intent, decided_intent
+from edgectl.control.safety.limits import event_limit_kw, import_limits
+from edgectl.control.safety.projection import Allocation, project
+from edgectl.control.tariff.demand import metered
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.feedback import Feedback

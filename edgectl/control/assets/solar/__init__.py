@@ -1,0 +1,1 @@
+"""Solar panels behind an inverter that can be curtailed."""
