@@ -36,6 +36,9 @@ def simulate(
     wrong_model: Annotated[
         bool, typer.Option("--wrong-model", help="Make the site differ from its configuration.")
     ] = False,
+    ordinary_life: Annotated[
+        bool, typer.Option("--ordinary-life", help="Give the site habits, which the seed picks.")
+    ] = False,
     thermostat: Annotated[
         bool, typer.Option("--thermostat", help="Cooling follows temperature_c, not power_kw.")
     ] = False,
@@ -45,6 +48,7 @@ def simulate(
     """Play the configured site on its broker, with generated data."""
     stop = _stop_on_signal()
     from edgectl.config.loader import load_config
+    from edgectl.simulator.habit_mix import draw_habits
     from edgectl.simulator.mismatch import EXACT, WRONG
     from edgectl.simulator.mqtt_site import MqttSite
     from edgectl.simulator.session import narrate, real_devices
@@ -58,6 +62,8 @@ def simulate(
     configure_logging()
     site = load_config(config)
     mismatch = replace(WRONG if wrong_model else EXACT, thermostat=thermostat)
+    if ordinary_life:
+        mismatch = replace(mismatch, habits=draw_habits(site, seed))
     real = real_devices(site, without or ())
     with MqttSite(site, Clock(speed, origin or 0.0), seed, mismatch, real) as mqtt_site:
         for line in narrate(site, mqtt_site, slots, stop):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
@@ -13,6 +14,8 @@ from edgectl.model.times import rfc3339
 from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
 
 Payload = dict[str, Any]
+
+_deadline_text = lru_cache(maxsize=1024)(rfc3339)  # the same ones are written at every round
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +77,7 @@ def _job_entries(jobs: Jobs) -> list[Payload]:
     return [
         {
             "id": job,
-            "deadline": rfc3339(jobs.deadline.item(index)),
+            "deadline": _deadline_text(jobs.deadline.item(index)),
             "max_power_kw": jobs.max_power_kw.item(index),
             "remaining_kwh": jobs.remaining_kwh.item(index),
             "power_kw": jobs.power_kw.item(index),

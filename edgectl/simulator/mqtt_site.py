@@ -3,6 +3,7 @@
 A setpoint takes effect at the moment it arrived, however late this thread gets to it. Nothing is
 retained, so no generated reading outlives the simulation; instead the list of prices is sent again
 in each slot, whenever the daemon announces itself, and with the first round in every five seconds.
+Devices that report slowly, or on change, also send all they have when the daemon announces itself.
 """
 
 import json
@@ -22,6 +23,7 @@ from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.simulator.messages import DeviceSetpoint, readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT, Mismatch
+from edgectl.simulator.rhythm import Rhythm
 from edgectl.simulator.simulation import RealPart, Simulation
 from edgectl.system.clock import Clock
 
@@ -46,6 +48,7 @@ class MqttSite:
         self._config = config
         self._clock = clock
         self._real = real
+        self._rhythm = Rhythm(mismatch.habits, seed)
         self._heard = Readings(config) if real - {METER} else None
         self._assets = {f"{config.topic_prefix}setpoint/{a}": a for a in config.assets}
         self._arrived: deque[tuple[float, str, DeviceSetpoint | None]] = deque(maxlen=_MOST_WAITING)
@@ -88,6 +91,7 @@ class MqttSite:
 
     def _connected(self) -> None:
         self._prices_sent = None
+        self._rhythm.reconnected()
         if self._heard:
             self._heard.reconnected()
 
@@ -100,6 +104,7 @@ class MqttSite:
                 self.refused += 1
         elif topic == self._status:
             self._prices_sent = None
+            self._rhythm.reconnected()
         elif self._heard:
             self._heard.receive(topic, payload, retained, now)
 
@@ -133,6 +138,8 @@ class MqttSite:
         edition = snapshot.slot_start, len(snapshot.prices.starts), repeat
         sent, self._prices_sent = self._prices_sent, edition
         for device, values in readings(snapshot, with_list=sent != edition):
-            if device not in self._real:
+            if device in self._real:
+                continue
+            if due := self._rhythm.sent(snapshot.time, device, values):
                 topic = f"{self._config.topic_prefix}telemetry/{device}"
-                self.link.publish(Message(topic, json.dumps(values | stamp).encode(), qos=0))
+                self.link.publish(Message(topic, json.dumps(due | stamp).encode(), qos=0))

@@ -77,11 +77,15 @@ class Plant:
             if zone_asset(zone.name) not in real
         ]
         self.storage = [
-            SimulatedBattery(b) for b in site.batteries if battery_asset(b.name) not in real
+            SimulatedBattery(battery, mismatch.habits)
+            for battery in site.batteries
+            if battery_asset(battery.name) not in real
         ]
         self.scheduler: Scheduler | None = None
         if site.jobs and JOBS not in real:
-            self.scheduler = Scheduler(site.jobs.max_power_kw, mismatch.overrun_shows)
+            self.scheduler = Scheduler(
+                site.jobs.max_power_kw, mismatch.overrun_shows, mismatch.habits
+            )
         self._has_solar = site.solar is not None and SOLAR not in real
         self._solar_limit_kw = 0.0
 
@@ -99,14 +103,14 @@ class Plant:
         jobs_kw = conditions.real_jobs_kw
         if self.scheduler:
             jobs_kw += self.scheduler.advance(moment, seconds, valid(JOBS, moment))
-        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
+        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
         for room in self.rooms:
             order = valid(room.asset, moment)
             room.advance(seconds, conditions, jobs_kw, order, faults.get(room.zone.name))
-            demand_kw += room.power_kw + room.servers_kw
+            demand_kw += room.unit_kw(conditions) + room.servers_kw
         wear = 0.0
         for battery in self.storage:
-            wear += battery.advance(seconds, demand_kw, valid(battery.asset, moment))
+            wear += battery.advance(seconds, conditions, demand_kw, valid(battery.asset, moment))
             demand_kw += battery.power_kw
         if self._has_solar:
             limit = valid(SOLAR, moment)
@@ -118,8 +122,8 @@ class Plant:
         """What perfect instruments would read. Prices are not the plant's to tell."""
         jobs = self.scheduler.listing() if self.scheduler else None
         jobs_kw = conditions.real_jobs_kw + (float(jobs.power_kw.sum()) if jobs else 0.0)
-        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw
-        demand_kw += sum(room.power_kw + room.servers_kw for room in self.rooms)
+        demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
+        demand_kw += sum(room.unit_kw(conditions) + room.servers_kw for room in self.rooms)
         batteries = {}
         for battery in self.storage:
             power_kw = max(battery.power_kw, -max(demand_kw, 0.0))
@@ -129,7 +133,7 @@ class Plant:
         zones = {
             room.zone.name: ZoneReading(
                 room.temperature_c,
-                room.power_kw,
+                room.unit_kw(conditions),
                 conditions.ambient_c,
                 room.it_power_kw(conditions, jobs_kw) + room.servers_kw,
             )

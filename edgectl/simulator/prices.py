@@ -9,7 +9,7 @@ from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import DAY, HOUR
-from edgectl.simulator.world import draw, drift
+from edgectl.simulator.chance import draw, drift
 
 _SHORTEST_INTERVAL_SECONDS = 300
 

@@ -2,6 +2,7 @@
 
 By itself it runs jobs first come, first served, under the cluster's limit. A job that an order
 lists gets the power that it is given; one that runs whole cannot be stopped once it has started.
+A job may draw less than it is given, and its progress follows what it draws.
 """
 
 import math
@@ -12,7 +13,10 @@ import numpy as np
 
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
+from edgectl.simulator.chance import generator
+from edgectl.simulator.habits import NO_HABITS, Habits
 from edgectl.simulator.messages import DeviceSetpoint
+from edgectl.simulator.pulses import PulseTrain
 from edgectl.simulator.world import Submission
 
 _DONE_KWH = 1e-6
@@ -25,15 +29,29 @@ _NO_ORDER = DeviceSetpoint(math.inf)
 class _Job:
     asked: Submission
     left_kwh: float
-    power_kw: float = 0.0
+    power_kw: float = 0.0  # what it is given
+    share: float = 1.0  # of that, what it draws between checkpoints
+    checkpoints: PulseTrain | None = None  # on a clock that runs only while the job does
+
+    @property
+    def draw_kw(self) -> float:
+        dropped = self.checkpoints.value if self.checkpoints else 0.0
+        return self.power_kw * self.share * (1 - dropped)
+
+    def run(self, seconds: float) -> float:
+        """Returns its mean draw."""
+        train = self.checkpoints
+        dropped = train.advance(train.time + seconds) if train else 0.0
+        return self.power_kw * self.share * (1 - dropped)
 
 
 class Scheduler:
-    def __init__(self, limit_kw: float, overrun_shows: bool) -> None:
+    def __init__(self, limit_kw: float, overrun_shows: bool, habits: Habits = NO_HABITS) -> None:
         self.finished = 0
         self._finished_late = 0
         self._limit_kw = limit_kw
         self._overrun_shows = overrun_shows
+        self._habits = habits
         self._jobs: list[_Job] = []
 
     @property
@@ -46,7 +64,7 @@ class Scheduler:
         return self._finished_late + overdue
 
     def submit(self, submissions: Iterable[Submission]) -> None:
-        self._jobs.extend(_Job(asked, asked.needed_kwh) for asked in submissions)
+        self._jobs.extend(self._job(asked) for asked in submissions)
 
     def advance(self, moment: float, seconds: float, order: DeviceSetpoint | None) -> float:
         """Runs the jobs, and returns their mean power."""
@@ -54,11 +72,12 @@ class Scheduler:
         hours, used_kwh, ended = seconds / HOUR, 0.0, 0
         for job in self._jobs:
             if job.power_kw:
-                drawn_kwh = min(job.power_kw * hours, job.left_kwh)
+                mean_kw = job.run(seconds)
+                drawn_kwh = min(mean_kw * hours, job.left_kwh)
                 job.left_kwh -= drawn_kwh
                 used_kwh += drawn_kwh
                 if job.left_kwh <= _DONE_KWH:
-                    end = moment + drawn_kwh / job.power_kw * HOUR
+                    end = moment + drawn_kwh / mean_kw * HOUR
                     self._finished_late += end > job.asked.deadline + _SLACK_SECONDS
                     ended += 1
         if ended:
@@ -73,9 +92,18 @@ class Scheduler:
             np.array([job.asked.deadline for job in jobs], float),
             np.array([job.asked.max_power_kw for job in jobs], float),
             np.array([self._reported_kwh(job) for job in jobs], float),
-            np.array([job.power_kw for job in jobs], float),
+            np.array([job.draw_kw for job in jobs], float),
             np.array([job.asked.interruptible for job in jobs], bool),
         )
+
+    def _job(self, asked: Submission) -> _Job:
+        """Its habits follow from its id, so that it has the same ones in plant and twin."""
+        job = _Job(asked, asked.needed_kwh)
+        if shares := self._habits.job_draw:
+            job.share = generator(0, f"draw/{asked.id}").uniform(*shares)
+        if pulses := self._habits.checkpoints:
+            job.checkpoints = PulseTrain(pulses, generator(0, f"checkpoints/{asked.id}"), 0.0)
+        return job
 
     def _reported_kwh(self, job: _Job) -> float:
         asked = job.asked

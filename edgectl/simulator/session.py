@@ -29,6 +29,8 @@ def narrate(config: Config, mqtt_site: MqttSite, slots: int | None, stop: Event)
     """Runs to the end of `slots` slots, or until `stop` is set, and yields the lines to print."""
     simulation, broker = mqtt_site.simulation, f"{printable(config.mqtt.host)}:{config.mqtt.port}"
     yield f"Simulating {config.site.name} on {broker}. The data is generated. Ctrl-C stops."
+    if habits := simulation.mismatch.habits.names:
+        yield f"Its habits: {', '.join(habits)}."
     end = config.slot_start(simulation.start) + (slots or math.inf) * config.control.slot_seconds
     mqtt_site.link.wait_connected(_CONNECT_SECONDS)
     slot_start, troubles = None, ""

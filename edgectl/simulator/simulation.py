@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from edgectl.config.site import Site
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
-from edgectl.simulator.mismatch import EXACT, Mismatch, Sensors
+from edgectl.simulator.life import Life
+from edgectl.simulator.mismatch import EXACT, Mismatch
 from edgectl.simulator.plant import Plant
 from edgectl.simulator.prices import Exchange
 from edgectl.simulator.score import TwinComparison, score
+from edgectl.simulator.sensors import Sensors
 from edgectl.simulator.world import Conditions, World
 
 _LONGEST_STEP_SECONDS = 60.0
@@ -37,30 +39,41 @@ class Simulation:
         self.site = site
         self.start = start
         self.real_part = RealPart()
-        self._mismatch = mismatch
+        self.mismatch = mismatch
         self._world = World(site, seed, mismatch)
         self._exchange = Exchange(site, seed)
-        self._sensors = Sensors(mismatch, seed)
+        self._sensors = Sensors(site, mismatch, seed, start)
         self.plant = Plant(site, self._world, mismatch, real)
         self.twin = Plant(site, self._world, mismatch, real)
         self._price_seconds = 0.0
         # A moment of running before the start, so that the first readings show a live site.
         self.time = start - _WARM_UP_SECONDS
+        self._life = Life(site, mismatch.habits, seed, self.time, self._world.load_kw)
+        self._truths: dict[Plant, Snapshot] = {}
         self._quote()
-        self._conditions = self._look()
+        self._calm = self._look()
         self.advance(start)
 
     def advance(self, until: float) -> None:
         while self.time < until:
-            self._step(min(until, self.time + _LONGEST_STEP_SECONDS, self._quoted_until))
+            edge = min(self._quoted_until, self._life.next_edge)
+            self._step(min(until, self.time + _LONGEST_STEP_SECONDS, edge))
 
     def truth(self, plant: Plant) -> Snapshot:
-        return plant.observe(self.time, self._conditions)
+        """The state at this instant."""
+        if plant not in self._truths:
+            self._truths[plant] = plant.observe(self.time, self._life.instant(self._calm))
+        return self._truths[plant]
+
+    def crest_kw(self, plant: Plant) -> float:
+        """What the import would be now, with bursts and swings at their highest."""
+        return plant.observe(self.time, self._life.instant(self._calm, crest=True)).grid_kw or 0.0
 
     def read(self) -> Snapshot:
         """What the controller is told now."""
+        errors_kwh = {each.battery.name: each.charge_error_kwh for each in self.plant.storage}
         return replace(
-            self._sensors.read(self.truth(self.plant)),
+            self._sensors.read(self.truth(self.plant), errors_kwh),
             time=self.time,
             slot_start=self._slot_start,
             price_per_mwh=self._price_per_mwh,
@@ -75,19 +88,21 @@ class Simulation:
         hours, seconds = (self.time - self.start) / HOUR, end - self.time
         faults = {
             fault.zone: fault
-            for fault in self._mismatch.faults
+            for fault in self.mismatch.faults
             if fault.from_hours <= hours < fault.until_hours
         }
         submissions = self._world.submissions(self.time, end)
+        conditions = self._life.advance(self._calm, end)
         for plant in (self.plant, self.twin):
-            plant.advance(self.time, seconds, self._conditions, faults)
+            plant.advance(self.time, seconds, conditions, faults)
             if plant.scheduler and submissions:
                 plant.scheduler.submit(submissions)
-        self._price_seconds += self._conditions.price_per_mwh * seconds
+        self._price_seconds += conditions.price_per_mwh * seconds
         self.time = end
+        self._truths.clear()
         if end >= self._quoted_until:
             self._quote()
-        self._conditions = self._look()
+        self._calm = self._look()
 
     def _quote(self) -> None:
         """Prices change only at a slot's start or on a whole five minutes."""
@@ -101,6 +116,7 @@ class Simulation:
         self._prices = self._exchange.published(self.time)
 
     def _look(self) -> Conditions:
+        """The conditions now, before the site's habits."""
         real = self.real_part
         price = self._price_per_mwh if real.price_per_mwh is None else real.price_per_mwh
         conditions = self._world.conditions(self.time, price + self._adder_per_mwh)

@@ -6,12 +6,13 @@ depends only on a seed and a moment, so that any two runs see the same world.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from random import Random
 
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
+from edgectl.model import record
 from edgectl.model.times import DAY, HOUR
+from edgectl.simulator.chance import draw, drift, generator
 from edgectl.simulator.mismatch import Mismatch
 
 _JOBS_PER_HOUR = 4
@@ -20,24 +21,7 @@ _WHOLE_SHARE = 0.15
 _QUEUE_TICKS = 6  # how long the scheduler takes to start a job that runs whole
 
 
-def generator(seed: int, name: str, index: int) -> Random:
-    return Random(f"{seed}/{name}/{index}")
-
-
-@lru_cache(maxsize=4096)
-def draw(seed: int, name: str, index: int) -> float:
-    """A number between -1 and 1."""
-    return generator(seed, name, index).uniform(-1, 1)
-
-
-def drift(seed: int, name: str, position: float) -> float:
-    """A smooth path between -1 and 1 that takes a new turn at each whole `position`."""
-    index = math.floor(position)
-    weight = (1 - math.cos(math.pi * (position - index))) / 2
-    return draw(seed, name, index) * (1 - weight) + draw(seed, name, index + 1) * weight
-
-
-@dataclass(frozen=True, slots=True)
+@record
 class Conditions:
     price_per_mwh: float  # with the adder
     activity: float  # the IT load as a share of its usual level
@@ -46,6 +30,11 @@ class Conditions:
     ambient_c: float
     real_kw: float = 0.0  # what real devices draw, jobs aside; real solar counts below zero
     real_jobs_kw: float = 0.0
+    ripple: float = 0.0  # the share of the IT load that comes and goes within seconds
+    unmetered_kw: float = 0.0  # on the site's meter, and on no other
+    humidifier: float = 0.0  # what it draws, as a share of its cooling unit's rating
+    self_test_seconds: float = 0.0  # what is left of the batteries' self-test, if one is due
+    recalibrations: int = 0  # how many of the charge readings have come due
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +59,7 @@ class World:
         carried_kw = self._carried_kw()
         own_kw = sum(self.own_it_kw(zone) for zone in site.zones)
         given_kw = site.site.load_kw
-        self._load_kw = max(0.35 * carried_kw, own_kw) if given_kw is None else given_kw
+        self.load_kw = max(0.35 * carried_kw, own_kw) if given_kw is None else given_kw
         self._jobs_kw = min(0.25 * site.jobs.max_power_kw, 0.12 * carried_kw) if site.jobs else 0.0
 
     def own_it_kw(self, zone: Zone) -> float:
@@ -89,7 +78,7 @@ class World:
         return Conditions(
             price_per_mwh,
             activity,
-            self._load_kw * activity,
+            self.load_kw * activity,
             self._solar_kw(moment, hour),
             ambient_c,
         )
