@@ -1,13 +1,19 @@
-"""No single fault makes a drawn site less safe than its uncontrolled twin."""
+"""No single fault makes a drawn site less safe than its uncontrolled twin, and
+no sound site's ordinary life is taken for a fault.
+"""
 
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
-from tests.support.campaign import draw, findings
+from tests.support.campaign import draw, findings, outcome
+from tests.support.campaign_report import KEPT_SAVING
 from tests.support.field_faults import NoFault
+from tests.support.sound_days import sound_day
 
 QUICK, DRAWS = 16, 1000
+SOUND_DAYS = 100
 
 
 @pytest.mark.parametrize(
@@ -15,13 +21,33 @@ QUICK, DRAWS = 16, 1000
 )
 def test_one_fault_does_no_harm(seed):
     drawn = draw(seed)
-    assert list(findings(drawn, drawn.run())) == [], drawn.fault
+    assert list(findings(drawn, drawn.run())) == [], (drawn.fault, drawn.mismatch.habits)
 
 
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.soak) for n in range(2, 100))]
 )
 def test_with_no_fault_there_is_no_alarm(seed):
-    drawn = replace(draw(seed), fault=NoFault())
+    drawn = replace(draw(seed, with_habits=False), fault=NoFault())
     run = drawn.run()
     assert (list(findings(drawn, run)), run.alarms) == ([], {})
+
+
+@cache
+def sound_outcome(seed):
+    return outcome(sound_day(seed))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.soak) for n in range(2, SOUND_DAYS))]
+)
+def test_a_sound_day_gives_no_finding_and_no_alarm(seed):
+    day = sound_outcome(seed)
+    assert (day.findings, day.alarms) == ([], {}), day.drawn.mismatch.habits
+
+
+@pytest.mark.soak
+def test_sound_days_keep_their_saving():
+    days = [sound_outcome(seed) for seed in range(SOUND_DAYS)]
+    plain = sum(outcome(day.drawn.without_habits()).saving for day in days)
+    assert sum(day.saving for day in days) >= KEPT_SAVING * plain

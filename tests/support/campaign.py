@@ -1,13 +1,13 @@
 """Draws a site, a policy and one fault, and holds the plant against its uncontrolled twin.
 
-python -m tests.support.campaign FIRST_SEED END_SEED
+About half of the sites also have habits.
+
+python -m tests.support.campaign FIRST_SEED END_SEED [--compare] [--no-habits]
 """
 
-import logging
 import math
-import sys
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import compress, groupby
 from random import Random
 
 import numpy as np
@@ -16,10 +16,12 @@ from edgectl.config.root import Config
 from edgectl.model.feedback import Feedback, ZoneFeedback
 from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
+from edgectl.simulator.habit_mix import draw_habits
+from edgectl.simulator.habits import NO_HABITS
 from edgectl.simulator.mismatch import Mismatch
 from edgectl.simulator.simulation import Simulation
 from edgectl.simulator.world import World
-from edgectl.system.logs import configure_logging
+from tests.support.campaign_report import Outcome, options, report
 from tests.support.faulty_site import run_faulty
 from tests.support.field_faults import (
     DEVICE_FAULTS,
@@ -36,7 +38,8 @@ from tests.support.sites import MONDAY
 ROOM_C = 0.3
 RESERVE_SHARE = 0.005  # of the capacity
 LIMIT_SHARE = 0.02
-LIMIT_SECONDS = 600.0
+LIMIT_SECONDS = 600.0  # at a spell
+LIMIT_TOTAL_SECONDS = 1200.0
 
 _AGE_HOURS = 14 * 24
 
@@ -53,7 +56,7 @@ class Draw:
     feedback: Feedback | None
     ledger: Ledger | None
 
-    def run(self, **options):
+    def run(self, **more):
         return run_faulty(
             self.config,
             self.start,
@@ -64,8 +67,13 @@ class Draw:
             plant=self.plant,
             feedback=self.feedback,
             ledger=self.ledger,
-            **options,
+            **more,
         )
+
+    def without_habits(self):
+        """The same site, limit, weather, jobs and fault."""
+        mismatch = replace(self.mismatch, habits=NO_HABITS)
+        return replace(self, mismatch=mismatch, fault=replace(self.fault))
 
 
 def _site(random):
@@ -161,9 +169,11 @@ def _fault(random, site, mismatch, start):
     return SensorFault(*span, device, field, kind, size, seconds, random.random() < 0.5)
 
 
-def draw(seed):
+def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
+    """By default the seed says whether there are habits, and the run ends 6 h after the onset."""
     random = Random(seed)
     tables = _site(random)
+    tables["site"]["load_kw"] *= load_share
     if seed % 4 == 3:
         _under_thermostats(tables["zone"], Random(-seed))
     plant, noisy = Config.model_validate(tables), random.random() < 0.6
@@ -178,13 +188,17 @@ def draw(seed):
         overrun=random.choice([0.0, 0.0, 0.1]),
         thermostat=random.random() < 0.3,
     )
+    if with_habits is None:
+        with_habits = Random(f"{seed}/with habits").random() < 0.5
+    if with_habits:
+        mismatch = replace(mismatch, habits=draw_habits(plant, seed))
     start = (
         MONDAY + (24 * random.randrange(30) + random.choice([2, 5, 9, 12, 15, 16, 17, 18])) * HOUR
     )
     onset = random.choice(
         [0.0, random.uniform(0.5, 7), random.uniform(0.5, 7), random.uniform(3, 7)]
     )
-    hours = onset + 6
+    hours = hours or onset + 6
     fault = _fault(random, plant, mismatch, start + onset * HOUR)
     if random.random() < 0.7:  # a limit a little above all that the twin ever imports
         limit_kw = _twin_peak_kw(plant, start, hours, seed, mismatch) * random.uniform(1.02, 1.25)
@@ -212,10 +226,13 @@ def _aged_ledger(plant, start, seed, mismatch):
 
 
 def _twin_peak_kw(plant, start, hours, seed, mismatch):
-    simulation, peak_kw = Simulation(plant, start, seed, replace(mismatch, noise_c=0.0)), 0.0
+    """With every burst counted, and with no self-test to hide a peak."""
+    habits = replace(mismatch.habits, self_tests=None)
+    simulation = Simulation(plant, start, seed, replace(mismatch, habits=habits))
+    peak_kw = 0.0
     while simulation.time < start + hours * HOUR:
         simulation.advance(simulation.time + 60)
-        peak_kw = max(peak_kw, simulation.truth(simulation.twin).grid_kw)
+        peak_kw = max(peak_kw, simulation.crest_kw(simulation.twin))
     return peak_kw
 
 
@@ -234,20 +251,55 @@ def findings(drawn, run):
         yield f"the reserve lost {spent_kwh / site.batteries[0].capacity_kwh:.1%} of the capacity"
     if (late := result.controlled.late_jobs - result.uncontrolled.late_jobs) > 0:
         yield f"{late} more jobs were late"
-    if limit_kw := site.site.import_limit_kw:
-        over = (
-            ours.grid_kw > limit_kw * (1 + LIMIT_SHARE) and twins.grid_kw <= limit_kw
-            for ours, twins in zip(run.plant, run.twin, strict=True)
+    if site.site.import_limit_kw:
+        yield from _over_the_limit(site, run)
+
+
+def _over_the_limit(site, run):
+    """By the true import at each tick. Bursts keep no step with ticks, so they count fairly."""
+    limit_kw, tick = site.site.import_limit_kw, site.control.tick_seconds
+    over = [
+        ours.grid_kw > limit_kw * (1 + LIMIT_SHARE) and twins.grid_kw <= limit_kw and not testing
+        for ours, twins, testing in zip(run.plant, run.twin, run.self_tests, strict=True)
+    ]
+    spells = [tick * len(list(spell)) for broken, spell in groupby(over) if broken]
+    if max(spells, default=0) > LIMIT_SECONDS or sum(spells) > LIMIT_TOTAL_SECONDS:
+        excess = max(row.grid_kw for row in compress(run.plant, over)) / limit_kw - 1
+        yield (
+            f"import was over its limit for {max(spells) / 60:.0f} min at a spell "
+            f"and {sum(spells) / 60:.0f} in all, by up to {excess:.0%}"
         )
-        ticks = max((len(list(spell)) for broken, spell in groupby(over) if broken), default=0)
-        if (seconds := ticks * site.control.tick_seconds) > LIMIT_SECONDS:
-            excess = max(row.grid_kw for row in run.plant) / limit_kw - 1
-            yield f"import was over its limit for {seconds / 60:.0f} min, by up to {excess:.0%}"
+
+
+def outcome(drawn, plain=None):
+    """Runs a draw; and `plain`, if given, for the saving with no habits."""
+    run = drawn.run()
+    saving = run.simulation.compare().saving
+    plain_saving = None
+    if plain:
+        same = plain.mismatch == drawn.mismatch
+        plain_saving = saving if same else plain.run().simulation.compare().saving
+    return Outcome(
+        drawn=drawn,
+        findings=list(findings(drawn, run)),
+        alarms=run.alarms,
+        fallback_share=run.fallback_share,
+        saving=saving,
+        plain_saving=plain_saving,
+    )
+
+
+def main():
+    parser = options(__doc__)
+    parser.add_argument("--no-habits", action="store_true", help="give no site any")
+    given = parser.parse_args()
+
+    def outcome_of(seed):
+        drawn = draw(seed, with_habits=False if given.no_habits else None)
+        return outcome(drawn, drawn.without_habits() if given.compare else None)
+
+    return report(given, outcome_of, alarms_fail=False)
 
 
 if __name__ == "__main__":
-    configure_logging(level=logging.CRITICAL)
-    for number in range(int(sys.argv[1]), int(sys.argv[2])):
-        case = draw(number)
-        if found := list(findings(case, case.run())):
-            print(number, found, case.fault, flush=True)
+    raise SystemExit(main())

@@ -5,8 +5,10 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 
 from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.daemon.alarms import signal_alarms
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
+from edgectl.model.decision import Mode
 from edgectl.model.setpoints import LIFE_TICKS, Stamp
 from edgectl.model.state import Ledger, State
 from edgectl.model.times import HOUR
@@ -14,18 +16,24 @@ from edgectl.mqtt.outputs.native import setpoint_messages
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.simulator.messages import readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT
+from edgectl.simulator.rhythm import Rhythm
 from edgectl.simulator.simulation import Simulation
 from edgectl.system.clock import ManualClock
 from tests.support.field_faults import NoFault
 
 _ACTUATION_SECONDS = 2.0
+_LEARNING_SECONDS = HOUR  # in which a signal's rhythm cannot be known yet
+_SIGNAL_CHECK_TICKS = 10
 
 
 class FaultyTransport(Transport):
-    def __init__(self, config, simulation, fault, events):
+    def __init__(self, config, simulation, fault, events, rhythm):
         self._config, self._simulation, self._fault = config, simulation, fault
         self._readings, self._events = Readings(config), events
         self._on_their_way, self._edition, self._jobs = deque(), None, None
+        self._rhythm = rhythm
+        self._seen = None  # one snapshot serves a round's step and its tick
+        self._price_is_due = False
         self.decisions = []
 
     @property
@@ -36,19 +44,38 @@ class FaultyTransport(Transport):
         told, prefix = self._simulation.read(), self._config.topic_prefix
         edition, self._edition, self._jobs = self._edition, len(told.prices.starts), told.jobs
         for device, body in readings(told, with_list=edition != self._edition):
-            for sent in self._fault.messages(now.wall, device, body):
-                topic, payload = f"{prefix}telemetry/{device}", json.dumps(sent).encode()
-                self._readings.receive(topic, payload, False, now)
+            for part in self._fault.messages(now.wall, device, body):
+                if sent := self._rhythm.sent(now.wall, device, part):
+                    topic, payload = f"{prefix}telemetry/{device}", json.dumps(sent).encode()
+                    self._readings.receive(topic, payload, False, now)
+        self._price_is_due = self._readings.price_wait_seconds(now) > 0
+        self._seen = self._readings.snapshot(now)
+        if self._events:
+            self._seen = replace(self._seen, events=self._events)
+        if self._fault.lost("price", now.wall):
+            self._seen = replace(self._seen, price_per_mwh=None)
 
     def price_is_due(self, now):
-        return self._readings.price_wait_seconds(now) > 0
+        return self._price_is_due
 
     def snapshot(self, now):
-        snapshot = replace(self._readings.snapshot(now), events=self._events)
+        return self._seen
+
+    def signal_alarms(self, now, number):
+        """Listing the signals is slow, so while none is absent it is done only now and then."""
+        if number % _SIGNAL_CHECK_TICKS and self._all_present():
+            return ()
+        return signal_alarms(self._readings.signals(now))
+
+    def _all_present(self):
+        seen, site = self._seen, self._config
         return (
-            replace(snapshot, price_per_mwh=None)
-            if self._fault.lost("price", now.wall)
-            else snapshot
+            seen.grid_kw is not None
+            and seen.price_per_mwh is not None
+            and len(seen.zones) == len(site.zones)
+            and len(seen.batteries) == len(site.batteries)
+            and (site.jobs is None or seen.jobs is not None)
+            and (site.solar is None or seen.solar is not None)
         )
 
     def announce(self, slot):
@@ -79,9 +106,16 @@ class FaultyRun:
     decisions: list
     plant: list = field(default_factory=list)  # the true state at each tick
     twin: list = field(default_factory=list)
+    self_tests: list = field(default_factory=list)  # whether the plant's battery was in one
     setpoints: list = field(default_factory=list)
     alarms: dict = field(default_factory=dict)  # each kind and subject, with its first message
     claimed: float = 0.0
+
+    @property
+    def fallback_share(self):
+        """Of the ticks at which the gateway ran."""
+        ticks = sum(each.mode == Mode.FALLBACK for each in self.setpoints)
+        return ticks / max(len(self.setpoints), 1)
 
 
 def run_faulty(
@@ -101,7 +135,7 @@ def run_faulty(
     """`plant` describes the true site, where that is not `config`."""
     fault, tick = fault or NoFault(), config.control.tick_seconds
     simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
-    transport = FaultyTransport(config, simulation, fault, events)
+    transport = FaultyTransport(config, simulation, fault, events, Rhythm(mismatch.habits, seed))
     state = State(ledger=ledger or Ledger(), feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
     run, booked = FaultyRun(simulation, cycle, transport.decisions), {}
@@ -113,7 +147,10 @@ def run_faulty(
             assert not cycle.failure, cycle.failure
             result = cycle.tick(clock.now())
             run.setpoints.append(result.setpoints)
-            for alarm in result.setpoints.alarms:
+            alarms = list(result.setpoints.alarms)
+            if clock.time >= start + _LEARNING_SECONDS:
+                alarms.extend(transport.signal_alarms(clock.now(), number))
+            for alarm in alarms:
                 run.alarms.setdefault((alarm.kind, alarm.subject), (clock.time, alarm.message))
             for tally in (cycle.feedback.last_tally, cycle.feedback.tally):
                 booked[tally.slot_start] = tally.baseline_cost - tally.cost
@@ -122,5 +159,6 @@ def run_faulty(
         transport.advance(start + number * tick)
         run.plant.append(simulation.truth(simulation.plant))
         run.twin.append(simulation.truth(simulation.twin))
+        run.self_tests.append(any(battery.testing for battery in simulation.plant.storage))
     run.claimed = sum(booked.values())
     return run
