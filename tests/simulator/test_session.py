@@ -66,8 +66,10 @@ def test_a_real_device_takes_a_simulated_one_s_place(mosquitto, listen, simulate
 def test_it_ends_after_its_slots_and_leaves_nothing_retained(mosquitto, listen, tmp_path):
     config = write_demo_site(tmp_path, mosquitto.port)
     fast = ("--speed", 7200, "--origin", time.time())
-    done = run_edgectl("simulate", "--config", config, "--slots", 3, "--wrong-model", *fast)
+    unlike = ("--wrong-model", "--ordinary-life")
+    done = run_edgectl("simulate", "--config", config, "--slots", 3, *unlike, *fast)
     assert done.returncode == 0
+    assert "Its habits: " in done.stdout
     assert "rooms out of band  0 of 3" in done.stdout
     late = listen(mosquitto.port)
     late.publish("last", {"word": True})
