@@ -24,13 +24,25 @@ from edgectl.cli.options import (
     wanted_by,
 )
 from edgectl.importers.spelling import Spelling
-from edgectl.model.health import SignalStatus
+from edgectl.model.health import RhythmKind, SignalStatus
 from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, quoted, span
 
+_WAIT_SECONDS = 20.0
+_RHYTHM_WAIT_SECONDS = 1920.0  # for two messages of a sender that reports each quarter of an hour
+
 SecondsOption = Annotated[
-    float, typer.Option(min=0.1, max=86400, help="How long to wait for a missing signal.")
+    float | None,
+    typer.Option(
+        min=0.1,
+        max=86400,
+        help="How long to wait for a missing signal.",
+        show_default=f"{_WAIT_SECONDS:g}, or {_RHYTHM_WAIT_SECONDS:g} with --rhythms",
+    ),
+]
+RhythmsOption = Annotated[
+    bool, typer.Option("--rhythms", help="Wait until it is known how often each signal comes.")
 ]
 
 
@@ -76,7 +88,12 @@ if TYPE_CHECKING:
     from edgectl.commissioning.doctor import Findings
 
 
-def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOption = False) -> None:
+def doctor(
+    config: ConfigOption,
+    seconds: SecondsOption = None,
+    rhythms: RhythmsOption = False,
+    as_json: JsonOption = False,
+) -> None:
     """Listen, and show each signal or why it is missing. Publishes nothing."""
     from edgectl.bridges.survey import survey_bridges
     from edgectl.cli.terminal import say, show_table
@@ -86,9 +103,10 @@ def doctor(config: ConfigOption, seconds: SecondsOption = 20, as_json: JsonOptio
 
     configure_logging(level=logging.CRITICAL)
     settings = load_config(config)
+    seconds = seconds or (_RHYTHM_WAIT_SECONDS if rhythms else _WAIT_SECONDS)
     if not as_json:
         say(f"Listening to {settings.mqtt.host}:{settings.mqtt.port} for up to {span(seconds)}.")
-    findings = examine(settings, Clock(), seconds)
+    findings = examine(settings, Clock(), seconds, for_rhythms=rhythms)
     points, notes = survey_bridges(settings)
     findings = replace(findings, notes=(*findings.notes, *notes))
     healthy = findings.healthy and not any(point.problem for point in points)
@@ -108,14 +126,14 @@ def _show(findings: "Findings") -> None:
 
     if findings.signals:
         rows = map(_row, findings.signals)
-        show_table(("Signal", "Value", "Unit", "Age", "State"), rows, left=(0, 2, 4))
+        show_table(("Signal", "Value", "Unit", "Age", "State", "Rhythm"), rows, left=(0, 2, 4, 5))
     causes: dict[str, list[str]] = {}
     for signal in findings.signals:
         if signal.problem:
             causes.setdefault(signal.problem, []).append(signal.name)
     for cause, names in causes.items():
         say(f"{', '.join(names)}: {cause}.", "yellow")
-    for note in findings.notes:
+    for note in (*findings.notes, *findings.rhythm_notes):
         say(f"Note: {note}", "yellow")
     if findings.problem:
         say(f"Broker: {findings.problem}.", "red")
@@ -140,7 +158,28 @@ def _row(signal: SignalStatus) -> tuple[str, ...]:
     value = "" if signal.value is None else f"{round(signal.value, 3):,.10g}"
     age = "" if signal.age_seconds is None else span(round(signal.age_seconds, 1))
     age = age or ("unknown" if value else "")
-    return signal.name, value, signal.unit, age, state + ("" if signal.required else " (optional)")
+    state += "" if signal.required else " (optional)"
+    return signal.name, value, signal.unit, age, state, _rhythm(signal)
+
+
+def _rhythm(signal: SignalStatus) -> str:
+    from edgectl.mqtt.telemetry.rhythm import every
+
+    interval = signal.interval_seconds
+    match signal.rhythm:
+        case RhythmKind.LEARNED if interval:
+            return every(interval)
+        case RhythmKind.STATED if interval:
+            return f"every {span(interval)} (stated)"
+        case RhythmKind.STATED if signal.stale_after_seconds:
+            return f"within {span(signal.stale_after_seconds)} (stated)"
+        case RhythmKind.ON_CHANGE:
+            return "on change (stated)"
+        case RhythmKind.SEEMS_ON_CHANGE:
+            return "on change, it seems"
+        case RhythmKind.UNKNOWN:
+            return "not known yet"
+    return ""
 
 
 def _log(point: str) -> Any:

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -11,7 +11,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from edgectl.config.root import Config
 from edgectl.config.site import Site
-from edgectl.model.health import SignalStatus
+from edgectl.model.health import RhythmKind, SignalStatus
 from edgectl.model.snapshot import Snapshot
 from edgectl.mqtt.batching import Receiver
 from edgectl.mqtt.link import Link
@@ -23,6 +23,7 @@ _SHORTEST_SECONDS = 1.0  # lets optional signals, and what is retained, arrive t
 _POLL_SECONDS = 0.1
 _MOST_TOPICS = 5000
 _MOST_GUESSES = 20
+_MOST_NAMED = 3
 _TOLERANCE = 1.1
 
 
@@ -34,6 +35,7 @@ class Findings:
     signals: tuple[SignalStatus, ...] = ()
     messages: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    rhythm_notes: tuple[str, ...] = ()
 
     @property
     def missing(self) -> list[SignalStatus]:
@@ -44,8 +46,13 @@ class Findings:
         return self.connected and not self.missing
 
 
-def examine(config: Config, clock: Clock, patience_seconds: float) -> Findings:
-    """Listens until every needed signal is fresh, or the patience runs out."""
+def examine(
+    config: Config, clock: Clock, patience_seconds: float, *, for_rhythms: bool = False
+) -> Findings:
+    """Listens until every needed signal is fresh, or the patience runs out.
+
+    With `for_rhythms`, the rhythm of each must be known too.
+    """
     readings, topics = Readings(config), set[str]()
 
     def receive(topic: str, payload: bytes, retained: bool) -> None:
@@ -63,7 +70,9 @@ def examine(config: Config, clock: Clock, patience_seconds: float) -> Findings:
         time.sleep(min(_SHORTEST_SECONDS, patience_seconds))
         if _lacking(readings, clock):  # only then is the rest of the broker's traffic of interest
             stack.enter_context(_link(config, ["#"], scout))
-        while _lacking(readings, clock) and time.monotonic() - began < patience_seconds:
+        while time.monotonic() - began < patience_seconds and (
+            _lacking(readings, clock) or (for_rhythms and _learning(readings, clock))
+        ):
             time.sleep(_POLL_SECONDS)
         now = clock.now()
         signals = readings.signals(now)
@@ -72,8 +81,15 @@ def examine(config: Config, clock: Clock, patience_seconds: float) -> Findings:
             *_unasked(config, readings),
             *reading_warnings(config, readings.snapshot(now)),
         )
-        seconds = time.monotonic() - began
-        return Findings(link.connected, link.problem, seconds, signals, readings.counts(), notes)
+        return Findings(
+            connected=link.connected,
+            problem=link.problem,
+            seconds=time.monotonic() - began,
+            signals=signals,
+            messages=readings.counts(),
+            notes=notes,
+            rhythm_notes=tuple(rhythm_notes(signals, config.control.stale_after_seconds)),
+        )
 
 
 def _link(config: Config, topics: list[str], receive: Receiver) -> Link:
@@ -84,6 +100,43 @@ def _link(config: Config, topics: list[str], receive: Receiver) -> Link:
 
 def _lacking(readings: Readings, clock: Clock) -> bool:
     return any(signal.required and not signal.fresh for signal in readings.signals(clock.now()))
+
+
+def _learning(readings: Readings, clock: Clock) -> bool:
+    signals = readings.signals(clock.now())
+    return any(signal.required and signal.rhythm is RhythmKind.UNKNOWN for signal in signals)
+
+
+def rhythm_notes(signals: Sequence[SignalStatus], floor_seconds: float) -> Iterator[str]:
+    """What the rhythms mean for the daemon, and what to do where one is not known."""
+    heard = [signal for signal in signals if signal.value is not None]
+    if unknown := [signal for signal in heard if signal.rhythm is RhythmKind.UNKNOWN]:
+        yield (
+            f"Listened too briefly to know the rhythm of {_some(unknown)}; that takes two "
+            "messages. The daemon learns it by itself. To see it here, use --rhythms; for a "
+            "sender that is slow or sends only changes, state it in a [[rhythm]] table."
+        )
+    slow = [
+        signal
+        for signal in heard
+        if signal.rhythm is RhythmKind.LEARNED and (signal.interval_seconds or 0.0) > floor_seconds
+    ]
+    if slow:
+        yield (
+            f"Slower than stale_after_seconds: {_some(slow)}. After each start the daemon raises "
+            "an alarm until the second message, unless a [[rhythm]] table states every_seconds."
+        )
+    if held := [signal for signal in heard if signal.rhythm is RhythmKind.SEEMS_ON_CHANGE]:
+        yield (
+            f"Silent, and taken to be unchanged: {_some(held)}. If the sender does send only "
+            "changes, say so with on_change = true in a [[rhythm]] table."
+        )
+
+
+def _some(signals: Sequence[SignalStatus]) -> str:
+    names = ", ".join(signal.name for signal in signals[:_MOST_NAMED])
+    more = len(signals) - _MOST_NAMED
+    return f"{names} and {more:,} more" if more > 0 else names
 
 
 def _near_misses(readings: Readings, topics: set[str], prefix: str) -> Iterator[str]:

@@ -8,7 +8,9 @@ from pydantic import Field, StrictBool, model_validator
 from edgectl.config.bridges import PriceFeed, Slurm
 from edgectl.config.field_devices import Bacnet, Modbus
 from edgectl.config.mapping import Output, Source
+from edgectl.config.rhythms import StatedRhythm, stated_rhythms
 from edgectl.config.section import Section
+from edgectl.config.signals import signals_of
 from edgectl.config.site import Site
 from edgectl.config.wiring import check_field_devices, check_wiring
 
@@ -66,10 +68,13 @@ class Config(Site):
     modbus: tuple[Modbus, ...] = ()
     bacnet: tuple[Bacnet, ...] = ()
     sources: tuple[Source, ...] = Field((), alias="source")
+    rhythms: tuple[StatedRhythm, ...] = Field((), alias="rhythm")
     outputs: tuple[Output, ...] = Field((), alias="output")
 
     @model_validator(mode="after")
     def _mappings_fit_the_site(self) -> Self:
         check_wiring(self, self.sources, self.outputs)
         check_field_devices(self, self.sources, {"modbus": self.modbus, "bacnet": self.bacnet})
+        if self.rhythms:
+            stated_rhythms(self.rhythms, signals_of(self))
         return self

@@ -58,7 +58,7 @@ class ActiveAlarms:
 
 def signal_alarms(signals: Iterable[SignalStatus]) -> Iterator[Alarm]:
     for signal in signals:
-        if signal.required and not signal.fresh:
+        if signal.required and not signal.fresh and not signal.awaited:
             yield Alarm("signal_missing", signal.name, signal.problem or "no fresh reading")
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 
+from edgectl.model import record
 from edgectl.model.checks import Check
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.feedback import Tally
@@ -10,7 +12,15 @@ from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import Snapshot
 
 
-@dataclass(frozen=True, slots=True)
+class RhythmKind(StrEnum):
+    UNKNOWN = "unknown"  # too few messages have come
+    LEARNED = "learned"
+    STATED = "stated"
+    ON_CHANGE = "on_change"  # by the configuration
+    SEEMS_ON_CHANGE = "seems_on_change"  # overdue, and held as unchanged by how its sender behaves
+
+
+@record
 class SignalStatus:
     name: str  # the native topic and field, with dots: "crac.hall-a.temperature_c"
     value: float | None
@@ -19,6 +29,10 @@ class SignalStatus:
     fresh: bool
     required: bool
     problem: str | None  # the likely cause, when it is missing, stale or was refused
+    rhythm: RhythmKind | None = None  # None for a price, which has its own times
+    interval_seconds: float | None = None  # the usual time between its messages
+    stale_after_seconds: float | None = None  # None: silence alone does not make it stale
+    awaited: bool = False  # by its stated rhythm, the first message since the start is not yet due
 
 
 @dataclass(frozen=True, slots=True)

@@ -86,3 +86,29 @@ def test_readings_that_do_not_fit_together_are_doubted(subject, fields, doubt):
     bench.send(subject, fields)
     found = list(reading_warnings(bench.config, bench.snapshot))
     assert [doubt in text for text in found] == ([True] if doubt else [])
+
+
+@pytest.mark.parametrize("broker", ["mosquitto"], indirect=True)
+def test_rhythms_are_shown_when_waited_for_and_else_said_to_be_unknown(consult):
+    messages = {
+        "shellypro3em-hall1/status/em:0": {"total_act_power": 41240},
+        "edgectl/hall1/telemetry/price": {"price_per_mwh": 55},
+    }
+    code, output = consult("shelly", messages, "--rhythms")
+    assert code == 0
+    assert "every 4 s or faster" in output and "too briefly" not in output
+    _, output = consult("shelly", messages, "--seconds", 1)
+    assert "not known yet" in output and "too briefly" in output
+
+
+def test_each_kind_of_rhythm_has_its_advice():
+    bench = Bench(**WHOLE_SITE)
+    bench.send("battery/ups", stored_kwh=120, power_kw=0)
+    bench.send("meter", grid_kw=400)
+    bench.wait(900)
+    bench.send("meter", grid_kw=410)
+    bench.send("solar", power_kw=10)
+    unknown, slow, held = doctor.rhythm_notes(bench.readings.signals(bench.now), 300)
+    assert "solar.power_kw" in unknown and "--rhythms" in unknown
+    assert "meter.grid_kw" in slow and "every_seconds" in slow
+    assert "battery.ups.power_kw" in held and "on_change = true" in held

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from edgectl.model.decision import Mode
+from edgectl.model.health import RhythmKind
 
 
 class _Outgoing(BaseModel):
@@ -152,6 +153,9 @@ class SignalPayload(_Outgoing):
     fresh: bool
     required: bool
     problem: str | None
+    rhythm: RhythmKind | None = Field(None, description="How its timing is known; null: a price.")
+    interval_seconds: float | None = Field(None, description="The usual time between messages.")
+    stale_after_seconds: float | None = Field(None, description="null: silence does not end it.")
 
 
 class HealthPayload(_Outgoing):

@@ -193,4 +193,7 @@ def _signal_payload(signal: SignalStatus) -> Payload:
         "fresh": signal.fresh,
         "required": signal.required,
         "problem": signal.problem,
+        "rhythm": signal.rhythm and signal.rhythm.value,
+        "interval_seconds": number(signal.interval_seconds, 1),
+        "stale_after_seconds": number(signal.stale_after_seconds, 1),
     }

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from edgectl.config.signals import FLAG, GRID_KW, Signal
-from edgectl.model.health import SignalStatus
+from edgectl.model.health import RhythmKind, SignalStatus
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
 from edgectl.mqtt.telemetry.refusals import Reason, Refusal
@@ -27,12 +27,18 @@ class Gauge:
     mapped: bool = False
 
     def read(self, now: Instant) -> float | None:
-        value, signal = self._combine(lambda channel: channel.read(now)), self.signal
+        signal = self.signal
+        if len(self.parts) > 1 or self.parts[0].share != 1:
+            value = self._combine(lambda channel: channel.read(now))
+        else:
+            value = self.parts[0].channel.read(now)
         if value is None or not signal.low <= value <= signal.high:
             return None
         return max(value, signal.floor)
 
     def age(self, now: Instant) -> float:
+        if len(self.parts) == 1:
+            return self.parts[0].channel.lag(now)
         return max(channel.lag(now) for channel, _ in self.parts)
 
     @property
@@ -43,7 +49,7 @@ class Gauge:
             self.signal.required or self.mapped or bool(channel.value is not None or channel.fault)
         )
 
-    def status(self, now: Instant) -> SignalStatus:
+    def status(self, now: Instant, listened_seconds: float) -> SignalStatus:
         signal, value = self.signal, self._combine(lambda channel: channel.value)
         problem, age = None, 0.0 if value is not None else None
         for channel, _ in self.parts:
@@ -52,7 +58,31 @@ class Gauge:
         if not problem and value is not None and not signal.low <= value <= signal.high:
             problem = f"refused: {implausible(signal, value)}"
         fresh = not problem or self.read(now) is not None
-        return SignalStatus(signal.name, value, signal.unit, age, fresh, signal.required, problem)
+        rhythm, interval, limit = self._timing(now)
+        return SignalStatus(
+            name=signal.name,
+            value=value,
+            unit=signal.unit,
+            age_seconds=age,
+            fresh=fresh,
+            required=signal.required,
+            problem=problem,
+            rhythm=rhythm,
+            interval_seconds=interval,
+            stale_after_seconds=limit,
+            awaited=not fresh and self._awaited(now, listened_seconds),
+        )
+
+    def _timing(self, now: Instant) -> tuple[RhythmKind, float | None, float | None]:
+        """Of several parts, that of one whose rhythm is unknown, or else of the slowest."""
+        if len(self.parts) == 1:
+            return self.parts[0].channel.timing(now)
+        timings = (channel.timing(now) for channel, _ in self.parts)
+        return max(timings, key=lambda each: (each[0] is RhythmKind.UNKNOWN, each[1] or 0.0))
+
+    def _awaited(self, now: Instant, listened_seconds: float) -> bool:
+        lacking = [channel for channel, _ in self.parts if channel.read(now) is None]
+        return bool(lacking) and all(channel.awaited(listened_seconds) for channel in lacking)
 
     def _combine(self, value_of: Callable[[Channel[float]], float | None]) -> float | None:
         whole = None

@@ -31,12 +31,23 @@ class JobListReader:
             self._counter.refuse(self.channel.topic, fault, left_out)
             self.channel.fault = f"{left_out} of {len(entries)} jobs left out; {fault}"
 
-    def status(self, now: Instant) -> SignalStatus:
+    def status(self, now: Instant, listened_seconds: float) -> SignalStatus:
         channel = self.channel
         count = None if channel.value is None else float(len(channel.value))
         fresh = channel.read(now) is not None
+        rhythm, interval, limit = channel.timing(now)
         return SignalStatus(
-            self._signal.name, count, "jobs", channel.age(now), fresh, True, channel.problem(now)
+            name=self._signal.name,
+            value=count,
+            unit="jobs",
+            age_seconds=channel.age(now),
+            fresh=fresh,
+            required=True,
+            problem=channel.problem(now),
+            rhythm=rhythm,
+            interval_seconds=interval,
+            stale_after_seconds=limit,
+            awaited=not fresh and channel.awaited(listened_seconds),
         )
 
 

@@ -7,6 +7,7 @@ keeps its time of arrival, and whoever looks has the batch decoded first, so no 
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from math import inf
 from threading import Lock
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,7 @@ class Readings:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._lock = Lock()
+        self._first_look = inf  # on the monotonic clock
         self._arrivals: deque[Arrival] = deque()
         self._counter = MessageCounter()
         self._native = f"{config.topic_prefix}telemetry/"
@@ -61,7 +63,8 @@ class Readings:
     def signals(self, now: Instant) -> tuple[SignalStatus, ...]:
         """Each signal that the site needs, and each optional one that it sends."""
         with self._up_to_date(now):
-            return tuple(SnapshotBuilder(self._config, self._table, now).statuses())
+            builder = SnapshotBuilder(self._config, self._table, now)
+            return tuple(builder.statuses(now.monotonic - self._first_look))
 
     def price_wait_seconds(self, now: Instant) -> float:
         """Above zero while the snapshot's price is the last slot's and the new one is due."""
@@ -85,7 +88,7 @@ class Readings:
     def reconnected(self) -> None:
         """Call before a connection's first message: changes may have been missed meanwhile."""
         with self._up_to_date():
-            self._table.devices.reconnected()
+            self._table.reconnected()
 
     def declared(self, address: SparkplugAddress, metric: str) -> "Declared | None":
         """What the Sparkplug node's last birth said of a metric, if that still holds."""
@@ -98,6 +101,7 @@ class Readings:
         with self._lock:
             self._decode()
             if now:
+                self._first_look = min(self._first_look, now.monotonic)
                 self._router.catch_up(now)
             yield
 

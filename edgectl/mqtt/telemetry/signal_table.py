@@ -12,11 +12,13 @@ from statistics import fmean
 from typing import Any
 
 from edgectl.config.mapping import Source
+from edgectl.config.rhythms import stated_rhythms
 from edgectl.config.root import Config
 from edgectl.config.signals import (
     GRID_KW,
     GRID_PRESENT,
     JOB_LIST,
+    PRICE,
     PRICE_LIST,
     PRICE_NOW,
     Signal,
@@ -39,6 +41,7 @@ from edgectl.model.snapshot import (
 )
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
+from edgectl.mqtt.telemetry.expectations import Sender, set_expectations
 from edgectl.mqtt.telemetry.gauge import Gauge, Part, believable, impossible_export, shares_of
 from edgectl.mqtt.telemetry.jobs import JobListReader
 from edgectl.mqtt.telemetry.native import ListField, NativeTopic, NumberField
@@ -64,6 +67,11 @@ class SignalTable:
             for signal, share in zip(fed, shares_of(fed), strict=True):
                 mapped[signal.name].append(Part(channel, share))
         parts = {name: tuple(mapped.get(name) or [Part(native[name])]) for name in signals}
+        senders = [Sender(native[name], [signals[name]]) for name in signals if name not in mapped]
+        senders += [Sender(channel, fed, source) for source, fed, channel in sources]
+        timed = [sender for sender in senders if sender.fed[0].subject != PRICE]
+        set_expectations(timed, stated_rhythms(config.rhythms, signals))
+        self._timed_channels = [sender.channel for sender in timed]
 
         self.gauges = {
             name: Gauge(signal, parts[name], name in mapped)
@@ -80,6 +88,11 @@ class SignalTable:
             self.jobs = JobListReader(signals[JOB_LIST], jobs, counter)
         self._add_native_topics(signals, native, router, counter)
         self.devices = Devices(config, [self._feed(*source) for source in sources], router, counter)
+
+    def reconnected(self) -> None:
+        self.devices.reconnected()
+        for channel in self._timed_channels:
+            channel.interrupt()
 
     def _native_channel(self, signal: Signal) -> Channel[Any]:
         topic = f"{self._config.topic_prefix}telemetry/{signal.subject}"
@@ -147,20 +160,20 @@ class SnapshotBuilder:
             ages=self._ages(),
         )
 
-    def statuses(self) -> Iterator[SignalStatus]:
+    def statuses(self, listened_seconds: float) -> Iterator[SignalStatus]:
         table, now = self._table, self._now
-        yield self._meter_status()
+        yield self._meter_status(listened_seconds)
         yield from table.prices.statuses(now)
         needs_ambient = self._shared_ambient_c() is None
         for name, gauge in table.gauges.items():
             if needs_ambient and gauge.signal.field == "ambient_c":
-                status = gauge.status(now)
+                status = gauge.status(now, listened_seconds)
                 cure = "or map one sensor to crac.*.ambient_c, or set [site] ambient_c"
                 yield replace(status, required=True, problem=f"{status.problem}; {cure}")
             elif gauge.in_use and name != GRID_KW:
-                yield gauge.status(now)
+                yield gauge.status(now, listened_seconds)
         if table.jobs:
-            yield table.jobs.status(now)
+            yield table.jobs.status(now, listened_seconds)
 
     def _read(self, subject: str, field: str) -> float | None:
         return self._table.gauges[signal_name(subject, field)].read(self._now)
@@ -173,8 +186,8 @@ class SnapshotBuilder:
                 ages[signal.subject] = max(ages.get(signal.subject, 0.0), gauge.age(self._now))
         return ages | ({JOBS: table.jobs.channel.lag(self._now)} if table.jobs else {})
 
-    def _meter_status(self) -> SignalStatus:
-        status = self._table.gauges[GRID_KW].status(self._now)
+    def _meter_status(self, listened_seconds: float) -> SignalStatus:
+        status = self._table.gauges[GRID_KW].status(self._now, listened_seconds)
         if status.fresh and status.value and self._exports_too_much(status.value):
             return replace(
                 status, fresh=False, problem=f"refused: {impossible_export(status.value)}"

@@ -26,7 +26,7 @@ class Counter:
         self.counted_kwh = 0.0
         self._most_kw = most_kw
         self._window_seconds = window_seconds
-        self._longest_gap_seconds = longest_gap_seconds
+        self.longest_gap_seconds = longest_gap_seconds
         self._last: _Point | None = None
         self._abandoned_kwh = 0.0  # where the counter stood before it was last reset
         self._doubted: list[_Point] = []
@@ -35,7 +35,7 @@ class Counter:
     def power_kw(self, kwh: float, time: float) -> float | None:
         """None until two readings lie far enough apart. Raises `Refusal` for one in doubt."""
         point, last = _Point(time, kwh), self._last
-        if last is None or abs(time - last.time) > self._longest_gap_seconds:
+        if last is None or abs(time - last.time) > self.longest_gap_seconds:
             self._restart(point)
         elif time < last.time or point == last:
             reason = Reason.DUPLICATE if point == last else Reason.OUT_OF_ORDER

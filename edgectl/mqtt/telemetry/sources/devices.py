@@ -39,6 +39,7 @@ class AvailabilityTopic:
         was, self._presence.online = self._presence.online, online
         if not online:
             self._channel.release()  # it may change unseen, so a new value must follow
+            self._channel.intact = False
             self._channel.sleep(now)
         elif was is False:
             self._channel.wake(now)

@@ -85,7 +85,7 @@ class NumberFeed(Feed):
             given = self._line.inward(read_number(value))
         number = self._rate(self._counter, given, stamp, retained, now) if self._counter else given
         if number is None:
-            self.channel.miss = "the energy counter needs two readings within stale_after_seconds"
+            self.channel.miss = "the energy counter needs two readings in a row"
         elif self._signal.low <= number <= self._signal.high:
             self.channel.put(number, stamp, retained, now)
         else:
@@ -98,6 +98,8 @@ class NumberFeed(Feed):
             check_not_future(stamp, now.wall)
         elif retained:
             return None
+        self.channel.hear(now.monotonic - (now.wall - stamp if retained and stamp else 0.0))
+        counter.longest_gap_seconds = 2 * self.channel.fresh_seconds
         sign = 1 if self._line.factor > 0 else -1  # an inverted counter still counts upwards
         power_kw = counter.power_kw(sign * kwh, now.monotonic if stamp is None else stamp)
         return None if power_kw is None else sign * power_kw
