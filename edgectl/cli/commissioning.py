@@ -24,7 +24,7 @@ from edgectl.cli.options import (
     wanted_by,
 )
 from edgectl.importers.spelling import Spelling
-from edgectl.model.health import RhythmKind, SignalStatus
+from edgectl.model.health import SignalStatus
 from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, quoted, span
@@ -149,6 +149,8 @@ def _show(findings: "Findings") -> None:
 
 
 def _row(signal: SignalStatus) -> tuple[str, ...]:
+    from edgectl.mqtt.telemetry.rhythm import rhythm_words
+
     if signal.fresh:
         state = "fresh"
     elif (signal.problem or "").startswith("refused"):
@@ -158,28 +160,9 @@ def _row(signal: SignalStatus) -> tuple[str, ...]:
     value = "" if signal.value is None else f"{round(signal.value, 3):,.10g}"
     age = "" if signal.age_seconds is None else span(round(signal.age_seconds, 1))
     age = age or ("unknown" if value else "")
+    rhythm = rhythm_words(signal.rhythm, signal.interval_seconds, signal.stale_after_seconds)
     state += "" if signal.required else " (optional)"
-    return signal.name, value, signal.unit, age, state, _rhythm(signal)
-
-
-def _rhythm(signal: SignalStatus) -> str:
-    from edgectl.mqtt.telemetry.rhythm import every
-
-    interval = signal.interval_seconds
-    match signal.rhythm:
-        case RhythmKind.LEARNED if interval:
-            return every(interval)
-        case RhythmKind.STATED if interval:
-            return f"every {span(interval)} (stated)"
-        case RhythmKind.STATED if signal.stale_after_seconds:
-            return f"within {span(signal.stale_after_seconds)} (stated)"
-        case RhythmKind.ON_CHANGE:
-            return "on change (stated)"
-        case RhythmKind.SEEMS_ON_CHANGE:
-            return "on change, it seems"
-        case RhythmKind.UNKNOWN:
-            return "not known yet"
-    return ""
+    return signal.name, value, signal.unit, age, state, rhythm
 
 
 def _log(point: str) -> Any:

@@ -11,6 +11,7 @@ from edgectl.model.decision import Balance, BatteryAction, Decision, JobActions,
 from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord
 from edgectl.model.times import HOUR, rfc3339
+from edgectl.monitoring.checks import by_concern, check_lines, check_payload
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.native import decision_payload, number
 from edgectl.store.archive import Archive
@@ -51,6 +52,8 @@ def explain(record: SlotRecord, site: Site) -> list[str]:
     ]
     if assets:
         lines += ["", *assets]
+    if decision.checks:
+        lines += ["", *check_lines(decision.checks)]
     if decision.balance:
         lines += ["", *_bill(record, decision.balance, site)]
     if (outcome := record.outcome) and outcome.watched_seconds and not decision.shadow:
@@ -75,6 +78,7 @@ def explanation_payload(record: SlotRecord, site: Site) -> dict[str, Any]:
             {"name": battery.name} | _numbers(battery, "stored_kwh", "power_kw") | _bound(battery)
             for battery in decision.batteries
         ],
+        "checks": [check_payload(check) for check in by_concern(decision.checks)],
         "outcome": record.outcome and _outcome_payload(record.outcome),
         "explanation": [line.strip() for line in explain(record, site) if line],
     }

@@ -8,11 +8,13 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from edgectl.config.root import Config
+from edgectl.model.health import RhythmKind
 from edgectl.model.times import rfc3339
 from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.models import AlarmPayload, HealthPayload, SignalPayload, TotalsPayload
 from edgectl.mqtt.outputs.native import totals_payload
+from edgectl.mqtt.telemetry.rhythm import rhythm_words
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
 from edgectl.system.text import printable, span
@@ -147,5 +149,8 @@ def _freshness(signals: list[SignalPayload] | None) -> Iterator[tuple[str, str]]
         value = "-" if signal.value is None else f"{round(signal.value, 2):z,.10g} {signal.unit}"
         age = "" if signal.age_seconds is None else f"{span(round(signal.age_seconds))} old"
         verdict = "" if signal.fresh else "MISSING" if signal.value is None else "STALE"
-        remark = ": ".join(filter(None, (verdict, signal.problem)))
+        rhythm = rhythm_words(signal.rhythm, signal.interval_seconds, signal.stale_after_seconds)
+        if signal.rhythm is RhythmKind.UNKNOWN:
+            rhythm = f"rhythm {rhythm}"
+        remark = ": ".join(filter(None, (verdict, signal.problem))) or rhythm
         yield "", f"{signal.name:<{width}}  {value:<16}  {age:<12}  {remark}"

@@ -5,7 +5,7 @@ import pytest
 
 from edgectl.config.loader import load_config
 from edgectl.model.decision import Mode
-from edgectl.model.health import Health, SignalStatus, SlotRecord, Totals
+from edgectl.model.health import Health, RhythmKind, SignalStatus, SlotRecord, Totals
 from edgectl.model.setpoints import Alarm
 from edgectl.monitoring import liveness
 from edgectl.monitoring.status import read_status, status_lines
@@ -27,7 +27,9 @@ def retain(mosquitto, listen, decisions):
     """Leaves on the broker what a daemon would."""
     wire = listen(mosquitto.port)
     signals = (
-        SignalStatus("meter.grid_kw", 1250.0, "kW", 4.0, True, True, None),
+        SignalStatus(
+            "meter.grid_kw", 1250.0, "kW", 4.0, True, True, None, RhythmKind.LEARNED, 900.0
+        ),
         SignalStatus("solar.power_kw", 3.0, "kW", 7200.0, False, True, "it has gone silent"),
     )
     alarms = (Alarm("job_late", "jobs", "job [b]\x1b[2J is late"),)
@@ -53,7 +55,7 @@ def test_a_running_daemon_is_shown_with_alarms_freshness_and_cost(config, retain
     assert r"Alarms job_late (jobs): job [b]\x1b[2J is late" in text
     assert "Today 90.00 USD" in text
     assert "Saving 10.00 USD today, 350.00 in all (an estimate" in text
-    assert "meter.grid_kw 1,250 kW 4 s old" in text
+    assert "meter.grid_kw 1,250 kW 4 s old every 15 min" in text
     assert "solar.power_kw 3 kW 2 h old STALE: it has gone silent" in text
 
 

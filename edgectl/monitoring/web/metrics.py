@@ -3,7 +3,7 @@
 What is not known has no sample, since a zero would be taken for a reading. Jobs are only summed.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from prometheus_client import generate_latest
@@ -12,9 +12,11 @@ from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
 from edgectl.config.site import Site
+from edgectl.model.checks import Check
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.health import Health
 from edgectl.model.snapshot import Snapshot
+from edgectl.monitoring.checks import alarm_share
 
 _WATTS_PER_KW = 1e3
 _JOULES_PER_KWH = 3.6e6
@@ -35,6 +37,7 @@ class _Scrape(Collector):
         snapshot = health.snapshot or Snapshot(health.time, health.time)
         yield from _daemon(site, health)
         yield from _inputs(health)
+        yield _evidence(health.checks)
         yield from _plant(site, snapshot)
         yield from _rooms(site, snapshot)
         yield from _jobs(snapshot)
@@ -95,6 +98,21 @@ def _inputs(health: Health) -> Iterator[Metric]:
     yield _gauges("signal_fresh", "1 while a required signal is fresh.", "signal", fresh)
     ages = {signal.name: signal.age_seconds for signal in health.signals}
     yield _gauges("signal_age_seconds", "The age of a signal's last reading.", "signal", ages)
+
+
+def _evidence(checks: Iterable[Check]) -> Metric:
+    family = GaugeMetricFamily(
+        "edgectl_fault_evidence_ratio",
+        "How near a check is to an alarm, from 0 to 1.",
+        labels=["subject", "quantity"],
+    )
+    shares: dict[tuple[str, str], float] = {}
+    for check in checks:
+        labels = (check.subject, check.quantity)
+        shares[labels] = max(alarm_share(check), shares.get(labels, 0.0))
+    for labels, share in shares.items():
+        family.add_metric(labels, share)
+    return family
 
 
 def _plant(site: Site, snapshot: Snapshot) -> Iterator[Metric]:

@@ -3,7 +3,7 @@
 This is between the server and its own page only; it is no public interface.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -12,9 +12,18 @@ import numpy as np
 
 from edgectl.config.assets import Zone
 from edgectl.config.site import Site
+from edgectl.model.checks import Check
 from edgectl.model.decision import Decision
 from edgectl.model.health import Health, Totals
 from edgectl.model.snapshot import Snapshot
+from edgectl.monitoring.checks import (
+    alarm_share,
+    by_concern,
+    doubt_words,
+    evidence_words,
+    expected_words,
+    measured_words,
+)
 from edgectl.monitoring.web.history import PastSlot, RecentSlots
 from edgectl.mqtt.outputs.native import number
 
@@ -22,6 +31,7 @@ Json = dict[str, Any]
 
 MOST_ROOMS = 12
 MOST_JOBS = 10
+MOST_CHECKS = 20
 MOST_LINES = 20  # alarms, reasons, batteries or paused assets
 _MOST_CHARACTERS = 500
 _number = partial(number, digits=3)
@@ -61,6 +71,7 @@ def view(site: Site, health: Health, history: RecentSlots) -> Json:
         "rooms": _rooms(site, snapshot, decision, slots),
         "batteries": _batteries(site, snapshot),
         "jobs": site.jobs and _jobs(snapshot),
+        "checks": _checks(health.checks),
         "today": _totals(health.today),
         "overall": _totals(health.overall),
     }
@@ -174,6 +185,28 @@ def _batteries(site: Site, snapshot: Snapshot) -> list[Json]:
             }
         )
     return batteries
+
+
+def _checks(checks: Sequence[Check]) -> Json:
+    """Counts of all the checks, and those of most concern. The sequence is lazy: one pass."""
+    ordered = by_concern(checks)
+    return {
+        "count": len(ordered),
+        "doubted": sum(check.doubt is not None for check in ordered),
+        "rows": [
+            {
+                "subject": check.subject,
+                "quantity": check.quantity,
+                "measured": measured_words(check),
+                "expected": expected_words(check),
+                "alarm_share": _number(alarm_share(check)),
+                "alarming": alarm_share(check) >= 1,
+                "evidence": evidence_words(check),
+                "doubt": (doubt := doubt_words(check)) and doubt[:_MOST_CHARACTERS],
+            }
+            for check in ordered[:MOST_CHECKS]
+        ],
+    }
 
 
 def _jobs(snapshot: Snapshot) -> Json:

@@ -7,6 +7,7 @@ only make gaps longer, so it takes a low one; an extra message makes a short gap
 from array import array
 from math import inf
 
+from edgectl.model.health import RhythmKind
 from edgectl.model.times import HOUR
 from edgectl.system.text import span
 
@@ -72,3 +73,20 @@ def every(interval: float) -> str:
     if interval <= 2 * TOGETHER_SECONDS:
         return f"every {span(2 * TOGETHER_SECONDS)} or faster"
     return f"every {span(round(interval) if interval < 120 else 30 * round(interval / 30))}"
+
+
+def rhythm_words(kind: RhythmKind | None, interval: float | None, limit: float | None) -> str:
+    match kind:
+        case RhythmKind.LEARNED if interval:
+            return every(interval)
+        case RhythmKind.STATED if interval:
+            return f"every {span(interval)} (stated)"
+        case RhythmKind.STATED if limit:
+            return f"within {span(limit)} (stated)"
+        case RhythmKind.ON_CHANGE:
+            return "on change (stated)"
+        case RhythmKind.SEEMS_ON_CHANGE:
+            return "on change, it seems"
+        case RhythmKind.UNKNOWN:
+            return "not known yet"
+    return ""

@@ -8,6 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from edgectl.model.setpoints import Alarm
+from tests.support.checks import CHECKS
 
 ROOT = Path(__file__).parents[3]
 RULES = ROOT / "config/prometheus-alerts.yml"
@@ -33,6 +34,7 @@ def troubled(served):
     site = served(site={"import_limit_kw": 5000})
     site.change(
         alarms=(Alarm("job_shortfall", ODD, "late"),) * 2,
+        checks=CHECKS * 2,
         snapshot=replace(site.health.snapshot, paused=frozenset({"solar"})),
     )
     return site
@@ -48,6 +50,7 @@ def test_the_samples_are_the_daemon_s_state_in_base_units(troubled):
     assert found["edgectl_zone_max_celsius", "hall-a"] == 24.5
     assert found["edgectl_messages_total", "malformed"] == 2
     assert found["edgectl_alarm", "job_shortfall", ODD] == 1
+    assert found["edgectl_fault_evidence_ratio", "power", "battery/ups"] == 0.6
     assert found["edgectl_estimated_saving",] == 500
 
 

@@ -6,8 +6,10 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from edgectl.model.checks import Check
 from edgectl.model.decision import Mode
 from edgectl.model.setpoints import Alarm
+from tests.support.checks import CHECKS, many_checks
 from tests.support.sites import demo_site
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -84,9 +86,10 @@ def test_markup_in_names_stays_text_and_fits_a_phone(served, visit):
     site.change(
         snapshot=replace(site.health.snapshot, jobs=jobs, paused=frozenset({f"crac/{MARKUP}"})),
         alarms=(Alarm("room_out_of_band", MARKUP, f"<script>{'w' * 300}</script>"),),
+        checks=(Check(MARKUP + "w" * 99, MARKUP, "<i>", 1e9, -1e9, 1e9, 0.5, MARKUP + "w" * 300),),
     )
     page = visit(site, width=360)
-    for place in ("#site", "#rooms", "#jobs", "#alarms", "#notices"):
+    for place in ("#site", "#rooms", "#jobs", "#alarms", "#notices", "#checks"):
         expect(page.locator(place)).to_contain_text(MARKUP)
     expect(page.locator("main img, main script, h1 *")).to_have_count(0)
     assert page.locator("#alarms").bounding_box()["y"] < page.locator(".cards").bounding_box()["y"]
@@ -109,3 +112,23 @@ def test_a_start_with_no_readings_shows_gaps_and_no_zeros(served, visit):
     expect(page.locator("#market-figures dd").first).to_have_text("–USD/MWh")
     expect(page.locator("#rooms")).to_contain_text("no reading")
     expect(page.locator("#jobs-note")).to_have_text("no reading")
+
+
+def test_checks_are_listed_with_the_doubted_first(served, visit):
+    site = served()
+    site.change(checks=())
+    page = visit(site)
+    expect(page.locator("#checks-card")).to_be_hidden()
+    site.change(checks=CHECKS)
+    expect(page.locator("#checks-note")).to_have_text("2 of 5 doubted")
+    rows = page.locator("#checks tr")
+    expect(rows.nth(0)).to_contain_text("enough for an alarm")
+    expect(rows.nth(2).locator("td")).to_have_text(
+        ["battery/ups power", "0.0 kW", "-210.0 to -190.0 kW", "60% of the way to an alarm"]
+    )
+    expect(rows.nth(3)).to_have_text("battery/ups does not follow its setpoint.")
+    site.change(checks=many_checks(3000))
+    expect(page.locator("#checks-note")).to_have_text("2 of 3,005 doubted · the 20 of most concern")
+    expect(page.locator("#checks tr:not(.doubt)")).to_have_count(20)
+    expect(rows.nth(0)).to_contain_text("crac/hall-b")
+    assert max(overflow(page)) <= 1

@@ -11,6 +11,7 @@ from edgectl.monitoring.web.history import RecentSlots
 from edgectl.monitoring.web.view import view
 from edgectl.store.archive import Archive
 from edgectl.store.store import open_store
+from tests.support.checks import many_checks
 
 
 def shown(site, history=None):
@@ -79,3 +80,19 @@ def test_a_huge_site_gives_a_small_view_of_what_matters_most(served):
     assert page["jobs"]["tightest"][0]["id"] == "j9999"
     assert page["jobs"]["tightest"][0]["slack_seconds"] == DAY - 9999 - HOUR
     assert (page["room_count"], page["jobs"]["count"], page["alarm_count"]) == (1000, 10_000, 1000)
+
+
+def test_the_live_checks_are_gone_through_once_and_only_when_asked_for(served):
+    class Lazy(list):
+        passes = 0
+
+        def __iter__(self):
+            self.passes += 1
+            return super().__iter__()
+
+    site, checks = served(), Lazy(many_checks(3000))
+    site.change(checks=checks)
+    site.ask("/healthz")
+    assert checks.passes == 0
+    assert len(json.dumps(shown(site)["checks"])) < 10_000
+    assert checks.passes == 1

@@ -195,6 +195,29 @@ function showJobs({ jobs }) {
   }));
 }
 
+function checkRows(check) {
+  const tone = check.alarming ? "bad" : check.doubt ? "warn" : "";
+  const evidence = check.alarm_share ? [bar(tone, check.alarm_share)] : [];
+  const row = element("tr", tone,
+    element("td", "", check.subject, " ", element("small", "", check.quantity)),
+    element("td", "measured", check.measured),
+    element("td", "", check.expected),
+    element("td", "", element("small", "", check.evidence), ...evidence));
+  if (!check.doubt) return [row];
+  const reason = Object.assign(element("td", "", check.doubt), { colSpan: 4 });
+  return [row, element("tr", `doubt ${tone}`, reason)];
+}
+
+function showChecks({ checks }) {
+  const { count, doubted, rows } = checks;
+  byId("checks-card").hidden = !count;
+  byId("checks-note").textContent = [
+    `${doubted ? number(doubted) : "none"} of ${number(count)} doubted`,
+    rows.length < count && `the ${rows.length} of most concern`,
+  ].filter(Boolean).join(" · ");
+  fill("checks", rows.flatMap(checkRows));
+}
+
 function showSaving(view) {
   const { past, currency } = view;
   const saved = (label, { cost, baseline_cost }) => {
@@ -245,7 +268,8 @@ async function refresh() {
   answered = Date.now();
   main.hidden = false;
   local.use(view.timezone);
-  for (const show of [showStatus, showMarket, showBattery, showRooms, showJobs, showSaving]) show(view);
+  const parts = [showStatus, showMarket, showBattery, showRooms, showJobs, showSaving, showChecks];
+  for (const show of parts) show(view);
 }
 
 refresh();
