@@ -94,7 +94,8 @@ def _inputs(health: Health) -> Iterator[Metric]:
     for result, count in health.messages.items():
         messages.add_metric([result], count)
     yield messages
-    fresh = {signal.name: signal.fresh for signal in health.signals if signal.required}
+    due = (signal for signal in health.signals if signal.required and not signal.awaited)
+    fresh = {signal.name: signal.fresh for signal in due}
     yield _gauges("signal_fresh", "1 while a required signal is fresh.", "signal", fresh)
     ages = {signal.name: signal.age_seconds for signal in health.signals}
     yield _gauges("signal_age_seconds", "The age of a signal's last reading.", "signal", ages)

@@ -16,7 +16,6 @@ from edgectl.model.times import DAY, Instant
 from edgectl.mqtt.telemetry.refusals import Reason, Refusal
 from edgectl.mqtt.telemetry.rhythm import (
     LONGEST_SECONDS,
-    OVERDUE_INTERVALS,
     TOGETHER_SECONDS,
     Rhythm,
     every,
@@ -117,8 +116,7 @@ class Channel(Generic[T]):
         rhythm.hear(moment, same_value)
         if self.hold:
             self.hold.heard(self, moment)
-        if rhythm.interval:
-            self.fresh_seconds = max(OVERDUE_INTERVALS * rhythm.interval, self.floor_seconds)
+        self.fresh_seconds = max(rhythm.overdue_seconds, self.floor_seconds)
 
     def interrupt(self) -> None:
         """The connection to the broker was lost."""

@@ -15,6 +15,7 @@ TOGETHER_SECONDS = 2.0  # messages closer than this are one report: a batch, or 
 LONGEST_SECONDS = 1.1 * HOUR  # an hourly sender, with its jitter; a longer gap is an outage
 OVERDUE_INTERVALS = 2.5  # one message is lost, and the next is half an interval late
 
+_SHORTEST_SECONDS = 2 * TOGETHER_SECONDS  # any faster sender shows gaps of up to this
 _GAPS_KEPT = 16
 _GAPS_TO_SETTLE = 4  # the fewest that have quartiles
 _STEADY_SPREAD = 1.5  # between the gaps' quartiles
@@ -46,6 +47,13 @@ class Rhythm:
         has_heartbeat = self._usual < self.repeat_gap < inf
         self.interval = self.repeat_gap if has_heartbeat else self._usual
 
+    @property
+    def overdue_seconds(self) -> float:
+        """0 while it is unknown, or too fast to be measured."""
+        if self.interval is None or self.interval <= _SHORTEST_SECONDS:
+            return 0.0
+        return OVERDUE_INTERVALS * self.interval
+
     def interrupt(self) -> None:
         """The gap that is now running is not the sender's, and teaches nothing."""
         self.heard = -inf
@@ -70,8 +78,8 @@ class Rhythm:
 
 def every(interval: float) -> str:
     """A learned interval in words, no finer than it is known."""
-    if interval <= 2 * TOGETHER_SECONDS:
-        return f"every {span(2 * TOGETHER_SECONDS)} or faster"
+    if interval <= _SHORTEST_SECONDS:
+        return f"every {span(_SHORTEST_SECONDS)} or faster"
     return f"every {span(round(interval) if interval < 120 else 30 * round(interval / 30))}"
 
 

@@ -56,9 +56,10 @@ def test_the_samples_are_the_daemon_s_state_in_base_units(troubled):
 
 def test_what_is_not_known_has_no_sample(served):
     site = served()
-    site.change(snapshot=None, record=None, last_tick=None)
+    awaited = replace(site.health.signals[0], fresh=False, awaited=True)
+    site.change(snapshot=None, record=None, last_tick=None, signals=(awaited,))
     names = {name for name, *_ in samples(site.ask("/metrics").text)}
-    assert "edgectl_ticking" in names
+    assert "edgectl_ticking" in names and "edgectl_signal_fresh" not in names
     assert not names & {"edgectl_grid_watts", "edgectl_price_per_mwh", "edgectl_jobs_unfinished"}
 
 

@@ -112,6 +112,12 @@ def test_the_rhythm_follows_the_sender(gaps, expected):
     assert limit(bench) == pytest.approx(expected, abs=1)
 
 
+def test_a_very_fast_sender_keeps_a_very_short_limit():
+    bench = Bench(control={"stale_after_seconds": 1.0})
+    beat(bench, [0.1] * 100)
+    assert limit(bench) == 1
+
+
 def test_the_heartbeat_of_a_sender_of_changes_is_remembered():
     bench = Bench()
     beat(bench, [10] * 20)
