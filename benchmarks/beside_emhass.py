@@ -16,9 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.model.prices import PriceCurve
-from edgectl.model.state import State
 from tests.support.cases import HOUR, MONDAY, ZONE, jobs_of, site_of, snapshot_of
 
 

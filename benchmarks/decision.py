@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from edgectl.backtest.run import run_policy
-from edgectl.control.safety.guard import guard
+from edgectl.control.guard import guard
 from edgectl.control.step import decide
 from edgectl.model.prices import PriceCurve
 from tests.support.cases import (

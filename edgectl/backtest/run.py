@@ -12,6 +12,7 @@ from edgectl.backtest.plant import plant_of, settle
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.control.assets.room import thermal
+from edgectl.control.state import State
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
@@ -19,7 +20,6 @@ from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Limit
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
-from edgectl.model.state import State
 from edgectl.model.times import DAY, HOUR, Instant
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
 from edgectl.store.archive import Slot

@@ -155,7 +155,7 @@ def config_warnings(site: Site) -> list[str]:
         "went wrong, which is more than its margin can cover. Shorten control.tick_seconds."
         for zone, need in zip(site.zones, need_kw.tolist(), strict=True)
         if not zone.thermostat
-        and (gain_c := thermal.runaway_c(zone, need, site.control.tick_seconds))
+        and (gain_c := thermal.runaway_c(zone, need, 2 * site.control.tick_seconds))
         > zone.tolerance_c / 2
     ]
     total_kw = load_kw + float(np.maximum(need_kw, 0).sum())

@@ -5,7 +5,6 @@ word.
 """
 
 import math
-from dataclasses import replace
 
 from edgectl.config.site import Site
 from edgectl.control.accounting.shadow import advance_twin, through_twin
@@ -19,8 +18,8 @@ from edgectl.control.policies.queue import paper_queue, tuned_queue
 from edgectl.control.policies.step_test import with_step_tests
 from edgectl.control.policies.virtual_battery import baseline_of, merge
 from edgectl.control.safety.baseline import fallback_cause, left_at_baseline
-from edgectl.control.safety.fleet import Fleet, Spans, assemble, flexible_jobs, mean_ambient_c
-from edgectl.control.safety.limits import covering_limit_kw, event_limit_kw, import_limits
+from edgectl.control.safety.fleet import Fleet, fleet_for_decision, flexible_jobs, mean_ambient_c
+from edgectl.control.safety.limits import event_limit_kw
 from edgectl.control.safety.projection import (
     Allocation,
     demand_kw,
@@ -29,12 +28,14 @@ from edgectl.control.safety.projection import (
     project,
     states_after,
 )
+from edgectl.control.state import State
 from edgectl.control.tariff.rates import cost_of, tariff_of
+from edgectl.model import replace
 from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode, Policy
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Expectation, State, Twin
+from edgectl.model.state import Expectation, Twin
 from edgectl.model.times import HOUR
 
 _SHORTEST_SHARE_OF_A_SLOT = 0.01
@@ -47,10 +48,16 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     slot_end = snapshot.slot_start + control.slot_seconds
     cause = fallback_cause(snapshot)
     if cause or snapshot.price_per_mwh is None:
-        times = snapshot.time, snapshot.slot_start, slot_end
-        reasons = (f"Everything runs at its baseline, because {cause}.",)
         fallback = Decision(
-            *times, Mode.FALLBACK, "none", control.shadow, reasons, snapshot.price_per_mwh
+            time=snapshot.time,
+            slot_start=snapshot.slot_start,
+            slot_end=slot_end,
+            mode=Mode.FALLBACK,
+            policy="none",
+            shadow=control.shadow,
+            reasons=(f"Everything runs at its baseline, because {cause}.",),
+            price_per_mwh=snapshot.price_per_mwh,
+            checks=tuple(snapshot.belief.checks),
         )
         return fallback, replace(
             state, expectation=None, demand=modelled_demand(state, snapshot, site)
@@ -58,16 +65,11 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
 
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
-    # An event in only a part of the slot is left to the guard.
-    limits = import_limits(seen, site, covering_limit_kw(seen.events, seen.time, slot_end))
-    spans = Spans(hours, hours, hours, hours)
-    fleet = assemble(seen, site, (state.feedback, state.ledger), spans, limits, state.history)
-    span = snapshot.slot_start, slot_end
-    paid, sold = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)
-    situation, adder = (
-        _situation(seen, state, site, fleet, paid, sold),
-        round(paid - snapshot.price_per_mwh, 9),
+    fleet = fleet_for_decision(seen, site, state, hours)
+    paid, sold = tariff_of(site).prices_over(
+        snapshot.price_per_mwh, snapshot.slot_start, slot_end, snapshot.likely_peaks
     )
+    situation = _situation(seen, state, site, fleet, paid, sold)
     choice = _choose(situation)
     if choice.policy == "none" and choice.tested is None:
         allocation = none.as_it_comes(fleet, situation.baseline)
@@ -76,7 +78,7 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     twin = _NO_TWIN
     if control.shadow:
         twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
-    return _record(situation, choice, allocation, adder, twin)
+    return _record(situation, choice, allocation, round(paid - snapshot.price_per_mwh, 9), twin)
 
 
 def _choose(situation: Situation) -> Choice:
@@ -108,54 +110,55 @@ def _situation(
     else:
         queue = paper_queue(battery.stored_kwh, site.control.v, state.extremes, correction_kwh)
     return Situation(
-        site,
-        tariff_of(site),
-        snapshot,
-        state,
-        fleet,
-        baseline,
-        battery,
-        price_per_mwh,
-        export_per_mwh,
-        prices,
-        queue,
-        low,
-        high,
+        site=site,
+        tariff=tariff_of(site),
+        snapshot=snapshot,
+        state=state,
+        fleet=fleet,
+        baseline=baseline,
+        battery=battery,
+        price_per_mwh=price_per_mwh,
+        export_per_mwh=export_per_mwh,
+        prices=prices,
+        queue=queue,
+        lowest=low,
+        highest=high,
     )
 
 
 def _record(
     situation: Situation, choice: Choice, allocation: Allocation, adder: float, twin: Twin
 ) -> tuple[Decision, State]:
-    site, _, snapshot, state, fleet, baseline = situation[:6]
-    hours = fleet.hours
+    site, snapshot, state = situation.site, situation.snapshot, situation.state
+    fleet, baseline, hours = situation.fleet, situation.baseline, situation.fleet.hours
     left_kwh, target_c, target_kwh = states_after(fleet, allocation)
     has_jobs = flexible_jobs(snapshot, site) is not None
     jobs = actions.job_actions(situation, choice, allocation) if has_jobs else None
     held = left_at_baseline(snapshot, site)
     balance = _balance(situation, choice, allocation)
     decision = Decision(
-        snapshot.time,
-        snapshot.slot_start,
-        snapshot.slot_start + site.control.slot_seconds,
-        Mode.DEGRADED if held else Mode.OPTIMISING,
-        choice.policy,
-        site.control.shadow,
-        actions.reasons_for(choice.reason, held, balance, situation.queue, jobs),
-        snapshot.price_per_mwh,
-        adder,
-        balance,
-        split(
-            (allocation.demand_kw - baseline.demand_kw) * hours,
-            baseline.demand_kw * hours,
-            allocation.solar_kw * hours,
+        time=snapshot.time,
+        slot_start=snapshot.slot_start,
+        slot_end=snapshot.slot_start + site.control.slot_seconds,
+        mode=Mode.DEGRADED if held else Mode.OPTIMISING,
+        policy=choice.policy,
+        shadow=site.control.shadow,
+        reasons=actions.reasons_for(choice.reason, held, balance, situation.queue, jobs),
+        price_per_mwh=snapshot.price_per_mwh,
+        adder_per_mwh=adder,
+        balance=balance,
+        flows=split(
+            net_charge=(allocation.demand_kw - baseline.demand_kw) * hours,
+            demand=baseline.demand_kw * hours,
+            renewable=allocation.solar_kw * hours,
         ),
-        situation.queue,
-        situation.battery,
-        actions.zone_actions(situation, choice, allocation, target_c),
-        jobs,
-        actions.battery_actions(situation, choice, allocation, target_kwh),
-        choice.plan,
+        queue=situation.queue,
+        battery=situation.battery,
+        zones=actions.zone_actions(situation, choice, allocation, target_c),
+        jobs=jobs,
+        batteries=actions.battery_actions(situation, choice, allocation, target_kwh),
+        plan=choice.plan,
+        checks=tuple(snapshot.belief.checks),
     )
     ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours, site.cluster_kw)
     ahead_kwh = total((ledger.baseline_left_kwh - left_kwh)[left_kwh > 1e-7])
@@ -165,7 +168,11 @@ def _record(
         state,
         queue_kwh=situation.queue.queue_kwh,
         expectation=Expectation(
-            snapshot.slot_start, expected_kwh, balance.purchase_kw, snapshot.swing_kw
+            snapshot.slot_start,
+            expected_kwh,
+            balance.purchase_kw,
+            snapshot.swing_kw,
+            snapshot.belief.load_kw,
         ),
         ledger=ledger if has_jobs else state.ledger,
         twin=twin,
@@ -176,10 +183,8 @@ def _balance(situation: Situation, choice: Choice, allocation: Allocation) -> Ba
     fleet, dispatch, demand = situation.fleet, allocation.dispatch, situation.baseline.demand_kw
     prices = situation.price_per_mwh, situation.export_per_mwh
     wear_cost = fleet.batteries.wear_cost(dispatch.battery_kw, fleet.hours)
-    purchase_kw, baseline_kw = (
-        allocation.purchase_kw,
-        max(demand - fleet.solar.available_kw, -fleet.solar.export_kw),
-    )
+    purchase_kw = allocation.purchase_kw
+    baseline_kw = max(demand - fleet.solar.available_kw, -fleet.solar.export_kw)
     events, now = situation.snapshot.events, situation.snapshot.time
     limit_kw = min(fleet.limits.rated_kw, event_limit_kw(events, now, now + fleet.hours * HOUR))
     cap_kw = min(limit_kw, dispatch.import_cap_kw)

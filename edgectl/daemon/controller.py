@@ -4,24 +4,25 @@ Whatever goes wrong in a step or a tick, the devices get their baseline in the s
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import structlog
 
 from edgectl.config.root import Config
 from edgectl.control.accounting.saving import balance_cost
-from edgectl.control.estimation.jobs import cautious_feedback
 from edgectl.control.safety.baseline import baseline_setpoints
+from edgectl.control.state import State, cautious_feedback
 from edgectl.daemon.alarms import ActiveAlarms, gateway_alarms, pause_alarms, signal_alarms
 from edgectl.daemon.cycle import Cycle
 from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.transport import MqttTransport
 from edgectl.daemon.watchdog import Watchdog
+from edgectl.model.checks import Check
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health
 from edgectl.model.setpoints import LIFE_TICKS, Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
-from edgectl.model.state import State
 from edgectl.model.times import Instant
 from edgectl.mqtt.outputs.native import health_payload
 from edgectl.store.archive import Archive
@@ -45,6 +46,7 @@ class Controller:
         self._cycle = Cycle(config, clock, mqtt, slots, state)
         self._alarms = ActiveAlarms()
         self._was_ready = False
+        self._checks: Sequence[Check] = ()
         self._failure: Alarm | None = None
 
     def step(self) -> None:
@@ -112,7 +114,7 @@ class Controller:
             mqtt.publisher.repost(cycle.slots.slot if cycle.slots.current(now.wall) else None)
         mqtt.commands.serve(now.wall, mqtt.publisher)
         snapshot, decision, setpoints, believed = cycle.tick(now)
-        self._was_ready = cycle.readiness.ready
+        self._was_ready, self._checks = cycle.readiness.ready, believed.belief.checks
         for request in mqtt.readings.requests(now):
             mqtt.control.publish(request)
         last_tick = self.watchdog.last.last_tick or now.wall
@@ -153,6 +155,7 @@ class Controller:
             balance_cost=balance_cost(cycle.feedback),
             record=totals.record,
             snapshot=snapshot,
+            checks=self._checks,
             setpoints=setpoints,
         )
         mqtt.publisher.post(

@@ -2,6 +2,8 @@
 
 The daemon, the in-process simulation and the backtest all drive it, each with its own clock,
 transport and store. A slot that never allows a decision gets a `fallback` one after its last tick.
+When an asset that the decision left out comes back, the rest of the slot is planned again. That
+plan is followed, but the slot keeps its decision and its number.
 """
 
 import threading
@@ -14,22 +16,23 @@ from typing import NamedTuple
 import structlog
 
 from edgectl.config.site import Site
-from edgectl.control.estimation.estimate import estimate
-from edgectl.control.safety.baseline import baseline_setpoints
-from edgectl.control.safety.guard import guard
+from edgectl.control.estimate import estimate
+from edgectl.control.estimation.meter import is_accused
+from edgectl.control.guard import guard
+from edgectl.control.safety.baseline import back_since, baseline_setpoints
+from edgectl.control.state import Feedback, State
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
 from edgectl.daemon.slots import SlotLog
-from edgectl.model.decision import Decision
-from edgectl.model.feedback import Feedback
+from edgectl.model.decision import Decision, Mode
 from edgectl.model.setpoints import Alarm, Setpoints
-from edgectl.model.snapshot import SITE, Snapshot
-from edgectl.model.state import State
+from edgectl.model.snapshot import METER, SITE, Snapshot
 from edgectl.model.times import Instant
 from edgectl.store.archive import Slot
 from edgectl.system.clock import TimeSource
 
 HANG_SECONDS = 5.0  # real ones, on top of control.solve_seconds
+_MOST_NAMED = 10
 
 log = structlog.get_logger()
 
@@ -62,6 +65,13 @@ class TickResult(NamedTuple):
     believed: Snapshot
 
 
+class _Revision(NamedTuple):
+    sequence: int = 0  # of its slot
+    assets: frozenset[str] = frozenset()  # those that it is for
+    decision: Decision | None = None
+    due: bool = False
+
+
 class Cycle:
     """`step` takes `lock` itself, and lets go of it while it solves. All else is called under it.
 
@@ -90,6 +100,7 @@ class Cycle:
         self._may_retry = True
         self._last_call = False
         self._carried: Slot | None = None
+        self._revision = _Revision()
 
     @property
     def state(self) -> State:
@@ -115,6 +126,7 @@ class Cycle:
                 return False
             self._began, self._may_retry = time.monotonic(), False
             slot, feedback = self.slots.slot, self.feedback
+            self._revision = self._revision._replace(due=False)
         outcome = self._attempt(snapshot, feedback)
         with self.lock:
             if not self.stopped and self._finish(slot, outcome, now.wall, *remembered()):
@@ -135,8 +147,16 @@ class Cycle:
         )
         hand_back = bool(unsound) or (decision is None and self.readiness.starting)
         setpoints, self.feedback, believed = guard(
-            snapshot, decision, self.feedback, self._site, self._state.ledger, hand_back=hand_back
+            snapshot,
+            decision,
+            self.feedback,
+            self._site,
+            self._state.ledger,
+            hand_back=hand_back,
+            notes=self._revision_notes(decision),
         )
+        if decision and slot is self.slots.slot:
+            self._ask_for_revision(slot, back_since(decision, believed, self._site))
         self._transport.send(setpoints, slot, now)
         last = now.wall + self._site.control.tick_seconds >= self.slots.slot.end
         self._last_call, self._may_retry = last and not self.readiness.starting, True
@@ -151,7 +171,8 @@ class Cycle:
     def look(self, now: Instant) -> Snapshot:
         price_is_due = self._transport.price_is_due(now)
         snapshot = self._transport.snapshot(now)
-        metered = not self.feedback.meter.fault and snapshot.grid_present is not False
+        accused = is_accused(self.feedback.trust.get(METER))
+        metered = not accused and snapshot.grid_present is not False
         self.readiness.observe(snapshot, now, price_is_due=price_is_due, metered=metered)
         return snapshot
 
@@ -166,8 +187,10 @@ class Cycle:
 
     def due(self, now: float) -> bool:
         slots = self.slots
-        if self.busy or slots.slot.decision or not slots.current(now):
+        if self.busy or not slots.current(now):
             return False
+        if slots.slot.decision:
+            return self._revision.due and self._revision.sequence == slots.slot.sequence
         return self._last_call or (self.readiness.settled and self._may_retry)
 
     def to_follow(self, now: float) -> tuple[Slot, Decision | None]:
@@ -177,14 +200,30 @@ class Cycle:
             self._carried = None
             return slot, None
         if slot.decision is None and self._carried and now < slot.end:
-            return self._carried, self._carried.decision
+            return self._carried, self._latest_plan(self._carried)
         self._carried = None  # so that the numbers on the wire never go back
-        return slot, slot.decision
+        return slot, self._latest_plan(slot)
 
     def alarms(self) -> list[Alarm]:
         if self.hung:
             return [Alarm("decision_hung", SITE, "The decision does not finish.")]
         return [Alarm("decision_failed", SITE, self.failure)] if self.failure else []
+
+    def _latest_plan(self, slot: Slot) -> Decision | None:
+        revised = self._revision.decision if self._revision.sequence == slot.sequence else None
+        return revised or slot.decision
+
+    def _ask_for_revision(self, slot: Slot, back: set[str]) -> None:
+        """Once in a slot for each asset, so that one that comes and goes keeps no solver busy."""
+        last = self._revision if self._revision.sequence == slot.sequence else _Revision()
+        if not back <= last.assets:
+            self._revision = _Revision(slot.sequence, last.assets | back, last.decision, due=True)
+
+    def _revision_notes(self, followed: Decision | None) -> tuple[str, ...]:
+        if followed is None or followed is not self._revision.decision:
+            return ()
+        names = ", ".join(sorted(self._revision.assets)[:_MOST_NAMED])
+        return (f"The rest of the slot was planned again, to use {names} once more.",)
 
     def _attempt(self, snapshot: Snapshot, feedback: Feedback) -> tuple[Decision, State] | str:
         """The decision and the new state, or why there is none."""
@@ -202,10 +241,14 @@ class Cycle:
     def _finish(
         self, slot: Slot, outcome: tuple[Decision, State] | str, now: float, *remembered: object
     ) -> bool:
-        """Says whether the slot now has its decision."""
+        """Says whether the slot has just got its decision."""
         self._began = None
         if slot is not self.slots.slot:
             return False  # it hung for so long that its slot was given up
+        if slot.decision:
+            if not isinstance(outcome, str) and outcome[0].mode is not Mode.FALLBACK:
+                self._revision = self._revision._replace(decision=outcome[0])
+            return False
         if not isinstance(outcome, str):
             decision, state = outcome
             self.failure = "The decision could not be recorded."  # stands if the commit raises

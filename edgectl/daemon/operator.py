@@ -8,12 +8,11 @@ from queue import Empty, SimpleQueue
 
 from edgectl.config.root import Config
 from edgectl.control.safety.baseline import baseline_setpoints
+from edgectl.control.state import Feedback, State
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.setpoint_writer import SetpointWriter
 from edgectl.daemon.slots import NO_SLOT
-from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import Message
-from edgectl.model.state import State
 from edgectl.mqtt.batching import Receiver
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.outputs.native import Payload, to_json

@@ -7,13 +7,13 @@ from contextlib import ExitStack
 import structlog
 
 from edgectl.config.root import Config
+from edgectl.control.state import State
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.controller import Controller
 from edgectl.daemon.operator import refuse_beside_live_daemon
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.timer import CycleTimer
 from edgectl.daemon.transport import MqttTransport
-from edgectl.model.state import State
 from edgectl.mqtt.credentials import keep_for_stop_commands
 from edgectl.store.archive import Archive
 from edgectl.store.store import open_store

@@ -1,6 +1,6 @@
 """The site at one moment. What is missing or stale is absent here; it is never zero."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import field
 from itertools import compress
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from edgectl.model import record
 from edgectl.model.arrays import Flags, Floats, no_floats
+from edgectl.model.checks import Check
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
 
@@ -133,12 +134,15 @@ class Belief:
     excluded: Mapping[str, str] = field(default_factory=dict)  # assets left alone, and why
     assumed: frozenset[str] = frozenset()  # zones whose temperature is not known
     unread: frozenset[str] = frozenset()  # those of them that have no reading at all
-    shares: Mapping[str, float] = field(default_factory=dict)  # what weak assets give
-    load_kw: float | None = None  # the fixed load as last known, while there is no meter
-    margin_kw: float = 0.0  # kept free under every limit on import
-    doubt_kw: float = 0.0  # further headroom that is not to be spent for a price's sake
+    load_kw: float | None = None  # the level of the fixed load, as last known
+    load_error_kw: float = 0.0  # by which that may be off, since it is made from samples
+    margin_kw: float = 0.0  # by which it is higher just now; kept free under every limit on import
+    swing_kw: float = 0.0  # how much higher still it keeps going; only deadlines may use that
+    doubt_kw: float = 0.0  # ... and how much higher it may be or go; no price may use that
     overstated_kw: float = 0.0  # by which the meter may read high; it makes no job late
-    disagreement_kw: float = 0.0  # a step of the meter that the IT sensors deny
+    held_kw: float = 0.0  # by which the jobs' power may rise if they are let go
+    ended_kw: float = 0.0  # the mean power of the jobs that ended since the last tick
+    checks: Sequence[Check] = ()
     off_grid: bool = False
 
 

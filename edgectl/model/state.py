@@ -1,12 +1,10 @@
-"""What the controller remembers. Every field has a default, so that older state opens whole."""
+"""What decisions remember from slot to slot."""
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import ClassVar
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.feedback import Demand, Feedback
 from edgectl.model.snapshot import Jobs
 
 
@@ -62,6 +60,7 @@ class Expectation:
     stored_kwh: float
     purchase_kw: float
     swing_kw: float = 0.0
+    load_kw: float | None = None  # as the estimate had it
 
 
 @record
@@ -72,20 +71,3 @@ class Twin:
     stored_kwh: Mapping[str, float] = field(default_factory=dict)
     jobs: Jobs = field(default_factory=Jobs)
     seen: tuple[str, ...] = ()  # real jobs that the twin has already taken on
-
-
-@record
-class State:
-    STORED_AS: ClassVar = "State"
-
-    queue_kwh: float | None = None  # Q(t) at the last decision
-    expectation: Expectation | None = None
-    extremes: Extremes | None = None
-    recent_prices: Floats = field(default_factory=no_floats)
-    history: History = field(default_factory=History)
-    ledger: Ledger = field(default_factory=Ledger)
-    peak: Peak = field(default_factory=Peak)
-    demand: Demand = field(default_factory=Demand)  # by the decisions, for a modelled plant
-    daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by charge
-    twin: Twin = field(default_factory=Twin)
-    feedback: Feedback = field(default_factory=Feedback)

@@ -23,7 +23,7 @@ from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.simulator.messages import DeviceSetpoint, readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT, Mismatch
-from edgectl.simulator.rhythm import Rhythm
+from edgectl.simulator.rhythm import SendingRhythm
 from edgectl.simulator.simulation import RealPart, Simulation
 from edgectl.system.clock import Clock
 
@@ -48,7 +48,7 @@ class MqttSite:
         self._config = config
         self._clock = clock
         self._real = real
-        self._rhythm = Rhythm(mismatch.habits, seed)
+        self._rhythm = SendingRhythm(mismatch.habits, seed)
         self._heard = Readings(config) if real - {METER} else None
         self._assets = {f"{config.topic_prefix}setpoint/{a}": a for a in config.assets}
         self._arrived: deque[tuple[float, str, DeviceSetpoint | None]] = deque(maxlen=_MOST_WAITING)

@@ -6,7 +6,7 @@ from edgectl.simulator.habits import Habits
 from edgectl.simulator.messages import Payload
 
 
-class Rhythm:
+class SendingRhythm:
     def __init__(self, habits: Habits, seed: int) -> None:
         self._battery_reports = habits.battery_reports
         self._periods = {"crac": habits.room_period_seconds, METER: habits.meter_period_seconds}

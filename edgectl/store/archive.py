@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
+from edgectl.control.state import State
 from edgectl.model.decision import Decision
 from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord, Totals
 from edgectl.store.codec import UnreadableError, decode, key_of
 from edgectl.store.schema import STATE_FILE, format_of, open_to_read
+from edgectl.store.upgrade import upgraded_state
 from edgectl.system.errors import InputError
 
 T = TypeVar("T")
@@ -42,7 +44,8 @@ class Archive:
                     "state.directory names another place"
                 )
             self._connection = open_to_read(self._path)
-            self._outcome = "outcome" if format_of(self._connection) > 1 else "NULL"
+            self._format = format_of(self._connection)
+        self._outcome = "outcome" if self._format > 1 else "NULL"
         columns = f"sequence, decision, metered_kw, {self._outcome}"
         self._records = f"SELECT {columns} FROM slots WHERE decision IS NOT NULL"
 
@@ -116,6 +119,8 @@ class Archive:
         """The value of this type that the daemon last kept."""
         rows = self._rows("SELECT value FROM memory WHERE name = ?", key_of(kind))
         with self._reading():
+            if rows and kind is State and self._format < 3:
+                return cast(T, upgraded_state(rows[0][0]))
             return decode(kind, rows[0][0]) if rows else None
 
     def _record(self, row: Any) -> SlotRecord:

@@ -8,7 +8,7 @@ classes and modules are not. Nothing that is read is ever executed.
 import base64
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -33,11 +33,17 @@ def encode(value: object) -> bytes:
     return zlib.compress(json.dumps(value, default=_plain, separators=(",", ":")).encode(), 3)
 
 
-def decode(kind: type[T], blob: bytes) -> T:
+def decode(kind: type[T], blob: bytes, upgrade: Callable[[Any], T] | None = None) -> T:
+    """`upgrade` makes the value from the JSON of an older format."""
     try:
-        return cast(T, _build(kind, json.loads(zlib.decompress(blob))))
+        plain = json.loads(zlib.decompress(blob))
+        return upgrade(plain) if upgrade else build(kind, plain)
     except (zlib.error, ValueError, TypeError, KeyError, AttributeError) as error:
         raise UnreadableError(f"a stored {kind.__name__} cannot be read: {error}") from error
+
+
+def build(kind: type[T], plain: Any) -> T:
+    return cast(T, _build(kind, plain))
 
 
 def _plain(value: Any) -> object:

@@ -4,10 +4,12 @@ import os
 import sqlite3
 from pathlib import Path
 
+from edgectl.store.codec import encode
+from edgectl.store.upgrade import upgraded_state
 from edgectl.system.errors import InputError
 
 STATE_FILE = "state.db"
-FORMAT = 2
+FORMAT = 3
 
 # A row of `slots` is made at the slot's first tick, gets its decision later, and its outcome
 # when it is over. In control, the two costs come with the outcome.
@@ -30,12 +32,16 @@ INSERT INTO retired VALUES (0, 0, 0), (1, 0, 0);
 CREATE TABLE memory (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 PRAGMA user_version = {FORMAT};
 """
-_MIGRATIONS = {2: "ALTER TABLE slots ADD COLUMN outcome BLOB;"}
+_MIGRATIONS = {
+    2: "ALTER TABLE slots ADD COLUMN outcome BLOB;",
+    3: "UPDATE memory SET value = upgraded_state(value) WHERE name = 'State';",
+}
 
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Brings the file to the present format, wholly or not at all. It always writes."""
     found = format_of(connection)
+    connection.create_function("upgraded_state", 1, lambda blob: encode(upgraded_state(blob)))
     steps = "".join(step for version, step in _MIGRATIONS.items() if version > found)
     connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT}; COMMIT;")
 

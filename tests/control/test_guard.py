@@ -2,11 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from edgectl.control.estimation.jobs import cautious_feedback
-from edgectl.control.safety.guard import guard
+from edgectl.control.guard import guard
+from edgectl.control.state import Feedback, cautious_feedback
 from edgectl.control.step import decide
 from edgectl.model.decision import Mode
-from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Event
 from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, jobs_of, site_of, snapshot_of
 
@@ -78,9 +77,9 @@ def test_one_wild_reading_costs_a_room_nothing():
         true = snapshot_of(SITE, hours=tick * TICK)
         told = replace(true, zones={"hall": replace(true.zones["hall"], temperature_c=room)})
         feedback = guard(told, None, feedback, SITE).feedback
-    learned = feedback.zones["hall"]
-    assert (learned.estimate_c, learned.margin_c) == pytest.approx((22, 1), abs=1e-3)
-    assert learned.bias_c == pytest.approx(0, abs=1e-6)
+    model, margins = feedback.rooms.model, feedback.rooms.margins
+    assert (model.estimate_c[0], margins.warm_c[0]) == pytest.approx((22, 1), abs=1e-3)
+    assert model.bias_c == pytest.approx([0], abs=1e-6)
 
 
 def test_the_temperature_setpoint_moves_at_its_ramp():

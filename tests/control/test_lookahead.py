@@ -6,9 +6,9 @@ import pytest
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.run import run_policy
 from edgectl.control.estimation.history import MOST_STEPS, edges_from
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.model.prices import PriceCurve
-from edgectl.model.state import State
 from tests.support.cases import BATTERY, HOUR, MONDAY, generated, jobs_of, site_of, snapshot_of
 
 LOOKAHEAD = {"policy": "lookahead"}

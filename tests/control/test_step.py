@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edgectl.control.state import Feedback, State
 from edgectl.control.step import decide
 from edgectl.control.tariff.demand import booked
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.decision import Limit, Mode
-from edgectl.model.feedback import Demand, Feedback
+from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import SITE, Event
-from edgectl.model.state import Peak, State
+from edgectl.model.state import Peak
 from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, ZONE, jobs_of, site_of, snapshot_of
 
 CONTROLS = [{}, {"v": 50}, {"v": 1e5}, {"policy": "lookahead"}]

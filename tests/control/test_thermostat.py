@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 
 from edgectl.config.root import Config
-from edgectl.control.estimation.thermostat import watch_thermostat
-from edgectl.control.estimation.trust import Moment
-from edgectl.model.feedback import Filtered, ZoneFeedback
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Mismatch
 from tests.support.faulty_site import run_faulty
@@ -98,7 +95,7 @@ def test_a_sensor_that_reads_apart_from_the_thermostats_is_no_fault_and_no_savin
 def test_a_days_check_follows_the_season_within_bounds(true_kw_per_c, bounded):
     site, plant = (hall(site_kw_per_c=kw, refit_days=14) for kw in (-4, true_kw_per_c))
     run = run_faulty(site, MONDAY, 30, mismatch=NOISY, plant=plant)
-    refit = run.cycle.feedback.zones["a"].refit
+    refit = run.cycle.feedback.rooms.refits["a"]
     assert (refit.bounded, refit.tallies) == (bounded, None)
     wanted = min(true_kw_per_c, 2)  # One noisy day closes most of the gap.
     assert refit.kw_per_c == pytest.approx(wanted, abs=abs(wanted + 4) / 2)
@@ -138,27 +135,3 @@ def test_a_unit_that_goes_deaf_at_its_edge_is_found():
     fault = DeviceFault(MONDAY + 3 * HOUR, np.inf, "crac/a", "deaf", 0, 0)
     run = run_faulty(hall(site_kw_per_c=-20), MONDAY, 8, fault, NOISY)
     assert list(run.alarms) == [("unit_unresponsive", "crac/a")]
-
-
-@pytest.mark.parametrize(
-    ("sign", "smooth_c", "readings_c", "found_at"),
-    [
-        (-1, 22, [22.02, 22.05, 22.0, 21.95, 21.8, 21.7, 21.6, 21.55], None),  # late, as a room is
-        (-1, 22, [22.0] * 8, 5),
-        (1, 22, [22.0] * 8, 2),
-        (1, 22.2, [22.05, 22.1, 22.15, 22.2, 22.25], None),  # it turns round with its setpoint
-    ],
-)
-def test_a_surge_of_cooling_is_given_longer_to_show_than_a_lack(
-    sign, smooth_c, readings_c, found_at
-):
-    site, found = hall(), []
-    learned = ZoneFeedback(reading_c=22, smooth_c=smooth_c, sent_c=22, power=Filtered(100))
-    at = Moment(site.control, MONDAY, 120.0, True)
-    learned, _ = watch_thermostat(learned, site.zones[0], 22, 22, 120, at)
-    for tick, read_c in enumerate(readings_c):
-        learned = replace(learned, sent_c=22 + sign * 0.05 * (tick + 1))
-        learned = replace(learned, power=Filtered(100 - sign * 100))
-        learned, finding = watch_thermostat(learned, site.zones[0], read_c, 22 + sign * 60, 120, at)
-        found += [tick] * bool(finding)
-    assert min(found, default=None) == found_at

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from edgectl.config.root import Storage
 from edgectl.config.site import Site
 from edgectl.control.safety.baseline import baseline_setpoints
+from edgectl.control.state import Feedback
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.orders import Orders
-from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Snapshot
 from edgectl.mqtt.outputs.native import to_json
 from edgectl.store.store import open_store

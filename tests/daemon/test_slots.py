@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from edgectl.control.state import State
 from edgectl.daemon.cycle import Cycle
 from edgectl.daemon.slots import RunningTotals, SlotLog
 from edgectl.daemon.timer import next_slot, next_tick
 from edgectl.model.decision import Mode
 from edgectl.model.feedback import Tally
 from edgectl.model.health import Totals
-from edgectl.model.state import State
 from edgectl.store.archive import Archive
 from edgectl.store.recovery import GAP_MARK
 from edgectl.store.store import open_store

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 
 from edgectl.config.loader import load_config
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.model.decision import Limit
 from edgectl.model.health import SlotRecord
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import State
 from edgectl.model.times import HOUR
 from edgectl.monitoring.explanation import explain, explanation_payload, find_decision
 from edgectl.store.archive import Archive

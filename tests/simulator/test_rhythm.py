@@ -4,7 +4,7 @@ import pytest
 from edgectl.model.times import HOUR
 from edgectl.simulator.habits import Habits
 from edgectl.simulator.mismatch import Mismatch
-from edgectl.simulator.rhythm import Rhythm
+from edgectl.simulator.rhythm import SendingRhythm
 from tests.support.faulty_site import run_faulty
 from tests.support.sites import MONDAY, demo_site
 
@@ -14,7 +14,7 @@ IDLE = {"stored_kwh": 600, "power_kw": 0}
 
 @pytest.mark.parametrize(("device", "seconds"), [("crac/a", 900), ("meter", 120), ("jobs", 30)])
 def test_a_slow_point_is_sent_at_once_and_then_in_its_period(device, seconds):
-    rhythm = Rhythm(SLOW, 0)
+    rhythm = SendingRhythm(SLOW, 0)
     moments = MONDAY + 30 * np.arange(240)
     sent = [moment for moment in moments if rhythm.sent(moment, device, {"power_kw": 1})]
     assert sent[0] == MONDAY
@@ -22,7 +22,7 @@ def test_a_slow_point_is_sent_at_once_and_then_in_its_period(device, seconds):
 
 
 def test_every_part_of_a_round_goes_out():
-    rhythm = Rhythm(SLOW, 0)
+    rhythm = SendingRhythm(SLOW, 0)
     assert rhythm.sent(MONDAY, "crac/a", {"power_kw": 1})
     assert rhythm.sent(MONDAY, "crac/a", {"temperature_c": 22})
 
@@ -32,14 +32,14 @@ def test_every_part_of_a_round_goes_out():
     [("message on change", IDLE | {"power_kw": 5}), ("point on change", {"power_kw": 5})],
 )
 def test_a_battery_can_be_silent_until_it_changes(reports, expected):
-    rhythm = Rhythm(Habits(battery_reports=reports), 0)
+    rhythm = SendingRhythm(Habits(battery_reports=reports), 0)
     assert rhythm.sent(MONDAY, "battery/b", IDLE) == IDLE
     assert rhythm.sent(MONDAY + HOUR, "battery/b", IDLE) is None
     assert rhythm.sent(MONDAY + 2 * HOUR, "battery/b", IDLE | {"power_kw": 5}) == expected
 
 
 def test_all_is_sent_again_after_a_reconnection():
-    rhythm = Rhythm(Habits(room_period_seconds=900, battery_reports="point on change"), 0)
+    rhythm = SendingRhythm(Habits(room_period_seconds=900, battery_reports="point on change"), 0)
     for moment in (MONDAY, MONDAY + 1):
         assert rhythm.sent(moment, "battery/b", IDLE) == IDLE
         assert rhythm.sent(moment, "crac/a", {"power_kw": 1})

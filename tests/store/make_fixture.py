@@ -9,12 +9,12 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.daemon.orders import Orders
 from edgectl.daemon.shedding import Shedding
 from edgectl.model.feedback import Tally
 from edgectl.model.snapshot import Event
-from edgectl.model.state import State
 from edgectl.store.archive import Slot
 from edgectl.store.schema import FORMAT, STATE_FILE
 from edgectl.store.store import open_store

@@ -3,8 +3,9 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from edgectl.control.state import State
 from edgectl.model.decision import Decision, Limit, Mode
-from edgectl.model.state import History, State
+from edgectl.model.state import History
 from edgectl.store.codec import UnreadableError, decode, encode
 from tests.support.decisions import decided
 

@@ -2,21 +2,26 @@
 
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from edgectl.config.root import Config
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.daemon.orders import Orders
 from edgectl.model.decision import Mode
 from edgectl.model.feedback import Tally
 from edgectl.model.health import Totals
-from edgectl.model.state import State
 from edgectl.store.archive import Archive
+from edgectl.store.codec import decode, encode
 from edgectl.store.schema import FORMAT
 from edgectl.store.store import open_store
 from tests.store.make_fixture import ORDERS
+from tests.support.campaign import draw
 from tests.support.decisions import NOON, small_site, snapshot_at
+from tests.support.faulty_site import run_faulty
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
@@ -53,3 +58,60 @@ def test_format_1_is_read_as_it_is_and_keeps_its_sums_when_migrated(tmp_path):
         assert archive.totals() == before != Totals()
         store.meter(outcome := Tally(NOON + 3600, 600.0, 3600.0, corrections=("why",)))
         assert archive.latest().outcome == outcome
+
+
+RUNNING_ZONE = {
+    "setpoint_c": 22,
+    "tolerance_c": 2,
+    "max_power_kw": 300,
+    "time_constant_hours": 6,
+    "heat_gain_c_per_kw": 0.2,
+    "cooling_gain_c_per_kw": 0.8,
+    "it_share": 0.5,
+}
+
+
+@pytest.mark.parametrize("migrated", [False, True])
+def test_what_a_running_site_had_learned_in_format_2_comes_through(tmp_path, migrated):
+    """The sample is of a site in a day's check, with work put off and a scheduler at fault."""
+    with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+        database.executescript(Path(__file__).with_name("format-2-running.sql").read_text())
+    if migrated:
+        with open_store(small_site(tmp_path).state, [State, Orders]) as store:
+            assert store.recovery is None
+    with Archive(tmp_path) as archive:
+        state = archive.recall(State)
+        assert archive.recall(Orders) == ORDERS
+    feedback, rooms = state.feedback, state.feedback.rooms
+    assert feedback.demand.peaks_kw == {"all hours": {"2026-06": pytest.approx(657.206)}}
+    assert feedback.tally.cost == pytest.approx(56.8901)
+    assert feedback.jobs.columns.behind_kwh.sum() == pytest.approx(82.9609)
+    assert feedback.positions["jobs"].cost == pytest.approx(11.81282)
+    assert (rooms.refits["a"].began, len(rooms.refits["a"].tallies)) == (1780329660, 5)
+    assert rooms.margins.warm_c == pytest.approx([0.483084, 0.966169])
+    assert rooms.model.nominal_kw == pytest.approx([87.2155, 88.6284])
+    assert feedback.trust["jobs"].until == 1780338720
+
+    # It goes on from there, though a room has since been added before the others.
+    zones = [{"name": "new", "it_share": 0}, {"name": "a", "thermostat": True}, {"name": "b"}]
+    site = Config.model_validate(
+        {
+            "site": {"name": "hall", "load_kw": 500},
+            "control": {"tick_seconds": 60},
+            "zone": [RUNNING_ZONE | zone for zone in zones],
+            "jobs": {"max_power_kw": 400},
+            "battery": [
+                {"name": "ups", "capacity_kwh": 400, "reserve_kwh": 100, "max_power_kw": 100}
+            ],
+        }
+    )
+    run = run_faulty(site, feedback.time + 60, 1, feedback=feedback)
+    assert (run.setpoints[3].jobs.controlled, run.setpoints[-1].mode) == (False, Mode.OPTIMISING)
+    assert run.cycle.feedback.rooms.refits["a"].began == 1780329660
+    assert not run.alarms
+
+
+def test_a_running_estimate_is_stored_whole():
+    drawn = replace(draw(3, with_habits=True), hours=0.5)
+    blob = encode(drawn.run().cycle.state)
+    assert encode(decode(State, blob)) == blob

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from edgectl.config.root import Storage
+from edgectl.control.state import State
 from edgectl.model.feedback import Tally
-from edgectl.model.state import State
 from edgectl.store.archive import Archive, Slot
 from edgectl.store.recovery import GOOD_COPY, back_up
 from edgectl.store.schema import FORMAT

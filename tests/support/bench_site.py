@@ -10,7 +10,33 @@ from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import Ledger
 from edgectl.system.clock import ManualClock
-from tests.support.cases import HOUR, MONDAY, USUAL
+from tests.support.cases import BATTERY, HOUR, MONDAY, USUAL, site_of
+
+DEAR, CHEAP = 300.0, 5.0
+
+
+def site(limit=None, **tables):
+    bare = {"zone": [], "jobs": None, "solar": None, "site": {"import_limit_kw": limit}}
+    return site_of(**bare | tables)
+
+
+def battery_site(limit=None, **tables):
+    return site(limit, battery=[BATTERY], **tables)
+
+
+def reading(kind, **values):
+    """Sensors of the room or the battery that report these values, or functions of the truth."""
+
+    def sensors(snapshot):
+        [(name, true)] = getattr(snapshot, kind).items()
+        told = {k: v(getattr(true, k)) if callable(v) else v for k, v in values.items()}
+        return replace(snapshot, **{kind: {name: replace(true, **told)}})
+
+    return sensors
+
+
+def meter(change):
+    return lambda snapshot: replace(snapshot, grid_kw=change(snapshot.grid_kw))
 
 
 class Bench(Transport):

@@ -13,7 +13,8 @@ from random import Random
 import numpy as np
 
 from edgectl.config.root import Config
-from edgectl.model.feedback import Feedback, ZoneFeedback
+from edgectl.control.assets.room.memory import RoomsMemory
+from edgectl.control.state import Feedback
 from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 from edgectl.simulator.habit_mix import draw_habits
@@ -205,14 +206,19 @@ def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
         tables["site"]["import_limit_kw"] = max(limit_kw, 1.0)
     feedback = None
     if random.random() < 0.6 and not mismatch.overrun:  # the first caution has worn off
-        feedback = Feedback(
-            zones={zone.name: ZoneFeedback(margin_c=5 * mismatch.noise_c) for zone in plant.zones}
-        )
+        feedback = _watched_feedback(plant, 5 * mismatch.noise_c)
     ledger = _aged_ledger(plant, start, seed, mismatch) if seed % 5 < 2 else None
     if ledger and "import_limit_kw" in tables["site"]:  # as a site that has run for long has it
         tables["site"]["import_limit_kw"] += ledger.baseline_peak_kw * random.uniform(0, 1.3)
     config = Config.model_validate(tables)
     return Draw(seed, config, plant, mismatch, fault, start, hours, feedback, ledger)
+
+
+def _watched_feedback(site, margin_c):
+    rooms = RoomsMemory.blank(tuple(zone.name for zone in site.zones))
+    margins_c = np.full(len(site.zones), margin_c)
+    margins = replace(rooms.margins, warm_c=margins_c, cold_c=margins_c)
+    return Feedback(rooms=replace(rooms, margins=margins))
 
 
 def _aged_ledger(plant, start, seed, mismatch):

@@ -4,8 +4,8 @@ import numpy as np
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.config.site import Site
+from edgectl.control.state import State
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
-from edgectl.model.state import State
 from edgectl.model.trace import JobList, Trace
 from tests.support.sites import MONDAY
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from edgectl.config.site import Site
-from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.control.state import State, cautious_feedback
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Decision
 from edgectl.model.setpoints import Setpoints, ZoneSetpoint
 from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
-from edgectl.model.state import State
 from edgectl.model.times import DAY, Instant
 from edgectl.simulator.messages import DeviceSetpoint, HeldSetpoints
 from edgectl.simulator.mismatch import EXACT, Mismatch

@@ -5,9 +5,9 @@ import tomllib
 import numpy as np
 
 from edgectl.config.root import Config
+from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
-from edgectl.model.state import State
 from tests.support.gateways import config_text
 
 NOON = 1_777_896_000.0  # 2026-05-04T12:00:00Z

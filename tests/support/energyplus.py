@@ -12,12 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.control.state import State, cautious_feedback
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import Snapshot, ZoneReading
-from edgectl.model.state import State
 from edgectl.model.times import DAY, HOUR
 from edgectl.system.clock import ManualClock
 

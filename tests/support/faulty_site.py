@@ -4,19 +4,19 @@ import json
 from collections import deque
 from dataclasses import dataclass, field, replace
 
-from edgectl.control.estimation.jobs import cautious_feedback
+from edgectl.control.state import State, cautious_feedback
 from edgectl.daemon.alarms import signal_alarms
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Mode
 from edgectl.model.setpoints import LIFE_TICKS, Stamp
-from edgectl.model.state import Ledger, State
+from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 from edgectl.mqtt.outputs.native import setpoint_messages
 from edgectl.mqtt.telemetry.readings import Readings
 from edgectl.simulator.messages import readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT
-from edgectl.simulator.rhythm import Rhythm
+from edgectl.simulator.rhythm import SendingRhythm
 from edgectl.simulator.simulation import Simulation
 from edgectl.system.clock import ManualClock
 from tests.support.field_faults import NoFault
@@ -135,7 +135,9 @@ def run_faulty(
     """`plant` describes the true site, where that is not `config`."""
     fault, tick = fault or NoFault(), config.control.tick_seconds
     simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
-    transport = FaultyTransport(config, simulation, fault, events, Rhythm(mismatch.habits, seed))
+    transport = FaultyTransport(
+        config, simulation, fault, events, SendingRhythm(mismatch.habits, seed)
+    )
     state = State(ledger=ledger or Ledger(), feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
     run, booked = FaultyRun(simulation, cycle, transport.decisions), {}

@@ -5,39 +5,31 @@ carries them as a position, at the cost that they avoided or took, and the diffe
 when the position is closed.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from edgectl.config.assets import Zone
 from edgectl.config.site import Site
-from edgectl.control.assets.battery.storage import gain_kwh
-from edgectl.control.assets.room import thermal
-from edgectl.control.estimation.jobs import ordered_kw
-from edgectl.control.estimation.signals import clamp, toward
+from edgectl.control.assets.contract import Move
+from edgectl.control.assets.kinds import KINDS
+from edgectl.control.estimation.filters import clamp
+from edgectl.control.estimation.moment import Moment
+from edgectl.control.state import Feedback
 from edgectl.control.tariff.demand import accrued, metered
 from edgectl.control.tariff.rates import cost_of, tariff_of
-from edgectl.model.arrays import total
-from edgectl.model.feedback import Feedback, Position, Tally, ZoneFeedback
-from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
+from edgectl.model import replace
+from edgectl.model.feedback import Position, Tally
+from edgectl.model.snapshot import SOLAR, Snapshot
 from edgectl.model.times import HOUR
 
 _FLAT = Position()
-_SMOOTHING_SECONDS = 300.0  # of a room's temperature
 _MOST_CORRECTIONS = 12
 
 
-class Move(NamedTuple):
-    """What one asset did since the last tick."""
-
-    asset: str
-    drawn_kw: float
-    ordered_kw: float | None
-    owed_kwh: float  # its position now
-    avoided_kwh: float  # the purchase that the change of position spared
-    spared_kwh: float = 0.0  # ... and what was spared for good
-    wear_cost: float = 0.0
-    scale: float = 1.0  # the energy drawn for each kWh of its position
+class _Costs(NamedTuple):
+    cost: float
+    baseline_cost: float
+    baseline_kwh: float
+    positions: Mapping[str, Position]
 
 
 def account(
@@ -48,23 +40,44 @@ def account(
     corrections: tuple[str, ...],
 ) -> Feedback:
     """Readings speak for the time since the tick before, and go to its slot and its price."""
-    tariff, tally, positions = tariff_of(site), feedback.tally, dict(feedback.positions)
-    now, seconds = snapshot.time, site.control.elapsed(before.time, snapshot.time)
-    hours, import_kw = seconds / HOUR, feedback.meter.import_kw
+    tariff, at = tariff_of(site), Moment.after(before.time, snapshot.time, site)
     if snapshot.price_per_mwh is not None:
-        span = now, now + site.control.tick_seconds
+        span = at.now, at.now + site.control.tick_seconds
         paid, sold = tariff.prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)
         feedback = replace(feedback, price_per_mwh=paid, export_per_mwh=sold)
-    priced = before if seconds and before.price_per_mwh is not None else feedback
+    priced = before if at.seconds and before.price_per_mwh is not None else feedback
+    moves = [
+        move
+        for kind in KINDS
+        for move in kind.moves(getattr(feedback, kind.name), snapshot, feedback.positions, at)
+    ]
     prices = priced.price_per_mwh or 0.0, priced.export_per_mwh
+    costs = _energy_costs(feedback, snapshot, moves, prices, at)
+    feedback, costs = _with_demand_charges(feedback, costs, at)
 
-    moves, floor_kwh = (
-        list(_moves(feedback, snapshot, site, seconds)),
-        -tariff.export_limit_kw * hours,
-    )
-    bought_kwh = max(
-        (_unmetered_kw(snapshot, moves) if import_kw is None else import_kw) * hours, floor_kwh
-    )
+    tally, last_tally = _tallied(feedback, moves, costs, at), feedback.last_tally
+    if tally.slot_start != snapshot.slot_start:
+        tally, last_tally = Tally(snapshot.slot_start), tally
+        if not last_tally.watched_seconds:  # What a break left to be booked has no slot on record.
+            tally = replace(tally, cost=last_tally.cost, baseline_cost=last_tally.baseline_cost)
+    if corrections:
+        distinct = tuple(dict.fromkeys((*tally.corrections, *corrections)))
+        tally = replace(tally, corrections=distinct[:_MOST_CORRECTIONS])
+    return replace(feedback, tally=tally, last_tally=last_tally, positions=costs.positions)
+
+
+def _energy_costs(
+    feedback: Feedback,
+    snapshot: Snapshot,
+    moves: list[Move],
+    prices: tuple[float, float],
+    at: Moment,
+) -> _Costs:
+    """`prices` are those of import and of export."""
+    hours, import_kw = at.seconds / HOUR, feedback.meter.import_kw
+    floor_kwh = -tariff_of(at.site).export_limit_kw * hours
+    grid_kw = _unmetered_kw(snapshot, moves) if import_kw is None else import_kw
+    bought_kwh = max(grid_kw * hours, floor_kwh)
     baseline_kwh = bought_kwh + sum(move.avoided_kwh + move.spared_kwh for move in moves)
     if snapshot.solar:  # what the sun would have had to spare
         spare_kwh = (snapshot.solar.available_kw or 0.0) * hours
@@ -72,53 +85,53 @@ def account(
     cost = cost_of(bought_kwh, *prices) + sum(move.wear_cost for move in moves)
     buying = baseline_kwh > 0 or (baseline_kwh < 0 and not floor_kwh)
     baseline_cost = baseline_kwh * prices[not buying] / 1000
+
     # Spare solar is worth what export pays, or nothing.
-    marginal = prices[not (buying or bought_kwh > 0)] * (
-        max(bought_kwh, baseline_kwh) > floor_kwh or buying
-    )
+    sellable = buying or max(bought_kwh, baseline_kwh) > floor_kwh
+    marginal_per_mwh = prices[not (buying or bought_kwh > 0)] * sellable
+    positions = dict(feedback.positions)
     for move in moves:
         last = positions.get(move.asset, _FLAT)
         if move.owed_kwh != last.kwh:
-            avoided = move.avoided_kwh * marginal / 1000
+            avoided = move.avoided_kwh * marginal_per_mwh / 1000
             positions[move.asset] = moved = _moved(last, move.owed_kwh, avoided)
             baseline_cost += (avoided - moved.cost + last.cost) * move.scale - avoided
-    if tariff.charges and seconds and import_kw is not None:
-        more_kw = baseline_kwh / hours - import_kw
-        idle = metered(feedback.baseline_demand, tariff, feedback.meter, now, seconds, more_kw)
-        (demand, more), (idle, idle_more) = (
-            accrued(each, tariff, now, seconds) for each in (feedback.demand, idle)
-        )
-        feedback = replace(feedback, demand=demand, baseline_demand=idle)
-        cost, baseline_cost = cost + more, baseline_cost + idle_more
+    return _Costs(cost, baseline_cost, baseline_kwh, positions)
 
-    tally = Tally(
-        tally.slot_start,
-        tally.kwh + (import_kw or 0.0) * hours,
-        tally.seconds + seconds * (import_kw is not None),
-        tally.cost + cost,
-        tally.baseline_cost + baseline_cost,
-        tally.watched_seconds + seconds,
-        _added(tally.drawn_kwh, {move.asset: move.drawn_kw for move in moves}, hours),
-        _added(
-            tally.ordered_kwh,
-            {m.asset: m.drawn_kw if m.ordered_kw is None else m.ordered_kw for m in moves},
-            hours,
-        ),
-        tally.corrections,
+
+def _with_demand_charges(feedback: Feedback, costs: _Costs, at: Moment) -> tuple[Feedback, _Costs]:
+    tariff, meter = tariff_of(at.site), feedback.meter
+    if not (tariff.charges and at.seconds) or meter.import_kw is None:
+        return feedback, costs
+    more_kw = costs.baseline_kwh * HOUR / at.seconds - meter.import_kw
+    baseline = metered(feedback.baseline_demand, tariff, meter, at.now, at.seconds, more_kw)
+    baseline, baseline_cost = accrued(baseline, tariff, at.now, at.seconds)
+    demand, cost = accrued(feedback.demand, tariff, at.now, at.seconds)
+    costs = costs._replace(
+        cost=costs.cost + cost, baseline_cost=costs.baseline_cost + baseline_cost
     )
-    last_tally = feedback.last_tally
-    if tally.slot_start != snapshot.slot_start:
-        # What a break left to be booked goes to the present slot if the last has no record.
-        carried = (0.0, 0.0) if tally.watched_seconds else (tally.cost, tally.baseline_cost)
-        tally, last_tally = Tally(snapshot.slot_start, 0.0, 0.0, *carried), tally
-    if corrections:
+    return replace(feedback, demand=demand, baseline_demand=baseline), costs
+
+
+def _tallied(feedback: Feedback, moves: list[Move], costs: _Costs, at: Moment) -> Tally:
+    tally, meter, hours = feedback.tally, feedback.meter, at.seconds / HOUR
+    if meter.import_kw is not None and meter.load:
         tally = replace(
             tally,
-            corrections=tuple(dict.fromkeys((*tally.corrections, *corrections)))[
-                :_MOST_CORRECTIONS
-            ],
+            kwh=tally.kwh + meter.import_kw * hours,
+            seconds=tally.seconds + at.seconds,
+            load_kwh=tally.load_kwh + meter.load.sample_kw * hours,
         )
-    return replace(feedback, tally=tally, last_tally=last_tally, positions=positions)
+    drawn_kw = {move.asset: move.drawn_kw for move in moves}
+    ordered_kw = {move.asset: move.ordered_kw for move in moves if move.ordered_kw is not None}
+    return replace(
+        tally,
+        cost=tally.cost + costs.cost,
+        baseline_cost=tally.baseline_cost + costs.baseline_cost,
+        watched_seconds=tally.watched_seconds + at.seconds,
+        drawn_kwh=_added(tally.drawn_kwh, drawn_kw, hours),
+        ordered_kwh=_added(tally.ordered_kwh, drawn_kw | ordered_kw, hours),
+    )
 
 
 def balance_cost(feedback: Feedback) -> float:
@@ -149,62 +162,3 @@ def _moved(last: Position, kwh: float, avoided_cost: float) -> Position:
     if abs(kwh) > abs(last.kwh):
         return Position(kwh, last.cost + avoided_cost)
     return Position(kwh, last.cost * kwh / last.kwh)
-
-
-def _moves(feedback: Feedback, snapshot: Snapshot, site: Site, seconds: float) -> Iterator[Move]:
-    hours, positions, cooling_per_job = seconds / HOUR, feedback.positions, 0.0
-    for zone in site.zones:
-        cooling_per_job += thermal.cooling_per_it_kw(zone, zone.it_share)
-        if (learned := feedback.zones.get(zone.name)) and learned.time == snapshot.time:
-            yield _room(zone, learned, positions.get(zone_asset(zone.name), _FLAT).kwh, seconds)
-    if (jobs := snapshot.jobs) is not None and site.jobs:
-        scheduler = feedback.scheduler
-        owed_kwh, given_kw = total(scheduler.behind_kwh), ordered_kw(scheduler, jobs)
-        more_kwh = (owed_kwh - positions.get(JOBS, _FLAT).kwh) * (1 + cooling_per_job)
-        drawn_kwh, done_kwh = scheduler.recent_drawn_kwh, scheduler.recent_progress_kwh
-        scale = clamp(drawn_kwh / done_kwh, 0.25, 2.0) if done_kwh > 0 < drawn_kwh else 1.0
-        yield Move(JOBS, total(jobs.power_kw), given_kw, owed_kwh, more_kwh, scale=scale)
-    for battery in site.batteries:
-        if reading := snapshot.batteries.get(battery.name):
-            asset, known = battery_asset(battery.name), feedback.batteries[battery.name]
-            ours = any(low or high for _, low, high in known.orders)
-            power_kw, owed_kwh = reading.power_kw * ours, positions.get(asset, _FLAT).kwh
-            wear_cost = max(-power_kw, 0.0) * hours * battery.wear_cost_per_mwh / 1000
-            owed_kwh -= gain_kwh(battery, power_kw, hours)
-            yield Move(
-                asset, reading.power_kw, known.sent_kw, owed_kwh, -power_kw * hours, 0.0, wear_cost
-            )
-    if (solar := snapshot.solar) and feedback.solar:
-        unused_kw = (
-            (solar.available_kw or 0.0) - solar.power_kw
-            if feedback.solar.sent_kw is not None
-            else 0.0
-        )
-        yield Move(SOLAR, solar.power_kw, None, 0.0, 0.0, -unused_kw * hours)
-
-
-def _room(zone: Zone, learned: ZoneFeedback, owed_kwh: float, seconds: float) -> Move:
-    """A room that is handed back counts only until it is back at its setpoint."""
-    kwh_per_c = thermal.kwh_per_c(zone)
-    last_c, warm_c = owed_kwh / kwh_per_c, learned.estimate_c - learned.offset_c - zone.setpoint_c
-    low_c, high_c = (
-        (min(last_c, 0.0), max(last_c, 0.0))
-        if learned.sent_c is None
-        else (-zone.tolerance_c, zone.tolerance_c)
-    )
-    if zone.thermostat and learned.sent_c is not None:  # Only what was asked for is ours.
-        asked_c = learned.sent_c - zone.setpoint_c
-        low_c, high_c = min(asked_c, last_c, 0.0), max(asked_c, last_c, 0.0)
-    warm_c = toward(last_c, clamp(warm_c, low_c, high_c), seconds, _SMOOTHING_SECONDS)
-    spared_kwh = -thermal.site_kw_per_c(zone, learned) * warm_c * seconds / HOUR
-    if learned.sent_c != learned.aim_c:  # Only a ramp is a move; the rest is the sensor's noise.
-        spared_kwh -= zone.move_cost_kwh_per_c * abs(warm_c - last_c)
-    now_kwh = warm_c * kwh_per_c
-    return Move(
-        zone_asset(zone.name),
-        learned.power.value,
-        None if zone.thermostat else learned.sent_kw,
-        now_kwh,
-        now_kwh - owed_kwh,
-        spared_kwh,
-    )

@@ -4,13 +4,12 @@ Without it the same cold room or waiting job would be sold again in every slot. 
 fixed load, the weather and each new job from the real readings, and the rest from the model.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.safety.fleet import Fleet, flexible_jobs
 from edgectl.control.safety.projection import Allocation, states_after
+from edgectl.model import replace
 from edgectl.model.snapshot import Jobs, Snapshot
 from edgectl.model.state import Twin
 

@@ -1,10 +1,20 @@
-"""What the projection, the virtual battery and a plan ask of a kind of asset."""
+"""What control asks of a kind of asset: `Asset` in a decision, `AssetKind` at each tick."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Mapping
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from edgectl.config.site import Site
+from edgectl.control.estimation.meter import AssetDraw
+from edgectl.control.estimation.moment import Moment
+from edgectl.control.estimation.residuals import FilterReport
+from edgectl.control.estimation.trust import Trust
 from edgectl.control.lp.site import SiteProgram
 from edgectl.model.arrays import Floats
+from edgectl.model.feedback import Position
+from edgectl.model.setpoints import Alarm, Setpoints
+from edgectl.model.snapshot import Snapshot
+
+Memory = TypeVar("Memory")
 
 
 class StoredEnergy(NamedTuple):
@@ -44,3 +54,40 @@ class Asset(Protocol):
 
     def plan(self, program: SiteProgram) -> Callable[[Floats], Schedule]:
         """Adds its rows, and returns what reads its part of a solution."""
+
+
+class Observation(NamedTuple, Generic[Memory]):
+    memory: Memory
+    believed: Snapshot  # with this kind's readings replaced by what is believed of them
+    draw_kw: float  # by those
+    report: FilterReport
+
+
+class Move(NamedTuple):
+    """What one asset did since the last tick, against what it would have done with no control."""
+
+    asset: str
+    drawn_kw: float
+    ordered_kw: float | None
+    owed_kwh: float = 0.0  # its position now
+    avoided_kwh: float = 0.0  # the purchase that the change of position spared
+    spared_kwh: float = 0.0  # ... and what was spared for good
+    wear_cost: float = 0.0
+    scale: float = 1.0  # the energy drawn for each kWh of its position
+
+
+class AssetKind(NamedTuple, Generic[Memory]):
+    """How a kind of asset is estimated, accounted for and watched, from tick to tick."""
+
+    name: str  # of its memory in `Feedback`
+    # Its members that have no reading.
+    unread: Callable[[Snapshot, Site], Iterable[str]]
+    # What it draws, by raw readings and by setpoints, so that the meter can be split.
+    draw: Callable[[Memory, Snapshot, Moment], AssetDraw]
+    # Its filter. The snapshot has the load, and what is believed of the kinds before it.
+    observe: Callable[[Memory, Snapshot, Mapping[str, Trust], Moment], Observation[Memory]]
+    # Notes what was commanded; None if nothing was.
+    commanded: Callable[[Memory, Setpoints | None], Memory]
+    moves: Callable[[Memory, Snapshot, Mapping[str, Position], Moment], Iterable[Move]]
+    # Its limits that are measured to be broken.
+    alarms: Callable[[Memory, Snapshot, Site], Iterable[Alarm]]

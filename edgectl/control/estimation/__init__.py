@@ -1,5 +1,4 @@
-"""The one place that decides what to believe.
+"""The filters and the one test from which every asset's estimate is built, and the meter's.
 
-It lines readings up in time, holds each against the others and against what was commanded, and
-gives each asset a state, an uncertainty and a verdict. Nothing after it reads a raw reading.
+Each kind of asset says what a sound one would show. `trust` judges them all alike.
 """

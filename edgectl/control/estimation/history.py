@@ -53,6 +53,17 @@ def with_slot(
     return History(end, step, values)
 
 
+def with_load_corrected(history: History, slot_start: float, slot: int, more_kw: float) -> History:
+    """For a slot whose load turned out to be this much more than at its start."""
+    if not history.step_seconds or not 0 < history.end - slot_start <= max(
+        slot, history.step_seconds
+    ):
+        return history
+    values, steps = history.values.copy(), slot / history.step_seconds
+    values[[Series.LOAD, Series.FIXED], -max(round(steps), 1) :] += more_kw * min(steps, 1.0)
+    return History(history.end, history.step_seconds, values)
+
+
 def by_day(history: History) -> Floats:
     """A table for each series, with a row for each day. Each row ends as the history does."""
     return history.values.reshape(len(history.values), DAYS, -1)

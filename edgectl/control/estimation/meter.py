@@ -1,258 +1,241 @@
-"""The fixed load, from a meter and assets that are read at different times, and may lie.
+"""The meter is believed as it reads, but for the impossible and unless it ignores our own moves."""
 
-Each asset's true power lies between its reading and its setpoint. So a sample of the meter gives a
-range for the load, taken at the time of that sample, and the estimate moves only as far as it must
-to stay inside. A move of ours is thus never mistaken for a change of load, however late it shows.
-"""
-
-from dataclasses import replace
-from statistics import median
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from edgectl.control.estimation.signals import (
+from edgectl.control.estimation import constants as k
+from edgectl.control.estimation.filters import (
+    Window,
     clamp,
-    counted,
     extended,
     extremes,
     lesser,
     toward,
 )
-from edgectl.control.estimation.trust import Moment
-from edgectl.model.feedback import MeterFeedback
-from edgectl.model.times import DAY, HOUR
+from edgectl.control.estimation.load import Load
+from edgectl.control.estimation.moment import Moment
+from edgectl.control.estimation.residuals import SUSPECT, Residual, Residuals, Test, residuals_of
+from edgectl.control.estimation.trust import Trust
+from edgectl.model import record, replace
+from edgectl.model.times import HOUR
 
-READS_ZERO = "reads zero while the site runs on, so the site may be on its generator"
-_STANDS_STILL = "does not move when the assets do"
-_BELOW_ITS_PARTS = "reads less than the assets alone draw"
+UNMOVED = Test("change of import", "kW", SUSPECT, "does not move when the assets do")
+COLLAPSED = Test(
+    "import", "kW", SUSPECT, "reads zero while the site runs on, so it may be on its generator"
+)
 
-_JUMP = 0.1  # of the load: a larger change must be read twice
-_ABSURD_SAMPLES = 4  # ... and one that more than doubles the import, this often
-_EARLY_SAMPLES = 10
-_COLLAPSE = 0.25
-_VISIBLE = 0.025  # of the load: a move of the assets that any meter shows
-_UNSEEN_RISE_PER_HOUR = 0.2  # of the load, while the meter stands still
-_STEP_DOUBTED_SECONDS = DAY
-_SWING_SECONDS = 3 * HOUR  # in which a peak of the load, or a cloud, is forgotten
+_ZERO = 0.01  # of the load
+_LONGEST_AGE_SECONDS = HOUR
 
 
-class Parts(NamedTuple):
-    """The assets' power together, with solar below zero."""
+class AssetDraw(NamedTuple):
+    """What assets take from the site, with what they give below zero."""
 
-    read_kw: float
-    low_kw: float  # these two: each asset by the lower, or the higher, of reading and setpoint
-    high_kw: float
+    read_kw: float = 0.0
+    low_kw: float = 0.0  # these two: each by the lower, or the higher, of reading and setpoint
+    high_kw: float = 0.0
+    ordered_kw: float = 0.0
+    age: float = 0.0  # of the oldest reading
+    sun_kw: float = 0.0  # all that is available
+    supplying: bool = False  # it may be holding import at zero
+    it_kw: float | None = None  # what the IT sensors read, where they cover the site
+    jobs_kw: float = 0.0  # the part of that which is no fixed load
+
+    @classmethod
+    def between(cls, read_kw: float, expected_kw: float, age: float) -> "AssetDraw":
+        low_kw, high_kw = sorted((read_kw, expected_kw))
+        return cls(read_kw, low_kw, high_kw, expected_kw, age)
+
+    @classmethod
+    def together(cls, draws: Iterable["AssetDraw"]) -> "AssetDraw":
+        read, low, high, ordered, age, sun, supplying, it, jobs = zip(cls(), *draws, strict=True)
+        return cls(
+            read_kw=sum(read),
+            low_kw=sum(low),
+            high_kw=sum(high),
+            ordered_kw=sum(ordered),
+            age=max(age),
+            sun_kw=sum(sun),
+            supplying=any(supplying),
+            it_kw=next((kw for kw in it if kw is not None), None),
+            jobs_kw=sum(jobs),
+        )
+
+    @property
+    def fixed_it_kw(self) -> float | None:
+        return None if self.it_kw is None else self.it_kw - self.jobs_kw
+
+
+@record
+class Anchor:
+    """The meter and the assets when the meter last did more than flicker."""
+
+    time: float
+    reading_kw: float
+    draw_kw: tuple[float, float]
     ordered_kw: float
-    age: float  # of the oldest reading
-    unexplained_kw: float | None  # the jobs' power less the IT sensors', where those cover the site
-    solar_kw: float  # all that is available
-    supplying: bool  # solar or a battery may be holding import at zero
+
+
+@record
+class Meter:
+    load: Load | None = None
+    believed: bool = False
+    possible_kw: float | None = None  # the reading, unless it is impossible; None with no reading
+    reading_kw: float = 0.0
+    measured: float = 0.0
+    period_seconds: float = 0.0  # from the sample before
+    changed_at: float = 0.0
+    anchor: Anchor | None = None
+    ignored_kw: float = 0.0  # our own moves since then
+    ignored_seconds: float = 0.0
+    delay_seconds: float = 0.0  # by which it has been seen to be later than it says
+    draw_age: float = 0.0  # the highest that the assets' readings have lately reached
+    impossible: int = 0  # samples in a row
+    draws: Window = ()  # the assets' power, by their readings and their setpoints
+    orders: Window = ()  # the same, by their setpoints alone
+    over_seconds: float = 0.0  # for which import has been above its limit
+
+    @property
+    def import_kw(self) -> float | None:
+        return self.possible_kw if self.believed else None
+
+    @property
+    def reads_zero(self) -> bool:
+        return abs(self.reading_kw) <= _ZERO * (self.load.kw if self.load else 0.0)
+
+    @property
+    def visible_kw(self) -> float:
+        """A move of the assets that any meter shows."""
+        return max(k.VISIBLE_MOVE * (self.load.kw if self.load else 0.0), 1.0)
 
 
 def observe_meter(
-    last: MeterFeedback, grid_kw: float | None, age: float, parts: Parts, at: Moment
-) -> MeterFeedback:
-    lag = _longest_lag(at)
-    keep = lag + age + parts.age + at.control.tick_seconds
+    last: Meter, grid_kw: float | None, age: float, draw: AssetDraw, at: Moment
+) -> tuple[Meter, list[Residuals]]:
+    period = min(max(age, last.period_seconds), _LONGEST_AGE_SECONDS)
+    keep_seconds = _lag_seconds(at) + period + draw.age + at.control.tick_seconds
     meter = replace(
         last,
-        parts=extended(last.parts, at.now, parts.low_kw, parts.high_kw, keep),
-        orders=extended(last.orders, at.now, parts.ordered_kw, parts.ordered_kw, keep),
-        watched_seconds=0.0 if parts.unexplained_kw is None else last.watched_seconds,
+        draw_age=max(toward(last.draw_age, 0.0, at.seconds, k.FADING_SECONDS), draw.age),
+        draws=extended(last.draws, at.now, draw.low_kw, draw.high_kw, keep_seconds),
+        orders=extended(last.orders, at.now, draw.ordered_kw, draw.ordered_kw, keep_seconds),
     )
+    unmoved = collapsed = Residual()
     if grid_kw is None:
-        return replace(meter, import_kw=None, fault="")
-    if last.load_kw is None:
-        return _first(meter, grid_kw, age, parts, at)
-    if not at.is_new(age, last.measured) and grid_kw == last.reading_kw:
-        return meter
-    meter = _with_movement(meter, last.load_kw, grid_kw, parts, at)
-    meter = replace(meter, parts_measured=at.now - parts.age)
-    if meter.fault or (meter.unmoved_seconds and not meter.jumps):
-        return replace(meter, measured=at.now - age, import_kw=None if meter.fault else grid_kw)
-    meter = _with_sample(replace(meter, measured=at.now - age), last.load_kw, parts, at)
-    if meter.watched_seconds >= 2 * lag or parts.unexplained_kw is None or meter.import_kw is None:
-        return meter
-    # One sample is too little to know what the meter shows beyond the IT sensors.
-    watched = meter.watched_seconds + clamp(meter.measured - last.measured, 1e-3, lag / 2)
-    early_kw = meter.early_rests_kw if meter.watched_seconds else ()
-    if len(early_kw) <= _EARLY_SAMPLES * watched / (2 * lag):
-        early_kw = (*early_kw, _rest_kw(meter.import_kw - parts.read_kw, parts))
-    return replace(
-        meter,
-        watched_seconds=watched,
-        early_rests_kw=early_kw,
-        rest_kw=_rest_kw(meter.load_kw or 0.0, parts),
-        usual_rest_kw=median(early_kw),
-        rest_before_kw=median(early_kw),
-    )
+        meter = replace(meter, possible_kw=None)
+    else:
+        is_new = at.newer_by(age, last.measured) > 0 or grid_kw != last.reading_kw
+        if is_new or last.possible_kw is None:
+            meter = _with_reading(meter, grid_kw, age, draw, at)
+        seconds = meter.period_seconds * is_new
+        unmoved, collapsed = _unmoved(meter, seconds, at), _collapsed(meter, draw, seconds, at)
+    return meter, [residuals_of(UNMOVED, [unmoved]), residuals_of(COLLAPSED, [collapsed])]
 
 
-def doubts_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> tuple[float, float]:
-    """By how much the load may be, or soon again be, higher than is believed; and lower."""
-    step_kw = _step_kw(meter)
-    still_hours = max(at.now - meter.changed_at - _longest_lag(at), 0.0) / HOUR
-    rise_kw = (meter.load_kw or 0.0) * min(_UNSEEN_RISE_PER_HOUR * still_hours, 2 * _JUMP)
-    swing_kw = meter.peak_kw - meter.high_load_kw + parts.solar_kw
-    return max(-step_kw, swing_kw, 0.0) + rise_kw, max(step_kw, 0.0)
+def is_accused(trust: Trust | None) -> bool:
+    """Whether it has failed a test of its own, and so is not believed."""
+    doubts = (trust.doubts.get(test.quantity) for test in (UNMOVED, COLLAPSED)) if trust else ()
+    return any(doubt and doubt.raised for doubt in doubts)
 
 
-def disagreement_kw(meter: MeterFeedback, parts: Parts, at: Moment) -> float:
-    """A step of the meter that the IT sensors have had time to confirm, and have not."""
-    step_kw = _step_kw(meter)
-    settled = min(at.now - meter.step_at, meter.watched_seconds) > _longest_lag(at)
-    # Sensors that are read apart disagree for a moment whenever a unit hunts.
-    usual_kw = lesser(step_kw, meter.usual_rest_kw - meter.rest_before_kw)
-    # The load's estimate rests while a unit is far from its setpoint, so the readings must agree.
-    read_kw = _rest_kw(meter.reading_kw - parts.read_kw, parts) - meter.rest_before_kw
-    lasting = abs(lesser(usual_kw, read_kw)) > abs(step_kw) / 2
-    large = abs(step_kw) > abs(meter.step_kw) / 2 > meter.noise_kw * 3
-    return step_kw if settled and lasting and large else 0.0
+def headroom_in_doubt_kw(meter: Meter, draw: AssetDraw, at: Moment) -> float:
+    """By how much the load may be, or soon again be, higher than the latest sample shows."""
+    if (load := meter.load) is None:
+        return 0.0
+    still_hours = max(at.now - meter.changed_at - _lag_seconds(at), 0.0) / HOUR
+    unseen_kw = load.kw * k.UNSEEN_RISE * min(still_hours, 1.0)
+    highest_kw = max(load.peak_kw + draw.sun_kw, load.kw - load.doubted_step_kw)
+    return max(highest_kw - max(load.high_kw, load.kw), 0.0) + unseen_kw
 
 
-def _step_kw(meter: MeterFeedback) -> float:
-    """As much of the load's sudden changes as still stands, and no IT sensor has borne out."""
-    return lesser(meter.step_kw, meter.rest_kw - meter.rest_before_kw)
+def _lag_seconds(at: Moment) -> float:
+    return max(k.LAG_SECONDS, at.control.reaction_seconds)
 
 
-def _longest_lag(at: Moment) -> float:
-    """How late a reading may be without saying so."""
-    return max(at.control.stale_after_seconds, at.control.reaction_seconds)
-
-
-def _first(
-    meter: MeterFeedback, grid_kw: float, age: float, parts: Parts, at: Moment
-) -> MeterFeedback:
-    load_kw = max(grid_kw - parts.read_kw, 0.0)
-    return replace(
-        meter,
-        load_kw=load_kw,
-        high_load_kw=load_kw,
-        import_kw=grid_kw,
+def _with_reading(last: Meter, grid_kw: float, age: float, draw: AssetDraw, at: Moment) -> Meter:
+    measured = at.now - age
+    period_seconds = clamp(measured - last.measured, at.seconds, _LONGEST_AGE_SECONDS)
+    meter = replace(
+        last,
+        possible_kw=grid_kw,
         reading_kw=grid_kw,
-        reading_then_kw=grid_kw,
-        usual_kw=load_kw,
-        peak_kw=load_kw - parts.solar_kw,
-        measured=at.now - age,
-        changed_at=at.now,
-        moved_at=at.now,
-        parts_measured=at.now - parts.age,
-        parts_then=(parts.low_kw, parts.high_kw),
-        rest_kw=_rest_kw(load_kw, parts),
-        usual_rest_kw=_rest_kw(load_kw, parts),
+        measured=measured,
+        period_seconds=at.seconds if last.possible_kw is None or not at.seconds else period_seconds,
+        changed_at=last.changed_at if last.load and grid_kw == last.reading_kw else at.now,
     )
+    span = measured - meter.delay_seconds - at.control.tick_seconds, measured + draw.age
+    low_kw, high_kw = extremes(meter.draws, *span)
+    ordered_kw = extremes(meter.orders, *span)[1]
+    here = Anchor(at.now, grid_kw, (low_kw, high_kw), ordered_kw)
+    if (load := last.load) is None or last.anchor is None:
+        first = Load.first(max(grid_kw - draw.read_kw, 0.0), draw.sun_kw, draw.fixed_it_kw, at.now)
+        return replace(meter, load=first, anchor=here)
 
-
-def _rest_kw(load_kw: float, parts: Parts) -> float:
-    return load_kw + (parts.unexplained_kw or 0.0)
-
-
-def _is_zero(grid_kw: float, load_kw: float) -> bool:
-    return abs(grid_kw) <= max(0.01 * load_kw, 0.1)
+    sample_kw = max(clamp(load.sample_kw, grid_kw - high_kw, grid_kw - low_kw), 0.0)
+    impossible = sample_kw > k.IMPOSSIBLE_LOAD * max(load.kw, abs(load.kw + draw.read_kw))
+    if impossible and last.impossible + 1 < k.LEAP_SAMPLES:
+        return replace(meter, possible_kw=load.kw + draw.read_kw, impossible=last.impossible + 1)
+    meter = _with_movement(replace(meter, impossible=0), last.anchor, here, draw, at)
+    if meter.ignored_kw or (meter.reads_zero and sample_kw < k.COLLAPSE * load.kw):
+        return meter
+    # Seen from the setpoints, what an asset fails to give is load. That falls only once no move of
+    # ours can explain the fall, even if the meter is later than it says.
+    most_kw = grid_kw - extremes(meter.draws, measured - _lag_seconds(at))[0]
+    high_kw = max(clamp(load.high_kw, grid_kw - ordered_kw, most_kw), sample_kw)
+    if meter.anchor is here:  # Only a meter that moves can show that a peak has passed.
+        passed_seconds = max(at.now - last.anchor.time, 0.0)
+        load = load.with_peak_fading(high_kw - draw.sun_kw, passed_seconds, at.now)
+    load = load.after(sample_kw, high_kw, draw.sun_kw, draw.fixed_it_kw, at.now)
+    return replace(meter, load=load)
 
 
 def _with_movement(
-    meter: MeterFeedback, load_kw: float, grid_kw: float, parts: Parts, at: Moment
-) -> MeterFeedback:
-    """A value that stays where it was while the assets move is no news of the load.
-
-    One that flickers is held only against sudden moves, since a slow one may be the load's.
-    """
-    zero, parts_kw = _is_zero(grid_kw, load_kw), (parts.low_kw, parts.high_kw)
-    if zero and meter.fault == READS_ZERO:
-        return meter
-    same, visible_kw = grid_kw == meter.reading_kw, max(_VISIBLE * load_kw, 6 * meter.noise_kw, 1.0)
-    moved_kw = max(parts.low_kw - meter.parts_then[1], meter.parts_then[0] - parts.high_kw)
-    flickering = abs(grid_kw - meter.reading_then_kw) < visible_kw / 3
-    meter = replace(meter, reading_kw=grid_kw, changed_at=meter.changed_at if same else at.now)
-    if (
-        not (same or flickering)
-        or (zero and parts.supplying)
-        or (meter.fault and meter.fault != _STANDS_STILL and not same)
-    ):
-        # Only a meter that moves can show that a peak of the load has passed.
-        net_kw, seconds = meter.high_load_kw - parts.solar_kw, max(at.now - meter.moved_at, 0.0)
+    meter: Meter, anchor: Anchor, here: Anchor, draw: AssetDraw, at: Moment
+) -> Meter:
+    """A move is ours if it was both ordered and read."""
+    moved = abs(here.reading_kw - anchor.reading_kw) > meter.visible_kw / 3
+    if moved or (meter.reads_zero and draw.supplying):
+        delay_seconds = toward(meter.delay_seconds, 0.0, at.seconds, k.FADING_SECONDS)
+        if 0 < meter.ignored_seconds < _lag_seconds(at):
+            delay_seconds = max(delay_seconds, meter.ignored_seconds + at.seconds)
         return replace(
-            meter,
-            reading_then_kw=grid_kw,
-            parts_then=parts_kw,
-            moved_at=at.now,
-            peak_kw=toward(meter.peak_kw, net_kw, seconds, _SWING_SECONDS),
-            unmoved_seconds=0.0,
-            fault="",
+            meter, anchor=here, ignored_kw=0.0, ignored_seconds=0.0, delay_seconds=delay_seconds
         )
-    if meter.fault:
-        return meter
-    if meter.moved_at > (meter.parts_measured if same else at.now - _longest_lag(at)):
-        return replace(meter, parts_then=parts_kw, unmoved_seconds=0.0)  # a move it showed first
-    if moved_kw <= 2 * visible_kw:
-        at_rest = not same and parts.high_kw - parts.low_kw < visible_kw / 2
+    (low_kw, high_kw), (low_then_kw, high_then_kw) = here.draw_kw, anchor.draw_kw
+    read_kw = max(low_kw - high_then_kw, 0.0) + min(high_kw - low_then_kw, 0.0)
+    own_kw = lesser(read_kw, here.ordered_kw - anchor.ordered_kw)
+    # The meter may have shown a move before the assets' own readings did.
+    flickers = meter.changed_at == at.now
+    shown_first = (
+        at.now - anchor.time <= (_lag_seconds(at) if flickers else 0.0) + 2 * meter.draw_age
+    )
+    if abs(own_kw) > 2 * meter.visible_kw and not shown_first:
         return replace(
-            meter, parts_then=parts_kw if at_rest else meter.parts_then, unmoved_seconds=0.0
+            meter, ignored_kw=own_kw, ignored_seconds=meter.ignored_seconds + meter.period_seconds
         )
-    seconds = meter.unmoved_seconds + max(at.seconds, 1e-3)
-    stuck = seconds > (at.control.patience_seconds if zero else _longest_lag(at))
-    fault = (READS_ZERO if zero else _STANDS_STILL) if stuck else ""
-    return replace(meter, unmoved_seconds=seconds, fault=fault)
+    # One that still flickers is held only against sudden moves: a slow one may be the load's.
+    if shown_first or (flickers and high_kw - low_kw < meter.visible_kw / 2):
+        anchor = replace(anchor, draw_kw=here.draw_kw, ordered_kw=here.ordered_kw)
+    return replace(meter, anchor=anchor, ignored_kw=0.0, ignored_seconds=0.0)
 
 
-def _with_sample(meter: MeterFeedback, load_kw: float, parts: Parts, at: Moment) -> MeterFeedback:
-    grid_kw, tick = meter.reading_kw, at.control.tick_seconds
-    since, until = meter.measured - tick, meter.measured + parts.age
-    low_kw, high_kw = extremes(meter.parts, since, until)
-    sample_kw = clamp(load_kw, grid_kw - high_kw, grid_kw - low_kw)
-    change_kw, size_kw = sample_kw - load_kw, max(load_kw, abs(load_kw + parts.read_kw))
-    jump_kw = max(_JUMP * load_kw, _JUMP / 2 * size_kw, 5 * meter.noise_kw, 1.0)
-    recent_kw = (*meter.recent_kw[-4:], sample_kw)
-    # What is billed can wait for a few more samples than what is steered.
-    wild_kw = sample_kw - median(recent_kw or (load_kw,))
-    import_kw = grid_kw - (wild_kw if abs(wild_kw) > jump_kw else 0.0)
-    jumps = counted(meter.jumps, change_kw) if abs(change_kw) > jump_kw else 0
-    if jumps and abs(jumps) < (_ABSURD_SAMPLES if change_kw > size_kw else 2):
-        return replace(meter, jumps=jumps, recent_kw=recent_kw, import_kw=grid_kw - change_kw)
-    zero = _is_zero(grid_kw, load_kw)
-    if sample_kw < -jump_kw or (zero and jumps and change_kw < -_COLLAPSE * load_kw):
-        fault = READS_ZERO if zero else _BELOW_ITS_PARTS
-        return replace(meter, jumps=jumps, import_kw=None, fault=fault)
-    usual_kw = toward(meter.usual_kw, sample_kw, at.seconds, 2 * _longest_lag(at))
-    if abs(sample_kw - meter.usual_kw) > jump_kw:
-        meter, usual_kw = _with_step(meter, sample_kw - meter.usual_kw, at), sample_kw
-    elif meter.step_kw * change_kw > 0 and at.now - meter.step_at < _longest_lag(at):
-        meter, usual_kw = (
-            replace(meter, step_kw=meter.step_kw + sample_kw - meter.usual_kw),
-            sample_kw,
-        )
-    elif (
-        at.now - meter.step_at > _STEP_DOUBTED_SECONDS
-        or abs(_step_kw(meter)) < abs(meter.step_kw) / 3
-    ):
-        meter = replace(meter, step_kw=0.0)
-    # Seen from the setpoints, what an asset fails to give is load. That falls only once no move of
-    # ours can explain the fall, even if the meter is later than it says.
-    least_kw = grid_kw - extremes(meter.orders, since, until)[1]
-    most_kw = grid_kw - extremes(meter.parts, meter.measured - _longest_lag(at))[0]
-    sample_kw = max(sample_kw, 0.0)
-    high_kw = max(clamp(meter.high_load_kw, least_kw, most_kw), sample_kw)
-    return replace(
-        meter,
-        load_kw=sample_kw,
-        high_load_kw=high_kw,
-        usual_kw=usual_kw,
-        peak_kw=max(meter.peak_kw, high_kw - parts.solar_kw),
-        import_kw=import_kw,
-        noise_kw=toward(meter.noise_kw, min(abs(change_kw), jump_kw), 1.0, 30.0),
-        jumps=0,
-        recent_kw=recent_kw,
-        rest_kw=(rest_kw := _rest_kw(sample_kw, parts)),
-        usual_rest_kw=toward(meter.usual_rest_kw, rest_kw, at.seconds, 4 * _longest_lag(at)),
-    )
+def _unmoved(meter: Meter, seconds: float, at: Moment) -> Residual:
+    assert meter.anchor
+    change_kw = meter.reading_kw - meter.anchor.reading_kw
+    if not meter.ignored_kw:
+        moved = meter.anchor.time == at.now
+        return Residual(change_kw, seconds=k.CLEARING_SECONDS * moved)
+    low_kw, high_kw = meter.ignored_kw - meter.visible_kw, meter.ignored_kw + meter.visible_kw
+    return Residual(change_kw, low_kw, high_kw, seconds, _lag_seconds(at))
 
 
-def _with_step(meter: MeterFeedback, change_kw: float, at: Moment) -> MeterFeedback:
-    """A load that steps cannot be told from a meter that does, so for a day either may be true."""
-    standing_kw = _step_kw(meter)
-    return replace(
-        meter,
-        step_kw=standing_kw + change_kw,
-        step_at=at.now,
-        rest_before_kw=meter.rest_before_kw if standing_kw else meter.usual_rest_kw,
-    )
+def _collapsed(meter: Meter, draw: AssetDraw, seconds: float, at: Moment) -> Residual:
+    """Any import is believed but none at all, where the assets cannot have covered the load."""
+    assert meter.load
+    least_kw = k.COLLAPSE * meter.load.kw + extremes(meter.draws, at.now - _lag_seconds(at))[0]
+    if meter.reads_zero and least_kw > meter.visible_kw:
+        return Residual(meter.reading_kw, least_kw, seconds=seconds, lasting_seconds=seconds or 1.0)
+    spread_kw = k.GATE_SIGMAS * meter.load.scatter_kw + meter.visible_kw
+    low_kw = min(meter.load.kw + draw.low_kw - spread_kw, meter.reading_kw)
+    high_kw = max(meter.load.kw + draw.high_kw + spread_kw, meter.reading_kw)
+    return Residual(meter.reading_kw, low_kw, high_kw, k.CLEARING_SECONDS * (not meter.reads_zero))

@@ -1,56 +1,169 @@
-"""What an observer is given and may find, and how long an asset at fault is then left alone."""
+"""The one test: a cumulative sum of the time for which readings lie outside their range.
 
-from typing import NamedTuple
+Evidence grows while they do, and clears quickly when they are seen not to. At 1 it raises an alarm,
+and the asset is handed back until it is retried or is seen to be sound.
+"""
 
-from edgectl.config.site import Control
-from edgectl.model.feedback import Trust
-from edgectl.model.times import DAY, HOUR
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import field
+from functools import cached_property
+from typing import overload
 
-UNRESPONSIVE, SUSPECT = "unit_unresponsive", "sensor_suspect"
+import numpy as np
 
-FIRST_RETRY_SECONDS = HOUR / 2
-_LONGEST_RETRY_SECONDS = 16 * HOUR
+from edgectl.control.estimation import constants as k
+from edgectl.control.estimation.filters import clamp
+from edgectl.control.estimation.moment import Moment
+from edgectl.control.estimation.residuals import FilterReport, Residuals
+from edgectl.model import record, replace
+from edgectl.model.arrays import some
+from edgectl.model.checks import Check
 
-
-class Moment(NamedTuple):
-    control: Control
-    now: float
-    seconds: float  # since the last tick; zero across a break
-    in_force: bool  # whether the last tick's setpoints still hold
-
-    def since(self, last_measured: float | None, age: float) -> float:
-        """From one sample to the next, which may be many ticks. Zero across a break."""
-        seconds = 0.0 if last_measured is None else self.now - age - last_measured
-        longest = self.control.stale_after_seconds + self.control.reaction_seconds
-        return seconds if self.seconds and 0 < seconds <= longest else 0.0
-
-    def is_new(self, age: float, last_measured: float | None) -> bool:
-        """Whether a reading of this age is another sample than the last."""
-        least = self.control.tick_seconds / 100
-        return last_measured is None or abs(self.now - age - last_measured) > least
+_LONGEST_DOUBLING = 10
 
 
-class Finding(NamedTuple):
-    alarm: str  # empty for one that is no fault, but a reason to let the asset rest
-    cause: str  # reads after the asset's name
-    share: float = 0.0
+@record
+class Doubt:
+    evidence: float
+    alarm: str
+    cause: str
+    raised: bool = False
 
 
-def after_finding(trust: Trust | None, finding: Finding | None, now: float) -> Trust | None:
-    """Each fault that recurs within a day of its retry doubles the wait."""
-    if trust and not -_LONGEST_RETRY_SECONDS <= now - trust.until < DAY:
-        trust = None
-    if finding is None:
+@record
+class Trust:
+    """The standing of an asset, or of the meter. One that is not in doubt has none."""
+
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)  # by quantity
+    until: float | None = None  # it is handed back until then, and until it is ready
+    cause: str = ""
+    accused: bool = False  # ... for an alarm, and not only for safety's sake
+    failures: int = 0  # retries in a row that failed
+
+    @property
+    def alarms(self) -> list[Doubt]:
+        return [doubt for doubt in self.doubts.values() if doubt.raised]
+
+
+_SOUND = Trust()
+
+
+def judged(trusts: Mapping[str, Trust], report: FilterReport, at: Moment) -> dict[str, Trust]:
+    """The standing of those of the report's subjects that are in doubt."""
+    failing = [residuals.failing for residuals in report.residuals]
+    notable = np.logical_or.reduce([*failing, *report.unsafe.values()])
+    if not (trusts or some(notable)):
+        return {}
+    if trusts:
+        notable |= np.array([subject in trusts for subject in report.subjects], bool)
+    standing = {}
+    for row in np.flatnonzero(notable).tolist():
+        subject = report.subjects[row]
+        trust = _judged(
+            trusts.get(subject, _SOUND), report, row, [bool(each[row]) for each in failing], at
+        )
+        if trust.doubts or trust.until is not None:
+            standing[subject] = trust
+    return standing
+
+
+def _judged(trust: Trust, report: FilterReport, row: int, failing: list[bool], at: Moment) -> Trust:
+    danger = next((cause for cause, flags in report.unsafe.items() if flags[row]), None)
+    doubts, unready = {}, report.unready is not None and bool(report.unready[row])
+    for residuals, fails in zip(report.residuals, failing, strict=True):
+        test = residuals.test
+        doubt = trust.doubts.get(test.quantity) or Doubt(0.0, test.alarm, test.cause)
+        change = _change(residuals, row, fails, at.seconds * (trust.until is None))
+        if fails and danger:
+            change = max(change, k.ATTEMPT)
+        if evidence := clamp(doubt.evidence + change, 0.0, 1.0):
+            doubts[test.quantity] = replace(
+                doubt, evidence=evidence, raised=doubt.raised or evidence == 1
+            )
+        unready |= fails and bool(residuals.seconds[row])
+    trust = replace(trust, doubts=doubts)
+    if not trust.alarms:
+        trust = Trust(doubts) if trust.accused else replace(trust, failures=0)
+
+    usable = report.usable is not None and bool(report.usable[row])
+    proven = next((doubt for doubt in doubts.values() if doubt.evidence == 1), None)
+    if proven and not (usable or trust.accused):
+        wait = k.FIRST_RETRY_SECONDS * 2 ** min(trust.failures, _LONGEST_DOUBLING)
+        until = at.now + min(wait, k.LONGEST_RETRY_SECONDS)
+        return Trust(doubts, until, proven.cause, accused=True, failures=trust.failures + 1)
+    if danger and not trust.accused:
+        return replace(trust, until=at.now + k.LASTING_SECONDS, cause=danger)
+    # A wait beyond the longest comes from a clock that has since been set back.
+    if trust.until is None or unready or 0 < trust.until - at.now <= k.LONGEST_RETRY_SECONDS:
         return trust
-    if trust and trust.until > now:
-        graver = (trust.share and not finding.share) or (finding.alarm and not trust.alarm)
-        if not graver and (finding.alarm != SUSPECT or trust.alarm == SUSPECT):
-            return trust
-    strikes = (trust.strikes if trust else 0) + bool(finding.alarm)
-    wait = FIRST_RETRY_SECONDS * 2 ** min(strikes - 1, 10) if finding.alarm else HOUR / 4
-    until = now + min(wait, _LONGEST_RETRY_SECONDS)
-    return Trust(finding.alarm, finding.cause, until, strikes, finding.share)
+    retried = {
+        quantity: replace(doubt, evidence=min(doubt.evidence, k.RETRY_EVIDENCE))
+        for quantity, doubt in doubts.items()
+    }
+    return Trust(retried, failures=trust.failures)
 
 
-def standing(trust: Trust | None, now: float) -> Trust | None:
-    return trust if trust and trust.until > now else None
+def _change(residuals: Residuals, row: int, fails: bool, fading_seconds: float) -> float:
+    """No one sample counts for more than an attempt, however long it stands."""
+    seconds = float(residuals.seconds[row])
+    if not seconds:
+        return -fading_seconds / k.FADING_SECONDS
+    if not fails:
+        return -seconds / k.CLEARING_SECONDS
+    lasting_seconds = np.broadcast_to(residuals.lasting_seconds, residuals.seconds.shape)[row]
+    return min(seconds / float(lasting_seconds), k.ATTEMPT)
+
+
+class Checks(Sequence[Check]):
+    """A tick's tests as records, which are made only when someone looks."""
+
+    def __init__(self, reports: Sequence[FilterReport], trusts: Mapping[str, Trust]) -> None:
+        self._reports, self._trusts = reports, trusts
+
+    @overload
+    def __getitem__(self, index: int) -> Check: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Check]: ...
+
+    def __getitem__(self, index: int | slice) -> Check | Sequence[Check]:
+        return self._records[index]
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self._records)
+
+    @cached_property
+    def _records(self) -> list[Check]:
+        return [
+            check
+            for report in self._reports
+            for residuals in report.residuals
+            for check in self._of(report.subjects, residuals)
+        ]
+
+    def _of(self, subjects: Sequence[str], residuals: Residuals) -> Iterator[Check]:
+        """A test that expects nothing just now is left out, unless it has evidence."""
+        test = residuals.test
+        rows = zip(
+            subjects,
+            residuals.measured.tolist(),
+            residuals.low.tolist(),
+            residuals.high.tolist(),
+            strict=True,
+        )
+        for subject, measured, low, high in rows:
+            doubt = self._trusts.get(subject, _SOUND).doubts.get(test.quantity)
+            if measured == measured and (doubt or low > -np.inf or high < np.inf):
+                yield Check(
+                    subject,
+                    test.quantity,
+                    test.unit,
+                    measured,
+                    expected_low=low if low > -np.inf else None,
+                    expected_high=high if high < np.inf else None,
+                    evidence=doubt.evidence if doubt else 0.0,
+                    doubt=doubt.cause if doubt else None,
+                )

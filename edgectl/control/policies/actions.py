@@ -1,14 +1,17 @@
 """Writes down what each asset was given, which limit bound it, and the decision's reasons."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from edgectl.control.assets.jobs.ledger import rows_of
+from edgectl.control.assets.room.memory import RoomsMemory
+from edgectl.control.estimation.columns import merged
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.safety.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, Queue, ZoneAction
-from edgectl.model.feedback import ZoneFeedback, ZoneTally
+from edgectl.model.feedback import ZoneTally
 from edgectl.model.times import HOUR
 
 _CLOSE = 1e-4
@@ -27,16 +30,24 @@ def _first(*tests: tuple[bool, Limit]) -> Limit:
     return Limit.NONE
 
 
-def _measured(learned: ZoneFeedback, slot_start: float) -> ZoneTally | None:
-    ended = learned.tally is not None and learned.tally.slot_start < slot_start
-    return learned.tally if ended else learned.last_tally
+def _measured(
+    memory: RoomsMemory, names: Sequence[str], slot_start: float
+) -> list[ZoneTally | None]:
+    """Each room's tally of the slot before, though no tick may have ended it yet."""
+    if not memory.names:
+        return [None] * len(names)
+    ended = merged(memory.slot.slot_start < slot_start, memory.slot, memory.last_slot)
+    return [
+        None if row < 0 else ended.of_room(row) for row in rows_of(memory.names, names).tolist()
+    ]
 
 
 def zone_actions(
     situation: Situation, choice: Choice, allocation: Allocation, target_c: Floats
 ) -> tuple[ZoneAction, ...]:
-    fleet, learned = situation.fleet, situation.state.feedback.zones
-    rooms, controlled = fleet.rooms, np.array(fleet.rooms.free, bool)
+    fleet, rooms = situation.fleet, situation.fleet.rooms
+    controlled, names = rooms.free.copy(), tuple([zone.name for zone in rooms.zones])
+    tallies = _measured(situation.state.feedback.rooms, names, situation.snapshot.slot_start)
     if choice.policy == "none":
         controlled &= False if choice.tested is None else choice.tested
     inside = Limit.IMPORT if "cooling_kw" in allocation.dispatch.bound else Limit.NONE
@@ -52,7 +63,7 @@ def zone_actions(
         _each(choice.room_thresholds, len(rooms.zones)),
         strict=True,
     )
-    actions, start = [], situation.snapshot.slot_start
+    actions: list[ZoneAction] = []
     for zone, free, now_c, then_c, coldest, warmest, power, baseline, threshold in columns:
         if not free:
             limit = Limit.BASELINE
@@ -67,7 +78,7 @@ def zone_actions(
             limit = Limit.RATE
         else:
             limit = inside
-        measured = _measured(learned[zone.name], start) if zone.name in learned else None
+        measured = tallies[len(actions)]
         actions.append(
             ZoneAction(zone.name, now_c, then_c, power, baseline, threshold, limit, measured)
         )

@@ -8,12 +8,12 @@ from edgectl.config.site import Site
 from edgectl.control.policies.virtual_battery import Baseline
 from edgectl.control.safety.fleet import Fleet, fixed_import_kw
 from edgectl.control.safety.projection import Dispatch
+from edgectl.control.state import State
 from edgectl.control.tariff.rates import Tariff
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.decision import Plan, Queue, VirtualBattery
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import State
 
 _NO_CAPS: Mapping[str, float] = MappingProxyType({})
 

@@ -1,22 +1,23 @@
 """What a slot's first readings add to the state, before the policy looks at it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.estimation.history import with_slot
+from edgectl.control.estimation.history import with_load_corrected, with_slot
 from edgectl.control.policies.peaks import with_last_day
 from edgectl.control.policies.queue import prices_a_day, remember, widen
 from edgectl.control.safety.fleet import Fleet, fixed_import_kw, mean_ambient_c
+from edgectl.control.state import State
 from edgectl.control.tariff.demand import booked, known_peaks_kw, settled
 from edgectl.control.tariff.rates import tariff_of
+from edgectl.model import replace
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import VirtualBattery
 from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import History, Ledger, State
+from edgectl.model.state import History, Ledger
 from edgectl.model.times import DAY, HOUR
 
 
@@ -50,10 +51,8 @@ def learn(
     price_per_mwh: float,
 ) -> State:
     prices = state.recent_prices if len(state.recent_prices) else _first_prices(snapshot, site)
-    history, caps_kw = (
-        observe(state.history, snapshot, site, fleet, state.ledger),
-        state.daily_caps_kw,
-    )
+    history = observe(_as_measured(state, snapshot, site), snapshot, site, fleet, state.ledger)
+    caps_kw = state.daily_caps_kw
     if history.end // DAY > state.history.end // DAY:
         caps_kw = with_last_day(caps_kw, history, tariff_of(site), fleet.batteries)
     return replace(
@@ -64,6 +63,18 @@ def learn(
         demand=modelled_demand(state, snapshot, site),
         daily_caps_kw=caps_kw,
     )
+
+
+def _as_measured(state: State, snapshot: Snapshot, site: Site) -> History:
+    """The history, with the last slot's mean load in place of the one that its decision saw."""
+    last, slot = state.expectation, site.control.slot_seconds
+    if last is None or last.load_kw is None or last.slot_start >= snapshot.slot_start:
+        return state.history
+    for tally in (state.feedback.tally, state.feedback.last_tally):
+        if tally.slot_start == last.slot_start and tally.load_kwh and tally.seconds > slot / 2:
+            more_kw = tally.load_kwh * HOUR / tally.seconds - last.load_kw
+            return with_load_corrected(state.history, last.slot_start, slot, more_kw)
+    return state.history
 
 
 def _first_prices(snapshot: Snapshot, site: Site) -> Floats:

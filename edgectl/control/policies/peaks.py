@@ -9,7 +9,7 @@ import numpy as np
 from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.estimation.history import Series, by_day
 from edgectl.control.policies.choice import Situation
-from edgectl.control.tariff.demand import known_peaks_kw
+from edgectl.control.tariff.demand import paid_peaks_kw
 from edgectl.control.tariff.rates import Charge, Tariff, period_after
 from edgectl.model.arrays import Flags, Floats, total
 from edgectl.model.state import History
@@ -145,7 +145,7 @@ def standings(situation: Situation, edges: Floats, of_last: float = 0.0) -> list
         end = min(tariff.period_start(period_after(period)), last)
         own = (start <= edges[:-1]) & (edges[:-1] < end)
         for charge in sorted(tariff.charges, key=lambda charge: -windows[charge.row].sum()):
-            peaks_kw = known_peaks_kw(charge, tariff, state.demand, state.peak)
+            peaks_kw = paid_peaks_kw(charge, tariff, state.demand, state.peak)
             paid_kw = max(
                 charge.billed_kw(period, peaks_kw),
                 _likely_kw(

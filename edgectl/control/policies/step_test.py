@@ -18,12 +18,8 @@ def is_up(moment: float) -> bool:
 
 
 def with_step_tests(situation: Situation, choice: Choice) -> Choice:
-    snapshot, rooms, learned = (
-        situation.snapshot,
-        situation.fleet.rooms,
-        situation.state.feedback.zones,
-    )
-    refits = {name: zone.refit for name, zone in learned.items() if zone.refit}
+    snapshot, rooms = situation.snapshot, situation.fleet.rooms
+    refits = situation.state.feedback.rooms.refits
     checked = {name for name, refit in refits.items() if refit.tallies is not None}
     notes = [
         f"A degree in {printable(name)} is now worth far from what its keys say; fit it again."

@@ -1,32 +1,24 @@
 """What is left at its baseline, and the setpoints that let each device do as it would alone."""
 
-import numpy as np
-
 from edgectl.config.site import Site
-from edgectl.control.assets.room.tracking import zone_baseline
-from edgectl.model.arrays import total
-from edgectl.model.decision import Mode
-from edgectl.model.feedback import Feedback
-from edgectl.model.setpoints import BatterySetpoint, JobSetpoints, Setpoints, SolarSetpoint
+from edgectl.control.assets.jobs.setpoints import jobs_baseline
+from edgectl.control.assets.kinds import KINDS
+from edgectl.control.assets.room.setpoints import baseline_kw, rooms_baseline
+from edgectl.control.state import Feedback
+from edgectl.model.decision import Decision, Limit, Mode
+from edgectl.model.setpoints import BatterySetpoint, Setpoints, SolarSetpoint
 from edgectl.model.snapshot import JOBS, SITE, SOLAR, Snapshot, battery_asset, zone_asset
 
 
-def jobs_baseline(site: Site, feedback: Feedback) -> JobSetpoints | None:
-    if not site.jobs:
-        return None
-    jobs = feedback.jobs
-    share = min(site.cluster_kw / max(total(jobs.max_power_kw), 1e-9), 1.0)
-    return JobSetpoints(jobs.ids, jobs.max_power_kw * share, np.full(len(jobs), np.nan), False)
-
-
 def baseline_setpoints(site: Site, feedback: Feedback, now: float | None = None) -> Setpoints:
+    doubted = {asset for asset, trust in feedback.trust.items() if trust.until is not None}
     return Setpoints(
-        Mode.FALLBACK,
-        None,
-        tuple(zone_baseline(zone, feedback, site, now) for zone in site.zones),
-        jobs_baseline(site, feedback),
-        SolarSetpoint(site.solar.capacity_kw, controlled=False) if site.solar else None,
-        tuple(BatterySetpoint(battery.name, 0.0, controlled=False) for battery in site.batteries),
+        mode=Mode.FALLBACK,
+        purchase_kw=None,
+        zones=rooms_baseline(site, baseline_kw(site, feedback.rooms, now, doubted)),
+        jobs=jobs_baseline(site, feedback.jobs),
+        solar=SolarSetpoint(site.solar.capacity_kw, controlled=False) if site.solar else None,
+        batteries=tuple(BatterySetpoint(b.name, 0.0, controlled=False) for b in site.batteries),
     )
 
 
@@ -42,15 +34,19 @@ def fallback_cause(snapshot: Snapshot) -> str | None:
 
 def left_at_baseline(snapshot: Snapshot, site: Site) -> dict[str, str]:
     """The assets that make the mode `degraded`, each with the cause."""
-    unread = [
-        *[
-            zone_asset(zone.name)
-            for zone in site.zones
-            if zone.name not in snapshot.zones or zone.name in snapshot.belief.unread
-        ],
-        *[battery_asset(b.name) for b in site.batteries if b.name not in snapshot.batteries],
-        *([JOBS] if site.jobs and snapshot.jobs is None else []),
-        *([SOLAR] if site.solar and snapshot.solar is None else []),
-    ]
+    unread = [asset for kind in KINDS for asset in kind.unread(snapshot, site)]
     causes = {**snapshot.belief.excluded, **dict.fromkeys(unread, "has no fresh reading")}
     return causes | dict.fromkeys(snapshot.paused.intersection(site.assets), "is paused")
+
+
+def back_since(decision: Decision, snapshot: Snapshot, site: Site) -> set[str]:
+    """The assets that the decision left at their baseline, and that can now be used again."""
+    if decision.mode is not Mode.DEGRADED or decision.shadow or site.control.policy == "none":
+        return set()
+    planned = {
+        *[zone_asset(zone.name) for zone in decision.zones if zone.limit is not Limit.BASELINE],
+        *[battery_asset(battery.name) for battery in decision.batteries],
+        *([JOBS] if decision.jobs else []),
+        SOLAR,  # It is settled anew at each tick.
+    }
+    return set(site.assets) - planned - left_at_baseline(snapshot, site).keys()

@@ -9,7 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
-from edgectl.control.assets.battery.storage import Batteries, read_batteries
+from edgectl.control.assets.battery.reading import (
+    as_they_deliver,
+    braking_seconds,
+    read_batteries,
+    with_proven_charge,
+)
+from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.assets.contract import Asset
 from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with_headroom
 from edgectl.control.assets.jobs.headroom import Headroom, under
@@ -17,14 +23,24 @@ from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import LEAST_KEPT, Workload, workload_of
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.reading import room_states, rooms_of, warmth_kw
+from edgectl.control.assets.room.reading import read_rooms, rooms_of
 from edgectl.control.assets.room.rooms import Rooms
+from edgectl.control.assets.room.samples import ages_of
+from edgectl.control.assets.room.setpoints import returning_kw
+from edgectl.control.assets.room.zones import zones_of
 from edgectl.control.assets.solar.supply import SolarArray, read_solar
 from edgectl.control.estimation.history import edges_from, highest_by_step, highest_of_late
-from edgectl.control.safety.limits import ImportLimits, coming_event_kwh, site_limit_kw
+from edgectl.control.safety.limits import (
+    ImportLimits,
+    coming_event_kwh,
+    covering_limit_kw,
+    event_limit_kw,
+    import_limits,
+    site_limit_kw,
+)
+from edgectl.control.state import Feedback, State
 from edgectl.control.tariff.rates import tariff_of
-from edgectl.model.arrays import some, total, within
-from edgectl.model.feedback import Feedback
+from edgectl.model.arrays import Flags, some, total, within
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot
 from edgectl.model.state import History, Ledger
 from edgectl.model.times import HOUR
@@ -32,15 +48,8 @@ from edgectl.model.times import HOUR
 _NO_JOBS = Jobs()
 _REBOUND_HOURS = 0.1
 _HEADROOM_HOURS = 60
-
-
-class Spans(NamedTuple):
-    """The hours for which each range must hold. In a decision all are the rest of the slot."""
-
-    jobs: float
-    rooms: float
-    batteries: float
-    limits: float  # over which a battery may be spent to hold a limit
+_LANDING_SECONDS = 600.0  # a battery that is spent for a price slows over this long, at least
+_MARGIN_AT_A_TICK = 0.5  # of the rooms' margin in a decision, so that noise trips no guard
 
 
 class Fleet(NamedTuple):
@@ -77,60 +86,122 @@ def fixed_load_kw(snapshot: Snapshot, jobs_kw: float) -> float:
     return max(supply - cooling - charging - jobs_kw, 0.0)
 
 
-def assemble(
-    snapshot: Snapshot,
-    site: Site,
-    state: tuple[Feedback, Ledger],
-    spans: Spans,
-    limits: ImportLimits,
-    history: History | None = None,
-    *,
-    for_tick: bool = False,
-) -> Fleet:
-    """A decision keeps the rooms' whole margin and a tick half, so that noise trips no guard."""
-    (feedback, ledger), belief = state, snapshot.belief
-    now, jobs = snapshot.time, flexible_jobs(snapshot, site) or _NO_JOBS
-    jobs_kw = total(jobs.power_kw)
-    load_kw = max(fixed_load_kw(snapshot, jobs_kw) - warmth_kw(snapshot, site, feedback), 0.0)
-    solar = read_solar(snapshot, _export_kw(snapshot, site))
-    behind = None if site.control.shadow else behind_kwh(feedback, jobs)
-    lets_go = site.jobs is not None and site.jobs.on_expiry == "run-all"
-    queueing = queueing_hours(jobs, behind, site.cluster_kw) if lets_go else None
-    work = read_work(jobs, feedback, now, spans.jobs, queueing)
-    states = room_states(snapshot, site, feedback, load_kw, jobs_kw, 0.5 if for_tick else 1.0)
-    rooms = rooms_of(states, site, total(work.floor_kw), spans.rooms, paced=not for_tick)
-    band, most_kw = rooms.band, site.cluster_kw
-    later_kw = min(most_kw, band.lasting_jobs_kw, jobs_under_kw(limits.rated_kw, rooms, load_kw))
-    ledger = open_ledger(ledger, jobs, now, behind)
-    must_run = None
-    if lets_go:
-        # A fault's own shortage is not remembered after it, and a tick's passing one is ignored.
-        present_kw = most_kw if for_tick else later_kw
-        ledger = with_headroom(ledger, work, most_kw if belief.excluded else present_kw, most_kw)
-        doubted_kw = jobs_under_kw(limits.rated_kw - belief.doubt_kw, rooms, load_kw)
-        must_run = not_to_hold(work, ledger, min(present_kw, doubted_kw), most_kw)
-    if for_tick and must_run is not None:  # Spread over the slot, these too would fall behind.
-        work = work._replace(ceiling_kw=np.where(must_run, jobs.max_power_kw, work.ceiling_kw))
+def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: float) -> Fleet:
+    """Over the rest of the slot. An event in only a part of it is left to the guard."""
+    feedback, slot_end = state.feedback, snapshot.slot_start + site.control.slot_seconds
+    event_kw = covering_limit_kw(snapshot.events, snapshot.time, slot_end)
+    limits = import_limits(snapshot, site, event_kw)
+    work, ledger = _work(snapshot, site, feedback, state.ledger, hours)
+    jobs_kw = total(work.jobs.power_kw)
+    metered_kw = fixed_load_kw(snapshot, jobs_kw)
+    states, load_kw = read_rooms(snapshot, site, feedback.rooms, metered_kw, jobs_kw)
+    rooms = rooms_of(states, site, total(work.floor_kw), hours, paced=True)
+    later_kw = _later_jobs_kw(site, rooms, load_kw)
+
+    ledger, must_run = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, later_kw)
     pressed = work
-    if history and (headroom := _expected_headroom(history, snapshot, site, rooms, load_kw, work)):
+    if headroom := _expected_headroom(state.history, snapshot, site, rooms, load_kw, work):
         pressed, barred = under(work, headroom, later_kw)
         if some(barred):
             work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
             pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
-    workload = workload_of(work, pressed, ledger, band, most_kw, later_kw, must_run)
-    if for_tick:  # A job draws its whole power for the coming tick, even if it ends soon.
-        workload = workload._replace(work=work._replace(finishing_kw=work.ceiling_kw))
-    if not for_tick and limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
+    jobs = workload_of(work, pressed, ledger, rooms.band, site.cluster_kw, later_kw, must_run)
+    if limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
         # Units that are let go cool flat out, and that would break the limit.
         rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw)
-    kept_kwh = 0.0
-    if snapshot.events:
-        kept_kwh = coming_event_kwh(
-            snapshot, site, steady_kw(rooms, load_kw, 0.0) - solar.available_kw
-        )
-    batteries = read_batteries(snapshot, site, {} if for_tick else belief.shares)
-    batteries = batteries.over(spans.batteries, spans.limits, kept_kwh)
-    return Fleet(spans.jobs, load_kw, solar, workload, rooms, batteries, limits)
+
+    solar = read_solar(snapshot, _export_kw(snapshot, site))
+    batteries = read_batteries(snapshot, site, feedback.batteries)
+    batteries = as_they_deliver(batteries, feedback.batteries)
+    batteries = batteries.over(hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar))
+    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits)
+
+
+def fleet_for_tick(
+    snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, end: float
+) -> Fleet:
+    """Jobs are spread until `end`. The older a reading, the longer its asset is corrected over."""
+    control, now = site.control, snapshot.time
+    hours = max(end - now, control.tick_seconds) / HOUR
+    event_kw = event_limit_kw(snapshot.events, now, now + 2 * control.tick_seconds)
+    limits = import_limits(snapshot, site, event_kw)
+    limits = limits._replace(spending_kw=limits.spending_kw - returning_kw(feedback.rooms))
+    work, ledger = _work(snapshot, site, feedback, ledger, hours)
+    jobs_kw = total(work.jobs.power_kw)
+    metered_kw = fixed_load_kw(snapshot, jobs_kw)
+    states, load_kw = read_rooms(
+        snapshot, site, feedback.rooms, metered_kw, jobs_kw, _MARGIN_AT_A_TICK
+    )
+    age = float(ages_of(snapshot, zones_of(site)).max(initial=0.0))
+    room_hours = (control.reaction_seconds + 2 * age) / HOUR
+    rooms = rooms_of(states, site, total(work.floor_kw), room_hours, paced=False)
+
+    # A shortage that lasts only a tick is no reason to hold less.
+    ledger, must_run = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, math.inf)
+    if must_run is not None:  # Spread over the slot, these too would fall behind.
+        work = work._replace(ceiling_kw=np.where(must_run, work.jobs.max_power_kw, work.ceiling_kw))
+    later_kw = _later_jobs_kw(site, rooms, load_kw)
+    jobs = workload_of(work, work, ledger, rooms.band, site.cluster_kw, later_kw, must_run)
+    # A job draws its whole power for the coming tick, even if it ends soon.
+    jobs = jobs._replace(work=work._replace(finishing_kw=work.ceiling_kw))
+
+    solar = read_solar(snapshot, _export_kw(snapshot, site))
+    braking_hours = braking_seconds(snapshot, site, feedback.batteries) / HOUR
+    landing_hours = min(_LANDING_SECONDS, control.slot_seconds / 4) / HOUR
+    batteries = read_batteries(snapshot, site, feedback.batteries).over(
+        max(hours, braking_hours, landing_hours),
+        braking_hours,
+        _kept_kwh(snapshot, site, rooms, load_kw, solar),
+    )
+    batteries = with_proven_charge(batteries, site, feedback.batteries)
+    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits)
+
+
+def _lets_go(site: Site) -> bool:
+    return site.jobs is not None and site.jobs.on_expiry == "run-all"
+
+
+def _work(
+    snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, hours: float
+) -> tuple[Work, Ledger]:
+    jobs = flexible_jobs(snapshot, site) or _NO_JOBS
+    behind = None if site.control.shadow else behind_kwh(feedback.jobs, jobs)
+    queueing = queueing_hours(jobs, behind, site.cluster_kw) if _lets_go(site) else None
+    work = read_work(jobs, feedback.jobs, snapshot.time, hours, queueing)
+    return work, open_ledger(ledger, jobs, snapshot.time, behind)
+
+
+def _later_jobs_kw(site: Site, rooms: Rooms, load_kw: float) -> float:
+    """What the cluster, the rooms and the site's limit leave the jobs for good."""
+    under_limit_kw = jobs_under_kw(site_limit_kw(site), rooms, load_kw)
+    return min(site.cluster_kw, rooms.band.lasting_jobs_kw, under_limit_kw)
+
+
+def _safe_to_let_go(
+    snapshot: Snapshot,
+    site: Site,
+    work: Work,
+    ledger: Ledger,
+    rooms: Rooms,
+    load_kw: float,
+    bearable_kw: float,
+) -> tuple[Ledger, Flags | None]:
+    """The jobs that may not be held. A fault's own shortage is not remembered after it."""
+    if not _lets_go(site):
+        return ledger, None
+    belief, most_kw = snapshot.belief, site.cluster_kw
+    ledger = with_headroom(ledger, work, most_kw if belief.excluded else bearable_kw, most_kw)
+    doubted_kw = jobs_under_kw(site_limit_kw(site) - belief.doubt_kw, rooms, load_kw)
+    return ledger, not_to_hold(work, ledger, min(bearable_kw, doubted_kw), most_kw)
+
+
+def _kept_kwh(
+    snapshot: Snapshot, site: Site, rooms: Rooms, load_kw: float, solar: SolarArray
+) -> float:
+    """What the batteries keep for the events that start later in this slot."""
+    if not snapshot.events:
+        return 0.0
+    return coming_event_kwh(snapshot, site, steady_kw(rooms, load_kw, 0.0) - solar.available_kw)
 
 
 def _expected_headroom(

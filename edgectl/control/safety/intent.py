@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.config.site import Site
+from edgectl.control.assets.battery.reading import gains
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
 from edgectl.control.safety.fleet import Fleet
 from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
+from edgectl.control.state import Feedback
 from edgectl.control.tariff.demand import running_cap_kw
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Decision, JobActions
 from edgectl.model.feedback import Demand
-from edgectl.model.snapshot import Snapshot, battery_asset
+from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
 
 _SAME_PRICE = 0.05  # a correction by less than this share changes nothing
@@ -45,7 +47,7 @@ def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
 
 
 def decided_intent(
-    decision: Decision, snapshot: Snapshot, fleet: Fleet, site: Site, demand: Demand
+    decision: Decision, snapshot: Snapshot, fleet: Fleet, site: Site, feedback: Feedback
 ) -> Intent:
     """If the slot's price has been corrected, what no longer pays is stopped."""
     old = new = (decision.price_per_mwh or 0.0) + decision.adder_per_mwh
@@ -73,19 +75,16 @@ def decided_intent(
             if rise * (z.power_kw - z.baseline_kw) <= 0 or not crossed(z.threshold_per_mwh)
         )
 
-    shares, course = snapshot.belief.shares, Course(decision.time, decision.slot_end, zones)
-    battery_kw = [
-        planned.get(name, 0.0) / shares.get(battery_asset(name), 1.0)
-        for name in fleet.batteries.names
-    ]
+    course, demand = Course(decision.time, decision.slot_end, zones), feedback.demand
+    battery_kw = np.array([planned.get(name, 0.0) for name in fleet.batteries.names])
     dispatch = Dispatch(
         jobs_kw,
         _cooling_kw(fleet, course, snapshot, site),
-        np.array(battery_kw),
-        _demand_cap_kw(decision, site, demand, snapshot.time),
+        battery_kw / gains(fleet.batteries, feedback.batteries),
+        _demand_cap_kw(decision, site, demand, snapshot),
     )
-    if fleet.batteries.names and dispatch.import_cap_kw < math.inf:
-        dispatch = _batteries_at_the_cap(decision, snapshot, fleet, dispatch, site, demand)
+    if total(dispatch.battery_kw) < 0 and dispatch.import_cap_kw < math.inf:
+        dispatch = _no_discharge_beyond_the_cap(decision, fleet, dispatch)
     if new >= 0 and decision.policy != "none":
         dispatch = _storing_spare_solar(fleet, dispatch)
     selling = bool(decision.balance and decision.balance.batteries_export)
@@ -104,45 +103,52 @@ def _usual_price(decision: Decision, otherwise: float) -> float:
     return decision.queue.threshold_per_mwh if decision.queue else otherwise
 
 
-def _demand_cap_kw(decision: Decision, site: Site, demand: Demand, now: float) -> float:
+def _demand_cap_kw(decision: Decision, site: Site, demand: Demand, snapshot: Snapshot) -> float:
     if (balance := decision.balance) is None:
         return math.inf
     if balance.charge_caps_kw:
-        return running_cap_kw(balance.charge_caps_kw, tariff_of(site), demand, now)
+        return running_cap_kw(
+            balance.charge_caps_kw,
+            tariff_of(site),
+            demand,
+            snapshot.time,
+            snapshot.belief.margin_kw,
+        )
     cap_kw = balance.demand_cap_kw
     if cap_kw is None and balance.import_cap_kw != balance.import_limit_kw:  # as format 1 kept it
         cap_kw = balance.import_cap_kw
     return math.inf if cap_kw is None else cap_kw
 
 
-def _batteries_at_the_cap(
-    decision: Decision,
-    snapshot: Snapshot,
-    fleet: Fleet,
-    dispatch: Dispatch,
-    site: Site,
-    demand: Demand,
-) -> Dispatch:
-    """A discharge for the cap ends with its need, and a charge leaves a restless load room."""
-    balance = decision.balance
-    assert balance
-    batteries, planned_kw = fleet.batteries, balance.demand_cap_kw
-    if total(dispatch.battery_kw) < 0:
-        if planned_kw is None or balance.purchase_kw < planned_kw - _AT_THE_CAP_KW:
-            return dispatch
-        aim_kw, idle_kw = (
-            min(planned_kw, dispatch.import_cap_kw),
-            np.maximum(dispatch.battery_kw, 0),
-        )
-    elif (jump_kw := snapshot.belief.doubt_kw) > _AT_THE_CAP_KW:
-        aim_kw = running_cap_kw(
-            balance.charge_caps_kw, tariff_of(site), demand, snapshot.time, jump_kw
-        )
-        idle_kw = np.minimum(dispatch.battery_kw, 0.0)
-    else:
+def spending_cap_kw(
+    decision: Decision, fleet: Fleet, snapshot: Snapshot, site: Site, demand: Demand
+) -> float:
+    """How far a price may take the import under the demand charges.
+
+    A cap above what is paid for rests on the load that the decision saw, and counts only as far as
+    that has been borne out. A restless load is left room besides.
+    """
+    balance, belief = decision.balance, snapshot.belief
+    if not (balance and balance.charge_caps_kw):
+        return math.inf
+    unsure_kw = max(balance.load_kw - fleet.load_kw, 0.0) + belief.load_error_kw
+    caps_kw = {name: kw - unsure_kw for name, kw in balance.charge_caps_kw.items()}
+    jump_kw = belief.doubt_kw
+    return running_cap_kw(
+        caps_kw, tariff_of(site), demand, snapshot.time, belief.margin_kw, jump_kw
+    )
+
+
+def _no_discharge_beyond_the_cap(decision: Decision, fleet: Fleet, dispatch: Dispatch) -> Dispatch:
+    """A discharge that was planned for the cap ends with its need."""
+    assert decision.balance
+    planned_kw = decision.balance.demand_cap_kw
+    if planned_kw is None or decision.balance.purchase_kw < planned_kw - _AT_THE_CAP_KW:
         return dispatch
+    aim_kw = min(planned_kw, dispatch.import_cap_kw)
+    idle_kw = fleet.batteries.within_range(np.maximum(dispatch.battery_kw, 0))
     dispatch = within_ranges(fleet, dispatch)
-    idle = dispatch._replace(battery_kw=batteries.within_range(idle_kw))
+    idle = dispatch._replace(battery_kw=idle_kw)
     return between(fleet, idle, dispatch, aim_kw + fleet.solar.available_kw)
 
 

@@ -70,8 +70,12 @@ def coming_event_kwh(snapshot: Snapshot, site: Site, usual_kw: float) -> float:
 def import_limits(snapshot: Snapshot, site: Site, event_kw: float) -> ImportLimits:
     """A limit that rests on a remembered or a disputed load makes no job late."""
     belief, rated_kw = snapshot.belief, site_limit_kw(site)
-    firm_kw = (
-        math.inf if snapshot.grid_kw is None else rated_kw - belief.margin_kw + belief.overstated_kw
+    firm_kw = rated_kw - belief.margin_kw + belief.overstated_kw
+    usable_kw = min(rated_kw, event_kw) - belief.margin_kw
+    return ImportLimits(
+        rated_kw=rated_kw,
+        firm_kw=math.inf if snapshot.grid_kw is None else firm_kw,
+        soft_kw=usable_kw - belief.swing_kw,
+        spending_kw=usable_kw - belief.doubt_kw,
+        margin_kw=belief.margin_kw + belief.swing_kw,
     )
-    soft_kw = min(rated_kw, event_kw) - belief.margin_kw
-    return ImportLimits(rated_kw, firm_kw, soft_kw, soft_kw - belief.doubt_kw, belief.margin_kw)

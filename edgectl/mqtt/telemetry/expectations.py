@@ -69,7 +69,8 @@ def _battery_hold(device: Sequence[Sender], channels: Sequence[Channel[Any]]) ->
         return None
     powers = [sender for sender in device if sender.fed[0].field == "power_kw"]
     rating_kw = powers[0].fed[0].rating / len(powers)
-    return BatteryHold(channels, [sender.channel for sender in powers], rating_kw)
+    capacity_kwh = max(each.fed[0].rating for each in device if each.fed[0].field == "stored_kwh")
+    return BatteryHold(channels, [sender.channel for sender in powers], rating_kw, capacity_kwh)
 
 
 def _device_of(sender: Sender) -> Hashable:

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
+from edgectl.model.times import HOUR
 from edgectl.mqtt.telemetry.channel import Channel, SilenceRule
 from edgectl.mqtt.telemetry.rhythm import TOGETHER_SECONDS, Rhythm
 
 _IDLE_SHARE = 0.02  # of a battery's rating: its standby draw, and its sensor's offset
-_IDLE_REPORTS = 8  # so many in a row, in steady time, are more than a ramp's last steps
+_CHARGE_STEP = 0.02  # of its capacity: a coarse reading of its charge has changed by then
 
 
 class StatedHold(SilenceRule):
@@ -37,7 +38,11 @@ class FieldHold(SilenceRule):
 
     def suits(self, channel: Channel[Any]) -> bool:
         rhythm = channel.rhythm
-        return rhythm is not None and rhythm.repeat_gap == inf and not self._keeps_time(rhythm)
+        return (
+            rhythm is not None
+            and rhythm.repeat_gap == inf
+            and not self._keeps_time(channel, rhythm)
+        )
 
     def lag(self, channel: Channel[Any], now: float) -> float | None:
         if channel.measured is None or now - channel.measured > self.longest_seconds:
@@ -51,7 +56,7 @@ class FieldHold(SilenceRule):
                 return 0.0
         return None
 
-    def _keeps_time(self, rhythm: Rhythm) -> bool:
+    def _keeps_time(self, channel: Channel[Any], rhythm: Rhythm) -> bool:
         return rhythm.steady
 
 
@@ -59,13 +64,17 @@ class BatteryHold(FieldHold):
     """An idle battery has nothing new to say, and has none until it is trusted with a setpoint."""
 
     def __init__(
-        self, device: Sequence[Channel[Any]], powers: Sequence[Channel[float]], rating_kw: float
+        self,
+        device: Sequence[Channel[Any]],
+        powers: Sequence[Channel[float]],
+        rating_kw: float,
+        capacity_kwh: float,
     ) -> None:
         super().__init__(device)
         self._powers = powers
         self._idle_kw = _IDLE_SHARE * rating_kw
+        self._step_kwh = _CHARGE_STEP * capacity_kwh
         self._idle_until = -inf
-        self._idle_reports = 0
         self._has_rested = False  # it has been silent while idle, and has spoken again
         self._has_repeated = False  # before the last report
         self._report_began = -inf
@@ -79,13 +88,10 @@ class BatteryHold(FieldHold):
         if now - self._report_began >= TOGETHER_SECONDS:
             self._begin_report(channel, now)
         self._report_repeats &= channel.rhythm.repeated
-        if channel is self._powers[0]:
-            self._idle_reports = self._idle_reports + 1 if self._idle else 0
-            self._has_repeated |= self._idle_reports >= _IDLE_REPORTS and channel.rhythm.steady
 
     def lag(self, channel: Channel[Any], now: float) -> float | None:
         if not self._periodic:
-            if self._idle:
+            if self._idle or self._within_a_step(now):
                 return 0.0
             if now - self._idle_until <= channel.fresh_seconds:
                 return now - self._idle_until  # its charge takes a while to move
@@ -99,9 +105,18 @@ class BatteryHold(FieldHold):
         self._report_began = now
         self._report_repeats = True
 
-    def _keeps_time(self, rhythm: Rhythm) -> bool:
-        """At a constant power the charge changes in steady time, whoever sends it."""
+    def _keeps_time(self, channel: Channel[Any], rhythm: Rhythm) -> bool:
+        """Whoever sends them, its power changes in steady time on a ramp, and else its charge."""
+        if any(channel is power for power in self._powers):
+            return False
         return rhythm.steady and (self._periodic or not self._has_rested)
+
+    def _within_a_step(self, now: float) -> bool:
+        """Whether its last power can have left its charge reading as it was."""
+        if not all(power.intact and power.value is not None for power in self._powers):
+            return False
+        power_kw = sum(abs(power.value or 0.0) for power in self._powers)
+        return power_kw * (now - self._report_began) / HOUR <= self._step_kwh
 
     @property
     def _periodic(self) -> bool:

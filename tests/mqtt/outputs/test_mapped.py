@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from edgectl.control.safety.baseline import baseline_setpoints
+from edgectl.control.state import Feedback
 from edgectl.model.decision import Mode
-from edgectl.model.feedback import Feedback
 from edgectl.model.setpoints import (
     BatterySetpoint,
     JobSetpoints,

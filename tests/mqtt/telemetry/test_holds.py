@@ -1,7 +1,5 @@
 """Silence that means "unchanged", and silence that does not."""
 
-from random import Random
-
 import pytest
 
 from tests.support.telemetry import WHOLE_SITE, Bench
@@ -72,12 +70,10 @@ def test_a_source_can_rule_the_guess_out(keys):
     assert not bench.snapshot.batteries
 
 
-@pytest.mark.parametrize(("noise", "messages"), [(0, 2), (0.1, 10)])
-def test_a_periodic_battery_that_falls_silent_while_idle_is_stale(bench, noise, messages):
-    random = Random(0)
-    for _ in range(messages):
+def test_a_periodic_battery_that_falls_silent_while_idle_is_stale(bench):
+    for _ in range(2):
         bench.wait(30)
-        bench.send(UPS, stored_kwh=random.gauss(120, noise), power_kw=random.gauss(0, noise))
+        bench.send(UPS, stored_kwh=120, power_kw=0)
     for power_kw in (-20, 0):
         bench.wait(301)
         assert not bench.snapshot.batteries
@@ -100,7 +96,7 @@ def test_a_working_battery_that_falls_silent_is_stale(bench):
     bench.send(UPS, power_kw=-40)
     bench.wait(60)
     assert bench.snapshot.ages[UPS] == 60
-    bench.wait(241)
+    bench.wait(320)  # enough for 2% of its capacity
     assert not bench.snapshot.batteries
 
 

@@ -1,16 +1,14 @@
 """Real batteries. The energy below the reserve is not theirs to give."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.config.assets import Battery
-from edgectl.config.site import Site
 from edgectl.control.assets.contract import Schedule, StoredEnergy
 from edgectl.control.lp.site import SiteProgram
 from edgectl.model.arrays import Floats, total, within
-from edgectl.model.snapshot import Snapshot, battery_asset
 
 
 class Batteries(NamedTuple):
@@ -56,11 +54,14 @@ class Batteries(NamedTuple):
                 within(self.power_to_reach(self.reserve_kwh, limit_hours), *ratings), low
             )
         high = within(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.charge_kw)
-        return Batteries(*self[:-3], low, high, limit_low)
+        return self._replace(low_kw=low, high_kw=high, limit_low_kw=limit_low)
 
     def charging_at_most(self, power_kw: Floats) -> "Batteries":
-        low, high, limit_low = (np.minimum(kw, power_kw) for kw in self[-3:])
-        return self._replace(low_kw=low, high_kw=high, limit_low_kw=limit_low)
+        return self._replace(
+            low_kw=np.minimum(self.low_kw, power_kw),
+            high_kw=np.minimum(self.high_kw, power_kw),
+            limit_low_kw=np.minimum(self.limit_low_kw, power_kw),
+        )
 
     def within_range(self, power_kw: Floats) -> Floats:
         return within(power_kw, self.low_kw, self.high_kw) if self.names else power_kw
@@ -114,34 +115,19 @@ def batteries_of(
 ) -> Batteries:
     """`limits_kw` has each one's limits of charge and discharge, where not its ratings."""
     limits_kw = limits_kw or [(battery.charge_kw, battery.discharge_kw) for battery, _ in levels]
-    rows = [
-        (
-            *(stored_kwh, battery.reserve_kwh, battery.capacity_kwh, charge_kw, discharge_kw),
-            *(battery.charge_efficiency, battery.discharge_efficiency, battery.wear_cost_per_mwh),
-            *(-discharge_kw, charge_kw, -discharge_kw),
-        )
-        for (battery, stored_kwh), (charge_kw, discharge_kw) in zip(levels, limits_kw, strict=True)
-    ]
-    names = tuple(battery.name for battery, _ in levels)
-    return Batteries(names, *np.array(rows, float).reshape(-1, 11).T)
-
-
-_NO_BATTERIES = batteries_of([])
-
-
-def read_batteries(snapshot: Snapshot, site: Site, shares: Mapping[str, float]) -> Batteries:
-    levels, limits_kw = [], []
-    for battery in site.batteries:
-        asset, reading = battery_asset(battery.name), snapshot.batteries.get(battery.name)
-        if reading and not snapshot.left_alone(asset):
-            share = shares.get(asset, 1.0)
-            charge_kw = _least(share * battery.charge_kw, reading.charge_limit_kw)
-            levels.append((battery, reading.stored_kwh))
-            limits_kw.append(
-                (charge_kw, _least(share * battery.discharge_kw, reading.discharge_limit_kw))
-            )
-    return batteries_of(levels, limits_kw) if levels else _NO_BATTERIES
-
-
-def _least(rated_kw: float, reported_kw: float | None) -> float:
-    return rated_kw if reported_kw is None else min(rated_kw, reported_kw)
+    batteries = [battery for battery, _ in levels]
+    charge_kw, discharge_kw = np.array(limits_kw, float).reshape(-1, 2).T
+    return Batteries(
+        names=tuple(battery.name for battery in batteries),
+        stored_kwh=np.array([stored_kwh for _, stored_kwh in levels], float),
+        reserve_kwh=np.array([battery.reserve_kwh for battery in batteries], float),
+        capacity_kwh=np.array([battery.capacity_kwh for battery in batteries], float),
+        charge_kw=charge_kw,
+        discharge_kw=discharge_kw,
+        charge_efficiency=np.array([each.charge_efficiency for each in batteries], float),
+        discharge_efficiency=np.array([each.discharge_efficiency for each in batteries], float),
+        wear_per_mwh=np.array([battery.wear_cost_per_mwh for battery in batteries], float),
+        low_kw=-discharge_kw,
+        high_kw=charge_kw,
+        limit_low_kw=-discharge_kw,
+    )

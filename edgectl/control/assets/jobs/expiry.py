@@ -4,12 +4,12 @@ The jobs that are behind then draw their full power, on top of what the site wou
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from edgectl.control.assets.jobs.ledger import in_turn
 from edgectl.control.assets.jobs.work import Work
+from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats, total
 from edgectl.model.snapshot import Jobs
 from edgectl.model.state import Ledger

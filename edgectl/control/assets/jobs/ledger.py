@@ -5,6 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
+from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats, Indices, some, total
 from edgectl.model.snapshot import Jobs
 from edgectl.model.state import Ledger
@@ -16,7 +17,7 @@ _RECOVERY_HOURS = 14 * 24.0  # in which a site's tightest hour is forgotten
 
 def rows_of(known: Sequence[str], wanted: Sequence[str]) -> Indices:
     """Where each of `wanted` stands in `known`, or −1."""
-    if known is wanted:
+    if known == wanted:
         return np.arange(len(known))
     row_of = dict(zip(known, range(len(known)), strict=True))
     return np.fromiter(map(row_of.get, wanted, repeat(-1)), np.intp, len(wanted))
@@ -42,22 +43,26 @@ def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | Non
         pace = np.where(known, ledger.pace_kw[row], pace)
     if behind_kwh is not None:
         left = jobs.remaining_kwh - behind_kwh
-    busiest_kw = max(ledger.busiest_kw, total(pace))
-    remembered = ledger.baseline_peak_kw, ledger.bearable_kw, ledger.watched_hours
-    return Ledger(jobs.ids, size, left, pace, busiest_kw, *remembered)
+    return replace(
+        ledger,
+        ids=jobs.ids,
+        size_kwh=size,
+        baseline_left_kwh=left,
+        pace_kw=pace,
+        busiest_kw=max(ledger.busiest_kw, total(pace)),
+    )
 
 
 def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: float) -> Ledger:
-    fading, bearable_kw = 0.5 ** (hours / _BUSIEST_HALF_LIFE_HOURS), ledger.bearable_kw
-    return Ledger(
-        ledger.ids,
-        ledger.size_kwh,
-        np.maximum(ledger.baseline_left_kwh - baseline_kw * hours, 0.0),
-        ledger.pace_kw,
-        ledger.busiest_kw * fading,
-        ledger.baseline_peak_kw * fading,
-        None if bearable_kw is None else bearable_kw + cluster_kw * hours / _RECOVERY_HOURS,
-        ledger.watched_hours + hours,
+    fading = 0.5 ** (hours / _BUSIEST_HALF_LIFE_HOURS)
+    recovered_kw = cluster_kw * hours / _RECOVERY_HOURS
+    return replace(
+        ledger,
+        baseline_left_kwh=np.maximum(ledger.baseline_left_kwh - baseline_kw * hours, 0.0),
+        busiest_kw=ledger.busiest_kw * fading,
+        baseline_peak_kw=ledger.baseline_peak_kw * fading,
+        bearable_kw=None if ledger.bearable_kw is None else ledger.bearable_kw + recovered_kw,
+        watched_hours=ledger.watched_hours + hours,
     )
 
 

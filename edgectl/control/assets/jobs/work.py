@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.jobs.ledger import carried, in_turn, rows_of
+from edgectl.control.assets.jobs.memory import JobsMemory
+from edgectl.control.assets.jobs.pace import overruns
 from edgectl.model.arrays import Flags, Floats, some, total, within
-from edgectl.model.feedback import Feedback
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
 
@@ -116,21 +117,20 @@ class Work(NamedTuple):
         return np.where(self.waiting & (levelled > _TINY), ceiling, levelled)
 
 
-def job_sizes_kwh(feedback: Feedback, jobs: Jobs) -> Floats:
-    """The most that each job was ever seen to have left."""
-    if not len(feedback.sizes_kwh):
-        return jobs.remaining_kwh
-    row = rows_of(feedback.jobs.ids, jobs.ids)
-    return np.maximum(carried(feedback.sizes_kwh, row, 0.0), jobs.remaining_kwh)
+def _overrun_kwh(memory: JobsMemory, jobs: Jobs) -> Floats:
+    """Each job's allowance, on the most that it was ever seen to have left."""
+    row = rows_of(memory.listed.ids, jobs.ids)
+    size_kwh = np.maximum(carried(memory.columns.size_kwh, row, 0.0), jobs.remaining_kwh)
+    return carried(overruns(memory, memory.columns), row, memory.overrun) * size_kwh
 
 
-def behind_kwh(feedback: Feedback, jobs: Jobs) -> Floats | None:
-    measured = feedback.scheduler.behind_kwh
-    return measured if len(measured) and feedback.jobs.ids == jobs.ids else None
+def behind_kwh(memory: JobsMemory, jobs: Jobs) -> Floats | None:
+    measured = memory.columns.behind_kwh
+    return measured if len(measured) and memory.listed.ids == jobs.ids else None
 
 
 def read_work(
-    jobs: Jobs, feedback: Feedback, now: float, hours: float, queueing_hours: Floats | None
+    jobs: Jobs, memory: JobsMemory, now: float, hours: float, queueing_hours: Floats | None
 ) -> Work:
     limit, left = jobs.max_power_kw, jobs.remaining_kwh
     pace = np.maximum(limit, _TINY)
@@ -138,9 +138,8 @@ def read_work(
     slack = (jobs.deadline - now) / HOUR - run
     overdue = slack < -1e-7
     shortfall = np.minimum(-slack * pace, left) * overdue if some(overdue) else np.zeros(len(run))
-    if feedback.lead_seconds or feedback.overrun:
-        overrun_hours = feedback.overrun * job_sizes_kwh(feedback, jobs) / pace
-        slack -= feedback.lead_seconds / HOUR + overrun_hours
+    if memory.lead_seconds or memory.overrun:
+        slack -= memory.lead_seconds / HOUR + _overrun_kwh(memory, jobs) / pace
     if queueing_hours is not None:
         slack -= queueing_hours
     laxity = np.maximum(slack, 0.0)
@@ -159,5 +158,15 @@ def read_work(
         ceiling = np.where(at_full, limit, ceiling)
         floor = np.where(at_full, limit * (laxity < hours - 1e-7), floor)
     return Work(
-        jobs, hours, due, run, laxity, floor, ceiling, left / hours, started_kw, waiting, shortfall
+        jobs,
+        hours,
+        due_hours=due,
+        run_hours=run,
+        laxity_hours=laxity,
+        floor_kw=floor,
+        ceiling_kw=ceiling,
+        finishing_kw=left / hours,
+        started_kw=started_kw,
+        waiting=waiting,
+        shortfall_kwh=shortfall,
     )

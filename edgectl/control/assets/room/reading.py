@@ -1,105 +1,95 @@
 """The rooms as an asset, from their readings and from what has been learned of them."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from edgectl.config.assets import Zone
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.band import RoomState, band_of
+from edgectl.control.assets.room.band import RoomStates, band_of
+from edgectl.control.assets.room.memory import RoomsMemory
 from edgectl.control.assets.room.rooms import Rooms
-from edgectl.model.feedback import Feedback, ZoneFeedback
-from edgectl.model.snapshot import Snapshot, ZoneReading, zone_asset
+from edgectl.control.assets.room.samples import RoomReadings
+from edgectl.control.assets.room.zones import Zones, zones_of
+from edgectl.model.arrays import Flags, Floats, some, total
+from edgectl.model.snapshot import Snapshot, ZoneReading
 from edgectl.model.times import HOUR
 
-_UNLEARNED = ZoneFeedback()
 
-
-def warmth_kw(snapshot: Snapshot, site: Site, feedback: Feedback) -> float:
-    """The part of the metered load that is there because rooms are off their setpoints."""
-    return sum(
-        thermal.extra_kw_per_c(zone, feedback.zones.get(zone.name))
-        * (reading.temperature_c - zone.setpoint_c)
-        for zone in site.zones
-        if (zone.thermostat or zone.site_kw_per_c is not None)
-        and (reading := snapshot.zones.get(zone.name))
-    )
-
-
-def _margins_c(zone: Zone, learned: ZoneFeedback, share: float) -> tuple[float, float]:
-    """At the warm edge and at the cold one."""
-    if zone.thermostat:
-        least_c = learned.least_margin_c + learned.doubt_c
-        return max(learned.margin_c, least_c), max(learned.cold_margin_c, least_c)
-    margin_c = share * max(learned.margin_c, learned.least_margin_c) + learned.doubt_c
-    return margin_c, margin_c
-
-
-def room_states(
+def read_rooms(
     snapshot: Snapshot,
     site: Site,
-    feedback: Feedback,
+    memory: RoomsMemory,
     load_kw: float,
     jobs_kw: float,
     margin_share: float = 1.0,
-) -> list[RoomState]:
-    """`jobs_kw` is what the flexible jobs draw now: their heat is taken out of the readings."""
-    belief, states = snapshot.belief, []
-    any_alone = snapshot.paused or belief.excluded
-    for zone in site.zones:
-        if (reading := snapshot.zones.get(zone.name)) is None:
-            continue
-        learned = feedback.zones.get(zone.name, _UNLEARNED)
-        if reading.it_power_kw is None:
-            it_kw = zone.it_share * load_kw
-        else:
-            it_kw = reading.it_power_kw - zone.it_share * jobs_kw
-        alone = bool(any_alone) and snapshot.left_alone(zone_asset(zone.name))
-        assumed = zone.name in belief.assumed
-        failing = (
-            alone
-            and zone_asset(zone.name) in belief.excluded
-            and reading.temperature_c > zone.setpoint_c + zone.tolerance_c / 2
-        )
-        bias_c = thermal.base_c(zone) + learned.bias_c
-        uncooled_c = thermal.uncooled_c(zone, reading.ambient_c, it_kw) + bias_c
-        warm_c, cold_c = _margins_c(zone, learned, margin_share)
-        state = RoomState(
-            zone,
-            reading.temperature_c,
-            0.0 if assumed else max(zone.tolerance_c - warm_c, 0.0),
-            0.0 if assumed else max(zone.tolerance_c - cold_c, 0.0),
-            reading.power_kw if failing else zone.max_power_kw,
-            uncooled_c,
-            thermal.holding_kw(zone, uncooled_c, zone.setpoint_c),
-            thermal.cooling_per_it_kw(zone, zone.it_share),
-            thermal.extra_kw_per_c(zone, learned),
-            not (alone or assumed),
-        )
-        states.append(state)
-    return states
+) -> tuple[RoomStates, float]:
+    """The rooms, and the load without what is in it only because they are off their setpoints.
+
+    `jobs_kw` is what the flexible jobs draw now: their heat is taken out of the readings.
+    """
+    zones = zones_of(site)
+    if len(snapshot.zones) < len(zones):
+        zones = Zones.of(tuple(zone for zone in site.zones if zone.name in snapshot.zones))
+    readings, belief = RoomReadings.of(snapshot, zones), snapshot.belief
+    bias_c: Floats | float = 0.0
+    reach_c = cold_reach_c = zones.tolerance_c
+    site_kw_per_c = zones.site_kw_per_c
+    if memory.names:
+        memory = memory.of(zones)
+        bias_c, site_kw_per_c = memory.model.bias_c, memory.site_kw_per_c(zones)
+        reach_c = _reach_c(zones, memory, memory.margins.warm_c, margin_share)
+        cold_reach_c = _reach_c(zones, memory, memory.margins.cold_c, margin_share)
+    extra_kw_per_c = site_kw_per_c + 1 / zones.cooling_gain_c_per_kw
+    off_c = readings.temperature_c - zones.setpoint_c
+    load_kw = max(load_kw - total(extra_kw_per_c * off_c), 0.0)
+    it_kw = np.where(
+        np.isnan(readings.it_power_kw),
+        zones.it_share * load_kw,
+        readings.it_power_kw - zones.it_share * jobs_kw,
+    )
+    uncooled_c = thermal.uncooled_c(zones, readings.ambient_c, it_kw) + zones.base_c + bias_c
+
+    known, excluded = ~_among(zones.names, belief.assumed), _among(zones.assets, belief.excluded)
+    failing = excluded & (off_c > zones.tolerance_c / 2)
+    states = RoomStates(
+        zones,
+        readings.temperature_c,
+        reach_c=reach_c * known,
+        cold_reach_c=cold_reach_c * known,
+        capacity_kw=np.where(failing, readings.power_kw, zones.max_kw),
+        uncooled_c=uncooled_c,
+        idle_kw=thermal.holding_kw(zones, uncooled_c, zones.setpoint_c),
+        extra_kw_per_c=extra_kw_per_c,
+        free=known & ~(excluded | _among(zones.assets, snapshot.paused)),
+    )
+    return states, load_kw
 
 
-def rooms_of(
-    states: list[RoomState], site: Site, jobs_kw: float, hours: float, paced: bool
-) -> Rooms:
+def rooms_of(states: RoomStates, site: Site, jobs_kw: float, hours: float, paced: bool) -> Rooms:
     """`jobs_kw` is the job power that must run in any case."""
-    slot_hours = site.control.slot_seconds / HOUR
-    values: list[float] = []
-    for zone, temperature_c, reach_c, _, _, uncooled_c, idle_kw, per_job_kw, extra, _ in states:
-        values += (
-            *(temperature_c, reach_c, uncooled_c, idle_kw, per_job_kw),
-            zone.setpoint_c,
-            zone.max_power_kw,
-            zone.time_constant_hours,
-            zone.heat_gain_c_per_kw * zone.it_share,
-            zone.cooling_gain_c_per_kw,
-            slot_hours * thermal.kw_per_c(zone, slot_hours),
-            *(extra, zone.move_cost_kwh_per_c, zone.rate_c_per_hour),
-        )
-    columns = np.array(values, float).reshape(-1, 14).T.copy()
-    zones, free = tuple([state.zone for state in states]), [state.free for state in states]
-    plain = not any(state.extra_kw_per_c or state.zone.move_cost_kwh_per_c for state in states)
-    return Rooms(zones, band_of(states, jobs_kw, hours, paced), free, hours, plain, *columns)
+    zones, slot_hours = states.zones, site.control.slot_seconds / HOUR
+    return Rooms(
+        zones=zones.each,
+        band=band_of(states, jobs_kw, hours, paced),
+        free=states.free,
+        hours=hours,
+        plain=not (some(states.extra_kw_per_c) or some(zones.move_cost_kwh_per_c)),
+        temperature_c=states.temperature_c,
+        reach_c=states.reach_c,
+        uncooled_c=states.uncooled_c,
+        idle_kw=states.idle_kw,
+        per_job_kw=zones.per_job_kw,
+        setpoint_c=zones.setpoint_c,
+        max_kw=zones.max_kw,
+        time_constant_hours=zones.time_constant_hours,
+        heat_gain_c_per_kw=zones.heat_gain_c_per_kw * zones.it_share,
+        cooling_gain_c_per_kw=zones.cooling_gain_c_per_kw,
+        slot_kwh_per_c=slot_hours * thermal.kw_per_c(zones, slot_hours),
+        extra_kw_per_c=states.extra_kw_per_c,
+        move_cost_kwh_per_c=zones.move_cost_kwh_per_c,
+        rate_c_per_hour=zones.rate_c_per_hour,
+    )
 
 
 def rooms_at_rest(site: Site, ambient_c: float | None, load_kw: float) -> Rooms:
@@ -110,7 +100,21 @@ def rooms_at_rest(site: Site, ambient_c: float | None, load_kw: float) -> Rooms:
         )
         for zone in site.zones
     }
-    states = room_states(Snapshot(0.0, 0.0, zones=readings), site, Feedback(), load_kw, 0.0)
+    snapshot = Snapshot(0.0, 0.0, zones=readings)
+    states, _ = read_rooms(snapshot, site, RoomsMemory.blank(), load_kw, 0.0)
     rooms = rooms_of(states, site, 0.0, site.control.slot_seconds / HOUR, paced=False)
     coldest_c, warmest_c = rooms.setpoint_c - rooms.reach_c, rooms.setpoint_c + rooms.reach_c
     return rooms._replace(band=rooms.band._replace(coldest_c=coldest_c, warmest_c=warmest_c))
+
+
+def _reach_c(zones: Zones, memory: RoomsMemory, learned_c: Floats, share: float) -> Floats:
+    """A thermostat's overshoot is no noise, so all of its margin is always kept."""
+    margin_c = np.fmax(learned_c, memory.margins.least_c) * np.where(zones.thermostat, 1.0, share)
+    reach_c: Floats = zones.tolerance_c - margin_c - memory.margins.doubt_c
+    return np.maximum(reach_c, 0.0)
+
+
+def _among(names: tuple[str, ...], chosen: Collection[str]) -> Flags:
+    if not chosen:
+        return np.zeros(len(names), bool)
+    return np.array([name in chosen for name in names], bool)

@@ -1,7 +1,6 @@
 """The rooms as an asset. Their powers leave out the cooling that the jobs' heat calls for."""
 
 from collections.abc import Callable
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from edgectl.control.assets.contract import Schedule, StoredEnergy
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.band import Band
 from edgectl.control.lp.site import ROOM_PENALTY, SiteProgram
-from edgectl.model.arrays import Floats, Indices, some, total, within
+from edgectl.model.arrays import Flags, Floats, Indices, some, total, within
 from edgectl.model.prices import PriceDistribution
 
 HOLD_HOURS = 4.0  # how long cold is taken to wait, and leak, before it is used
@@ -22,7 +21,7 @@ class Rooms(NamedTuple):
 
     zones: tuple[Zone, ...]
     band: Band
-    free: list[bool]  # not left at its baseline
+    free: Flags  # not left at its baseline
     hours: float  # the span
     plain: bool  # none makes the site draw anything but its cooling
     temperature_c: Floats  # θ
@@ -54,7 +53,7 @@ class Rooms(NamedTuple):
         return total((self.setpoint_c - temperature_c) * self.slot_kwh_per_c)
 
     def stored(self) -> StoredEnergy:
-        reach_kwh = sum(compress((self.reach_c * self.slot_kwh_per_c).tolist(), self.free), 0.0)
+        reach_kwh = total(self.reach_c * self.slot_kwh_per_c * self.free)
         return StoredEnergy(self.cold_kwh(self.temperature_c), -reach_kwh, reach_kwh)
 
     def worth_per_mwh(self, day: PriceDistribution) -> Floats:

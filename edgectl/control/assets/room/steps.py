@@ -1,10 +1,11 @@
 """A room's past, as steps of about one length: a temperature at either end, and means between."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
+from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats
 from edgectl.model.feedback import ZoneTally
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from edgectl.config.assets import Zone
 from edgectl.model.arrays import Floats
-from edgectl.model.feedback import ZoneFeedback
 from edgectl.model.times import HOUR
 
 N = TypeVar("N", float, Floats)
@@ -36,21 +35,9 @@ def uncooled_c(room: Parameters[N], ambient_c: N, it_kw: N | float) -> N:
     return ambient_c + room.heat_gain_c_per_kw * it_kw
 
 
-def base_c(zone: Zone) -> float:
-    """The heat that neither the weather nor the IT power explains, as degrees of `uncooled_c`."""
-    return zone.cooling_gain_c_per_kw * zone.base_cooling_kw
-
-
-def site_kw_per_c(zone: Zone, learned: ZoneFeedback | None = None) -> float:
+def site_kw_per_c(zone: Zone) -> float:
     """s: what the whole site draws more for each degree warmer that the room is held."""
-    given = -1 / zone.cooling_gain_c_per_kw if zone.site_kw_per_c is None else zone.site_kw_per_c
-    refit = learned.refit if learned and zone.thermostat and zone.refit_days else None
-    return refit.kw_per_c if refit and refit.configured_kw_per_c == given else given
-
-
-def extra_kw_per_c(zone: Zone, learned: ZoneFeedback | None = None) -> float:
-    """g = s + 1/b"""
-    return site_kw_per_c(zone, learned) + 1 / zone.cooling_gain_c_per_kw
+    return -1 / zone.cooling_gain_c_per_kw if zone.site_kw_per_c is None else zone.site_kw_per_c
 
 
 def settling_c(room: Parameters[N], uncooled_c: N, cooling_kw: N) -> N:
@@ -67,19 +54,9 @@ def cooling_per_it_kw(room: Parameters[N], share: N) -> N:
     return room.heat_gain_c_per_kw * share / room.cooling_gain_c_per_kw
 
 
-def widest_c(zone: Zone) -> float:
-    """All that its unit's cooling can do."""
-    return zone.cooling_gain_c_per_kw * zone.max_power_kw
-
-
-def kwh_per_c(zone: Zone) -> float:
-    """The cooling that lowers it by a degree at once."""
-    return zone.time_constant_hours / zone.cooling_gain_c_per_kw
-
-
-def runaway_c(zone: Zone, cooling_kw: float, tick_seconds: float) -> float:
-    """How far it warms if it loses this cooling, in the two ticks that it takes to see that."""
-    return leakage(zone, 2 * tick_seconds / HOUR) * zone.cooling_gain_c_per_kw * cooling_kw
+def runaway_c(room: Parameters[N], cooling_kw: N, seconds: N | float) -> N:
+    """How far it warms in this time, if it loses this cooling."""
+    return leakage(room, seconds / HOUR) * room.cooling_gain_c_per_kw * cooling_kw
 
 
 def leakage(room: Parameters[N], hours: N | float) -> N:

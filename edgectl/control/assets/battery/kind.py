@@ -1,0 +1,61 @@
+"""Batteries from tick to tick."""
+
+from collections.abc import Iterator, Mapping
+
+from edgectl.config.site import Site
+from edgectl.control.assets.battery import estimate
+from edgectl.control.assets.battery.estimate import BatteriesMemory
+from edgectl.control.assets.contract import AssetKind, Move
+from edgectl.control.estimation.filters import extremes
+from edgectl.control.estimation.moment import Moment
+from edgectl.model.feedback import Position
+from edgectl.model.setpoints import Alarm
+from edgectl.model.snapshot import Snapshot, battery_asset
+from edgectl.model.times import HOUR
+
+_NOISE = 0.01  # of the capacity: the step of a coarse reading
+
+
+def _unread(snapshot: Snapshot, site: Site) -> list[str]:
+    return [battery_asset(b.name) for b in site.batteries if b.name not in snapshot.batteries]
+
+
+def _moves(
+    memory: BatteriesMemory, snapshot: Snapshot, positions: Mapping[str, Position], at: Moment
+) -> Iterator[Move]:
+    """What a battery does by itself, it would have done without us."""
+    hours = at.seconds / HOUR
+    for battery in at.site.batteries:
+        if reading := snapshot.batteries.get(battery.name):
+            asset, known = battery_asset(battery.name), memory[battery.name]
+            ours = any(extremes(known.response.orders, 0.0))
+            power_kw = reading.power_kw * ours
+            owed_kwh = positions.get(asset, Position()).kwh
+            yield Move(
+                asset,
+                drawn_kw=reading.power_kw,
+                ordered_kw=known.sent_kw,
+                owed_kwh=owed_kwh - known.charge.gain_kwh(battery, power_kw, hours),
+                avoided_kwh=-power_kw * hours,
+                wear_cost=max(-power_kw, 0.0) * hours * battery.wear_cost_per_mwh / 1000,
+            )
+
+
+def _alarms(memory: BatteriesMemory, snapshot: Snapshot, site: Site) -> Iterator[Alarm]:
+    for battery in site.batteries:
+        if battery.name in snapshot.batteries:
+            kwh = memory[battery.name].charge.reading_kwh
+            if kwh < battery.reserve_kwh - _NOISE * battery.capacity_kwh:
+                text = f"It holds {kwh:.0f} kWh of a reserve of {battery.reserve_kwh:g}."
+                yield Alarm("reserve_low", battery_asset(battery.name), text)
+
+
+BATTERIES = AssetKind[BatteriesMemory](
+    name="batteries",
+    unread=_unread,
+    draw=estimate.draw,
+    observe=estimate.observe,
+    commanded=estimate.commanded,
+    moves=_moves,
+    alarms=_alarms,
+)

@@ -1,0 +1,61 @@
+"""What the controller remembers. Every field has a default, so that older state opens whole."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from typing import ClassVar
+
+from edgectl.config.site import Site
+from edgectl.control.assets.battery.estimate import BatteriesMemory
+from edgectl.control.assets.jobs.memory import JobsMemory, unwatched_jobs
+from edgectl.control.assets.room.memory import RoomsMemory
+from edgectl.control.assets.solar.estimate import SolarMemory
+from edgectl.control.estimation.meter import Meter
+from edgectl.control.estimation.standstill import Standstill
+from edgectl.control.estimation.trust import Trust
+from edgectl.model import record
+from edgectl.model.arrays import Floats, no_floats
+from edgectl.model.feedback import Demand, Position, Tally
+from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, Twin
+
+
+@record
+class Feedback:
+    """The part that is renewed at each tick."""
+
+    time: float | None = None
+    meter: Meter = field(default_factory=Meter)
+    jobs: JobsMemory = field(default_factory=JobsMemory)
+    batteries: BatteriesMemory = field(default_factory=dict)
+    solar: SolarMemory = field(default_factory=SolarMemory)
+    rooms: RoomsMemory = field(default_factory=RoomsMemory.blank)
+    trust: Mapping[str, Trust] = field(default_factory=dict)  # by asset, and the meter's
+    standstill: Standstill = field(default_factory=Standstill)
+    tally: Tally = field(default_factory=Tally)  # this slot's
+    last_tally: Tally = field(default_factory=Tally)  # the slot's before
+    positions: Mapping[str, Position] = field(default_factory=dict)  # by asset
+    price_per_mwh: float | None = None  # the last known, with the adder
+    export_per_mwh: float = 0.0
+    demand: Demand = field(default_factory=Demand)  # by the meter
+    baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
+
+
+@record
+class State:
+    STORED_AS: ClassVar = "State"
+
+    queue_kwh: float | None = None  # Q(t) at the last decision
+    expectation: Expectation | None = None
+    extremes: Extremes | None = None
+    recent_prices: Floats = field(default_factory=no_floats)
+    history: History = field(default_factory=History)
+    ledger: Ledger = field(default_factory=Ledger)
+    peak: Peak = field(default_factory=Peak)
+    demand: Demand = field(default_factory=Demand)  # by the decisions, for a modelled plant
+    daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by charge
+    twin: Twin = field(default_factory=Twin)
+    feedback: Feedback = field(default_factory=Feedback)
+
+
+def cautious_feedback(site: Site) -> Feedback:
+    """For a plant that has not been watched yet."""
+    return Feedback(jobs=unwatched_jobs(site))
