@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edgectl.cli.orders import _moment
+from edgectl.control.estimation.residuals import SUSPECT, UNRESPONSIVE
 from edgectl.model.times import rfc3339
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
@@ -140,5 +141,6 @@ def test_the_manual_lists_exactly_the_alarms_that_can_be_raised():
     sources = [*root.glob("edgectl/control/**/*.py"), *root.glob("edgectl/daemon/*.py")]
     calls = (re.findall(r"\bAlarm\(\s*(\"[^,]+),", path.read_text()) for path in sources)
     raised = {kind for found in calls for kind in re.findall(r'"(\w+)"', " ".join(found))}
+    raised |= {SUSPECT, UNRESPONSIVE}
     table = (root / "docs/operations.md").read_text().split("## Alarms")[1].split("\n## ")[0]
     assert set(re.findall(r"(?m)^\| `(\w+)`", table)) == raised
