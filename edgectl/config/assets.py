@@ -53,6 +53,7 @@ class Battery(Section):
     name: Name
     capacity_kwh: Positive
     reserve_kwh: NonNegative = 0.0
+    refill_hours: NonNegative = 24.0  # the longest that a demand charge may make a refill take
     initial_kwh: Number | None = None  # where a backtest or a simulation starts
     max_power_kw: Positive
     max_charge_kw: NonNegative | None = None  # these two: None is max_power_kw

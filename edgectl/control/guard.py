@@ -4,6 +4,7 @@ The guard never chooses by price. It corrects for what drifted or arrived since 
 with no decision it still keeps every limit that the readings allow.
 """
 
+import math
 from typing import NamedTuple
 
 from edgectl.config.site import Site
@@ -12,7 +13,12 @@ from edgectl.control.estimate import estimate, with_setpoints
 from edgectl.control.safety.alarms import plant_alarms, watch_import
 from edgectl.control.safety.baseline import baseline_setpoints, fallback_cause, left_at_baseline
 from edgectl.control.safety.fleet import fleet_for_tick
-from edgectl.control.safety.intent import baseline_intent, decided_intent, spending_cap_kw
+from edgectl.control.safety.intent import (
+    baseline_intent,
+    decided_intent,
+    spending_cap_kw,
+    standing_cap_kw,
+)
 from edgectl.control.safety.projection import Allocation, project
 from edgectl.control.safety.setpoints import Granted
 from edgectl.control.state import Feedback
@@ -21,11 +27,13 @@ from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
 from edgectl.model.arrays import some, total
 from edgectl.model.decision import Decision, Limit, Mode
+from edgectl.model.feedback import StandingCaps
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, SITE, Snapshot
-from edgectl.model.state import Ledger
+from edgectl.model.state import Ledger, PeakHeadroom
 
 _NO_LEDGER = Ledger()
+_NO_PEAKS = PeakHeadroom()
 _WARM_C = 0.2
 _SHED = {
     "jobs_kw": "Jobs were held back",
@@ -45,6 +53,7 @@ class _Tick(NamedTuple):
     snapshot: Snapshot
     feedback: Feedback
     ledger: Ledger
+    peak_headroom: PeakHeadroom
     seconds: float  # since the last one, for the setpoints' ramps
 
 
@@ -54,6 +63,7 @@ def guard(
     feedback: Feedback,
     site: Site,
     ledger: Ledger = _NO_LEDGER,
+    peak_headroom: PeakHeadroom = _NO_PEAKS,
     *,
     hand_back: bool = False,
     notes: tuple[str, ...] = (),
@@ -72,11 +82,12 @@ def guard(
         meter=watch_import(feedback.meter, snapshot, site, seconds),
         demand=metered(feedback.demand, tariff_of(site), feedback.meter, raw.time, watched_seconds),
     )
-    tick = _Tick(site, snapshot, feedback, ledger, seconds)
+    tick = _Tick(site, snapshot, feedback, ledger, peak_headroom, seconds)
     if hand_back or SITE in snapshot.paused:
         setpoints = _handed_back(tick)
     elif decision and _usable(decision, snapshot, site):
         setpoints = _following(decision, tick)
+        feedback = _with_caps_of(decision, feedback, site)
     else:
         setpoints = _keeping_limits(tick)
     alarms = tuple(plant_alarms(snapshot, site, feedback, setpoints.purchase_kw))
@@ -88,6 +99,14 @@ def guard(
 def _usable(decision: Decision, snapshot: Snapshot, site: Site) -> bool:
     recent = decision.slot_start <= snapshot.time < decision.slot_end + site.control.slot_seconds
     return recent and decision.mode is not Mode.FALLBACK and not fallback_cause(snapshot)
+
+
+def _with_caps_of(decision: Decision, feedback: Feedback, site: Site) -> Feedback:
+    caps_kw = decision.balance.charge_caps_kw if decision.balance else None
+    if not caps_kw or caps_kw is feedback.caps.caps_kw:
+        return feedback
+    period = tariff_of(site).period_of(decision.slot_start)
+    return replace(feedback, caps=StandingCaps(period, caps_kw))
 
 
 def _handed_back(tick: _Tick) -> Setpoints:
@@ -102,7 +121,9 @@ def _handed_back(tick: _Tick) -> Setpoints:
 
 def _following(decision: Decision, tick: _Tick) -> Setpoints:
     site, snapshot, feedback = tick.site, tick.snapshot, tick.feedback
-    fleet = fleet_for_tick(snapshot, site, feedback, tick.ledger, decision.slot_end)
+    fleet = fleet_for_tick(
+        snapshot, site, feedback, tick.ledger, tick.peak_headroom, decision.slot_end
+    )
     cap_kw = spending_cap_kw(decision, fleet, snapshot, site, feedback.demand)
     if cap_kw < fleet.limits.spending_kw:
         fleet = fleet._replace(limits=fleet.limits._replace(spending_kw=cap_kw))
@@ -133,8 +154,11 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
         snapshot = replace(snapshot, paused=snapshot.paused | others)
     # Over so short a span each job asks for its full power, as it would if it were let go.
     end = snapshot.time + site.control.reaction_seconds
-    fleet = fleet_for_tick(snapshot, site, feedback, tick.ledger, end)
-    intent = baseline_intent(snapshot, fleet, site)
+    fleet = fleet_for_tick(snapshot, site, feedback, tick.ledger, tick.peak_headroom, end)
+    cap_kw = standing_cap_kw(snapshot, fleet, site, feedback)
+    if cap_kw < math.inf:
+        fleet = fleet._replace(jobs=fleet.jobs.at_an_even_pace())
+    intent = baseline_intent(snapshot, fleet, site, cap_kw)
     allocation = project(fleet, intent.dispatch, 0.0)
     granted, kept = Granted(site, snapshot, feedback, fleet, intent, allocation), idle
     dispatch, rooms = allocation.dispatch, fleet.rooms
@@ -143,7 +167,7 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
     # A warm room that is handed back is cooled flat out.
     warm = some(rooms.temperature_c > rooms.setpoint_c + _WARM_C)
     rebound_kw = allocation.purchase_kw + total(rooms.max_kw - allocation.cooling_kw)
-    if "cooling_kw" in dispatch.bound or (warm and rebound_kw > fleet.limits.soft_kw):
+    if "cooling_kw" in dispatch.bound or (warm and rebound_kw > min(fleet.limits.soft_kw, cap_kw)):
         kept = replace(kept, zones=granted.zones(tick.seconds))
     pairs = zip(granted.batteries(), idle.batteries, strict=True)
     batteries = tuple(giving if giving.power_kw < -1e-3 else rest for giving, rest in pairs)

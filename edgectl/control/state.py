@@ -14,8 +14,8 @@ from edgectl.control.estimation.standstill import Standstill
 from edgectl.control.estimation.trust import Trust
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.feedback import Demand, Position, Tally
-from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, Twin
+from edgectl.model.feedback import Demand, Position, StandingCaps, Tally
+from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, PeakHeadroom, Twin
 
 
 @record
@@ -37,6 +37,7 @@ class Feedback:
     export_per_mwh: float = 0.0
     demand: Demand = field(default_factory=Demand)  # by the meter
     baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
+    caps: StandingCaps = field(default_factory=StandingCaps)
 
 
 @record
@@ -51,6 +52,8 @@ class State:
     ledger: Ledger = field(default_factory=Ledger)
     peak: Peak = field(default_factory=Peak)
     demand: Demand = field(default_factory=Demand)  # by the decisions, for a modelled plant
+    baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
+    peak_headroom: PeakHeadroom = field(default_factory=PeakHeadroom)
     daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by charge
     twin: Twin = field(default_factory=Twin)
     feedback: Feedback = field(default_factory=Feedback)

@@ -11,7 +11,7 @@ from edgectl.control.accounting.shadow import advance_twin, through_twin
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.learning import learn, modelled_demand, month_peak_kw
+from edgectl.control.policies.learning import learn, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.p3 import split
 from edgectl.control.policies.queue import paper_queue, tuned_queue
@@ -29,6 +29,7 @@ from edgectl.control.safety.projection import (
     states_after,
 )
 from edgectl.control.state import State
+from edgectl.control.tariff.demand import booked, settled
 from edgectl.control.tariff.rates import cost_of, tariff_of
 from edgectl.model import replace
 from edgectl.model.arrays import total
@@ -46,6 +47,7 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     """Decide the rest of the snapshot's slot."""
     control = site.control
     slot_end = snapshot.slot_start + control.slot_seconds
+    state = _with_peaks(state, snapshot, site)
     cause = fallback_cause(snapshot)
     if cause or snapshot.price_per_mwh is None:
         fallback = Decision(
@@ -59,9 +61,7 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
             price_per_mwh=snapshot.price_per_mwh,
             checks=tuple(snapshot.belief.checks),
         )
-        return fallback, replace(
-            state, expectation=None, demand=modelled_demand(state, snapshot, site)
-        )
+        return fallback, replace(state, expectation=None)
 
     seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
@@ -79,6 +79,22 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     if control.shadow:
         twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
     return _record(situation, choice, allocation, round(paid - snapshot.price_per_mwh, 9), twin)
+
+
+def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
+    """Peaks go by the meter. A modelled plant has no ticks, so there the decision stands in."""
+    tariff, feedback, last = tariff_of(site), state.feedback, state.expectation
+    if feedback.time is not None and not site.control.shadow:
+        demand = settled(feedback.demand, tariff, snapshot.time)
+        return replace(state, demand=demand, baseline_demand=feedback.baseline_demand)
+    if last is None or last.slot_start >= snapshot.slot_start:
+        return state
+    span = last.slot_start, last.slot_start + site.control.slot_seconds
+    demand = booked(state.demand, tariff, *span, max(last.purchase_kw + last.swing_kw, 0.0))
+    baseline = state.baseline_demand
+    if tariff.charges and last.baseline_kw is not None:
+        baseline = booked(baseline, tariff, *span, max(last.baseline_kw + last.swing_kw, 0.0))
+    return replace(state, demand=demand, baseline_demand=baseline)
 
 
 def _choose(situation: Situation) -> Choice:
@@ -173,7 +189,9 @@ def _record(
             balance.purchase_kw,
             snapshot.swing_kw,
             snapshot.belief.load_kw,
+            balance.baseline_purchase_kw,
         ),
+        peak_headroom=fleet.peak_headroom,
         ledger=ledger if has_jobs else state.ledger,
         twin=twin,
     )

@@ -152,6 +152,7 @@ class Cycle:
             self.feedback,
             self._site,
             self._state.ledger,
+            self._state.peak_headroom,
             hand_back=hand_back,
             notes=self._revision_notes(decision),
         )

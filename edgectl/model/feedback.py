@@ -65,6 +65,14 @@ class Demand:
 
 
 @record
+class StandingCaps:
+    """The caps that were last decided. They hold for their billing period, decision or none."""
+
+    period: str = ""
+    caps_kw: Mapping[str, float] = field(default_factory=dict)  # by demand charge
+
+
+@record
 class Position:
     """Energy that has been put off, or below zero stored, and the cost that was avoided by it."""
 

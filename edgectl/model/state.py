@@ -1,5 +1,6 @@
 """What decisions remember from slot to slot."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import field
 
@@ -35,6 +36,16 @@ class Ledger:
 
 
 @record
+class PeakHeadroom:
+    """What the demand charges leave for work that is put off and for rooms that are warm."""
+
+    released_jobs_kw: float = math.inf  # the job power that sets no peak in the coming hours
+    jobs_kw: float = math.inf  # the same in this slot
+    warm_c: float = math.inf  # what units that are let go can take back without setting one
+    cooling_c_per_hour: float = math.inf  # how fast a warmer room can be cooled back
+
+
+@record
 class History:
     """Recent values on a regular grid of time: a row for each series, NaN where unknown."""
 
@@ -61,6 +72,7 @@ class Expectation:
     purchase_kw: float
     swing_kw: float = 0.0
     load_kw: float | None = None  # as the estimate had it
+    baseline_kw: float | None = None  # the purchase with no control
 
 
 @record

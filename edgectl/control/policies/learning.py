@@ -10,12 +10,11 @@ from edgectl.control.policies.peaks import with_last_day
 from edgectl.control.policies.queue import prices_a_day, remember, widen
 from edgectl.control.safety.fleet import Fleet, fixed_import_kw, mean_ambient_c
 from edgectl.control.state import State
-from edgectl.control.tariff.demand import booked, known_peaks_kw, settled
+from edgectl.control.tariff.demand import known_peaks_kw
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import VirtualBattery
-from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.state import History, Ledger
 from edgectl.model.times import DAY, HOUR
@@ -60,7 +59,6 @@ def learn(
         extremes=widen(state.extremes, battery, price_per_mwh, site.market),
         recent_prices=remember(prices, price_per_mwh, site.control.slot_seconds),
         history=history,
-        demand=modelled_demand(state, snapshot, site),
         daily_caps_kw=caps_kw,
     )
 
@@ -83,17 +81,6 @@ def _first_prices(snapshot: Snapshot, site: Site) -> Floats:
     edges = snapshot.slot_start + slot * np.arange(-count, count + 1.0)
     prices = np.delete(tariff_of(site).paid_per_mwh(snapshot.prices.means(edges), edges), count)
     return prices[~np.isnan(prices)][:count]
-
-
-def modelled_demand(state: State, snapshot: Snapshot, site: Site) -> Demand:
-    """Peaks go by the meter. For a modelled plant, that is the last decision."""
-    if not site.control.shadow and state.feedback.time is not None:
-        return settled(state.feedback.demand, tariff_of(site), snapshot.time)
-    last = state.expectation
-    if last is None or last.slot_start >= snapshot.slot_start:
-        return state.demand
-    span = last.slot_start, last.slot_start + site.control.slot_seconds
-    return booked(state.demand, tariff_of(site), *span, max(last.purchase_kw + last.swing_kw, 0.0))
 
 
 def month_peak_kw(state: State, site: Site, moment: float) -> float:

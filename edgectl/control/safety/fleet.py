@@ -17,11 +17,16 @@ from edgectl.control.assets.battery.reading import (
 )
 from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.assets.contract import Asset
-from edgectl.control.assets.jobs.expiry import not_to_hold, queueing_hours, with_headroom
+from edgectl.control.assets.jobs.expiry import (
+    baseline_running_kw,
+    not_to_hold,
+    queueing_hours,
+    with_headroom,
+)
 from edgectl.control.assets.jobs.headroom import Headroom, under
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
-from edgectl.control.assets.jobs.workload import LEAST_KEPT, Workload, workload_of
+from edgectl.control.assets.jobs.workload import LEAST_KEPT, Unheld, Workload, workload_of
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import read_rooms, rooms_of
 from edgectl.control.assets.room.rooms import Rooms
@@ -38,11 +43,12 @@ from edgectl.control.safety.limits import (
     import_limits,
     site_limit_kw,
 )
+from edgectl.control.safety.peaks import FreePeaks, Imports, peak_headroom, within_peak_headroom
 from edgectl.control.state import Feedback, State
 from edgectl.control.tariff.rates import tariff_of
-from edgectl.model.arrays import Flags, some, total, within
+from edgectl.model.arrays import some, total, within
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot
-from edgectl.model.state import History, Ledger
+from edgectl.model.state import History, Ledger, PeakHeadroom
 from edgectl.model.times import HOUR
 
 _NO_JOBS = Jobs()
@@ -60,6 +66,7 @@ class Fleet(NamedTuple):
     rooms: Rooms
     batteries: Batteries
     limits: ImportLimits
+    peak_headroom: PeakHeadroom
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -97,28 +104,35 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     states, load_kw = read_rooms(snapshot, site, feedback.rooms, metered_kw, jobs_kw)
     rooms = rooms_of(states, site, total(work.floor_kw), hours, paced=True)
     later_kw = _later_jobs_kw(site, rooms, load_kw)
+    solar = read_solar(snapshot, _export_kw(snapshot, site))
 
-    ledger, must_run = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, later_kw)
+    peaks = _peak_headroom(snapshot, site, state, work, ledger, rooms, load_kw, solar)
+    ledger, unheld = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, later_kw, peaks)
     pressed = work
     if headroom := _expected_headroom(state.history, snapshot, site, rooms, load_kw, work):
         pressed, barred = under(work, headroom, later_kw)
         if some(barred):
             work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
             pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
-    jobs = workload_of(work, pressed, ledger, rooms.band, site.cluster_kw, later_kw, must_run)
+    jobs = workload_of(work, pressed, ledger, rooms.band, site.cluster_kw, later_kw, unheld)
     if limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
         # Units that are let go cool flat out, and that would break the limit.
         rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw)
+    rooms = within_peak_headroom(rooms, peaks, hours)
 
-    solar = read_solar(snapshot, _export_kw(snapshot, site))
     batteries = read_batteries(snapshot, site, feedback.batteries)
     batteries = as_they_deliver(batteries, feedback.batteries)
     batteries = batteries.over(hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar))
-    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits)
+    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits, peaks)
 
 
 def fleet_for_tick(
-    snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, end: float
+    snapshot: Snapshot,
+    site: Site,
+    feedback: Feedback,
+    ledger: Ledger,
+    peaks: PeakHeadroom,
+    end: float,
 ) -> Fleet:
     """Jobs are spread until `end`. The older a reading, the longer its asset is corrected over."""
     control, now = site.control, snapshot.time
@@ -135,13 +149,15 @@ def fleet_for_tick(
     age = float(ages_of(snapshot, zones_of(site)).max(initial=0.0))
     room_hours = (control.reaction_seconds + 2 * age) / HOUR
     rooms = rooms_of(states, site, total(work.floor_kw), room_hours, paced=False)
+    rooms = within_peak_headroom(rooms, peaks, 0.0)
 
     # A shortage that lasts only a tick is no reason to hold less.
-    ledger, must_run = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, math.inf)
-    if must_run is not None:  # Spread over the slot, these too would fall behind.
-        work = work._replace(ceiling_kw=np.where(must_run, work.jobs.max_power_kw, work.ceiling_kw))
+    ledger, unheld = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, math.inf, peaks)
+    if unheld is not None:  # Spread over the slot, these too would fall behind.
+        ceiling_kw = np.where(unheld.jobs, work.jobs.max_power_kw, work.ceiling_kw)
+        work = work._replace(ceiling_kw=ceiling_kw)
     later_kw = _later_jobs_kw(site, rooms, load_kw)
-    jobs = workload_of(work, work, ledger, rooms.band, site.cluster_kw, later_kw, must_run)
+    jobs = workload_of(work, work, ledger, rooms.band, site.cluster_kw, later_kw, unheld)
     # A job draws its whole power for the coming tick, even if it ends soon.
     jobs = jobs._replace(work=work._replace(finishing_kw=work.ceiling_kw))
 
@@ -154,7 +170,7 @@ def fleet_for_tick(
         _kept_kwh(snapshot, site, rooms, load_kw, solar),
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
-    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits)
+    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits, peaks)
 
 
 def _lets_go(site: Site) -> bool:
@@ -185,14 +201,45 @@ def _safe_to_let_go(
     rooms: Rooms,
     load_kw: float,
     bearable_kw: float,
-) -> tuple[Ledger, Flags | None]:
+    peaks: PeakHeadroom,
+) -> tuple[Ledger, Unheld | None]:
     """The jobs that may not be held. A fault's own shortage is not remembered after it."""
     if not _lets_go(site):
         return ledger, None
     belief, most_kw = snapshot.belief, site.cluster_kw
     ledger = with_headroom(ledger, work, most_kw if belief.excluded else bearable_kw, most_kw)
     doubted_kw = jobs_under_kw(site_limit_kw(site) - belief.doubt_kw, rooms, load_kw)
-    return ledger, not_to_hold(work, ledger, min(bearable_kw, doubted_kw), most_kw)
+    jobs = not_to_hold(work, ledger, min(bearable_kw, doubted_kw, peaks.released_jobs_kw), most_kw)
+    if jobs is None:
+        return ledger, None
+    return ledger, Unheld(jobs, max(peaks.jobs_kw, baseline_running_kw(work, ledger, most_kw)))
+
+
+def _peak_headroom(
+    snapshot: Snapshot,
+    site: Site,
+    state: State,
+    work: Work,
+    ledger: Ledger,
+    rooms: Rooms,
+    load_kw: float,
+    solar: SolarArray,
+) -> PeakHeadroom:
+    if not (tariff := tariff_of(site)).charges:
+        return PeakHeadroom()
+    baseline_kw = baseline_running_kw(work, ledger, site.cluster_kw)
+    all_kw = min(total(work.jobs.max_power_kw), site.cluster_kw)
+    worst_kw = highest_of_late(state.history, load_kw, 0.0)[0]
+    sunless_kw = steady_kw(rooms, load_kw, 0.0) + snapshot.swing_kw
+    imports = Imports(
+        fixed_kw=sunless_kw - solar.available_kw,
+        highest_fixed_kw=sunless_kw + (worst_kw - load_kw) * (1 + total(rooms.per_job_kw)),
+        baseline_jobs_kw=baseline_kw,
+        released_jobs_kw=all_kw if _lets_go(site) else baseline_kw,
+    )
+    peaks = FreePeaks(tariff, state.demand, state.baseline_demand)
+    slot_end = snapshot.slot_start + site.control.slot_seconds
+    return peak_headroom(peaks, rooms, imports, snapshot.time, slot_end)
 
 
 def _kept_kwh(

@@ -7,14 +7,17 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.assets.battery.reading import gains
+from edgectl.control.assets.jobs.expiry import baseline_running_kw
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
-from edgectl.control.safety.fleet import Fleet
+from edgectl.control.safety.fleet import Fleet, steady_kw
+from edgectl.control.safety.peaks import FreePeaks
 from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.control.state import Feedback
 from edgectl.control.tariff.demand import running_cap_kw
 from edgectl.control.tariff.rates import tariff_of
+from edgectl.model import replace
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Decision, JobActions
 from edgectl.model.feedback import Demand
@@ -34,15 +37,14 @@ class Intent(NamedTuple):
     selling: bool = False
 
 
-def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site) -> Intent:
+def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site, cap_kw: float) -> Intent:
     """Off the grid, work that was put off stays so for as long as its deadline allows."""
     work, course = fleet.work, Course(snapshot.time, snapshot.time)
     jobs_kw = work.ceiling_kw
     if snapshot.belief.off_grid:
         jobs_kw = jobs_kw * (fleet.jobs.ledger.baseline_left_kwh > 1e-6)
-    dispatch = Dispatch(
-        jobs_kw, _cooling_kw(fleet, course, snapshot, site), np.zeros(len(fleet.batteries.names))
-    )
+    idle_kw = np.zeros(len(fleet.batteries.names))
+    dispatch = Dispatch(jobs_kw, _cooling_kw(fleet, course, snapshot, site), idle_kw, cap_kw)
     return Intent(dispatch, course, np.full(len(jobs_kw), np.nan))
 
 
@@ -118,6 +120,27 @@ def _demand_cap_kw(decision: Decision, site: Site, demand: Demand, snapshot: Sna
     if cap_kw is None and balance.import_cap_kw != balance.import_limit_kw:  # as format 1 kept it
         cap_kw = balance.import_cap_kw
     return math.inf if cap_kw is None else cap_kw
+
+
+def standing_cap_kw(snapshot: Snapshot, fleet: Fleet, site: Site, feedback: Feedback) -> float:
+    """The cap with no decision: the last one of this billing period.
+
+    Before there is one, only what was put off or stored is kept from setting a peak.
+    """
+    tariff, now, margin_kw = tariff_of(site), snapshot.time, snapshot.belief.margin_kw
+    if not tariff.charges or site.control.policy == "none" or snapshot.belief.off_grid:
+        return math.inf
+    demand, period = feedback.demand, tariff.period_of(now)
+    if snapshot.grid_kw is None:  # What the interval had to spare may be gone.
+        demand = replace(demand, running={})
+    if feedback.caps.period == period:
+        return running_cap_kw(feedback.caps.caps_kw, tariff, demand, now, margin_kw)
+    peaks = FreePeaks(tariff, demand, feedback.baseline_demand)
+    caps_kw = {charge.name: peaks.of(charge, period) for charge in tariff.charges}
+    jobs_kw = baseline_running_kw(fleet.work, fleet.jobs.ledger, site.cluster_kw)
+    baseline_kw = steady_kw(fleet.rooms, fleet.load_kw, jobs_kw) - fleet.solar.available_kw
+    free_kw = running_cap_kw(caps_kw, tariff, demand, now, margin_kw)
+    return max(free_kw, baseline_kw + _AT_THE_CAP_KW)
 
 
 def spending_cap_kw(

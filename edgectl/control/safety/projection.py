@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgectl.control.safety.fleet import Fleet
-from edgectl.model.arrays import Floats, some, total
+from edgectl.model.arrays import Floats, some, total, within
 from edgectl.model.decision import Limit
 
 _CLOSE_KW = 1e-6
@@ -119,6 +119,8 @@ def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Flo
     else:
         warming_kw = work.started_kw
     yield "battery_kw", np.maximum(batteries.low_kw, 0.0), spending_kw
+    refill_kw = within(batteries.low_kw, 0.0, batteries.least_refill_kw)
+    yield "battery_kw", refill_kw, dispatch.import_cap_kw
     yield "jobs_kw", np.maximum(jobs.wary_kw, warming_kw), spending_kw
     yield "cooling_kw", fleet.rooms.shedding(fleet.rooms.low_kw), cap_kw
     yield "battery_kw", batteries.low_kw, cap_kw
@@ -149,13 +151,13 @@ def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     if not rooms.plain and demand_kw(fleet, dispatch) > most_kw:  # A move either way may cost.
         staying_kw = rooms.within_range(rooms.reaching_kw(rooms.temperature_c))
         dispatch = _moved(fleet, dispatch, "cooling_kw", staying_kw, most_kw, Limit.IMPORT)
+    drawn_kw = demand_kw(fleet, dispatch)
     for part, floor, limit_kw in _shedding_order(fleet, dispatch):
-        if demand_kw(fleet, dispatch) - fleet.solar.available_kw <= limit_kw + 10 * _CLOSE_KW:
-            break
-        lower = np.minimum(getattr(dispatch, part), floor)
-        dispatch = _moved(
-            fleet, dispatch, part, lower, limit_kw + fleet.solar.available_kw, Limit.IMPORT
-        )
+        most_kw = limit_kw + fleet.solar.available_kw
+        if drawn_kw > most_kw + 10 * _CLOSE_KW:
+            lower = np.minimum(getattr(dispatch, part), floor)
+            before, dispatch = dispatch, _moved(fleet, dispatch, part, lower, most_kw, Limit.IMPORT)
+            drawn_kw = drawn_kw if dispatch is before else demand_kw(fleet, dispatch)
     return dispatch
 
 

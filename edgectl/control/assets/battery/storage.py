@@ -26,6 +26,7 @@ class Batteries(NamedTuple):
     low_kw: Floats
     high_kw: Floats
     limit_low_kw: Floats  # as far as it may go to hold a limit on import
+    least_refill_kw: Floats  # to which a demand charge may slow the refill of its reserve
 
     def power_to_reach(self, stored_kwh: Floats, hours: float) -> Floats:
         gain = (stored_kwh - self.stored_kwh) / hours
@@ -37,7 +38,7 @@ class Batteries(NamedTuple):
         return StoredEnergy(total(self.stored_kwh) - reserve_kwh, 0.0, usable_kwh)
 
     def over(self, hours: float, limit_hours: float, kept_kwh: float = 0.0) -> "Batteries":
-        """With its range. One found below its reserve is refilled at once.
+        """With its range. One found below its reserve is refilled, whatever the price.
 
         A price may spend it over `hours`, but for `kept_kwh`; a limit, over `limit_hours`.
         """
@@ -110,6 +111,12 @@ def gain_kwh(battery: Battery, power_kw: float, hours: float) -> float:
     return power_kw * rate * hours
 
 
+def _least_refill_kw(battery: Battery) -> float:
+    if not battery.refill_hours:
+        return battery.charge_kw
+    return battery.reserve_kwh / battery.charge_efficiency / battery.refill_hours
+
+
 def batteries_of(
     levels: list[tuple[Battery, float]], limits_kw: Sequence[tuple[float, float]] = ()
 ) -> Batteries:
@@ -130,4 +137,5 @@ def batteries_of(
         low_kw=-discharge_kw,
         high_kw=charge_kw,
         limit_low_kw=-discharge_kw,
+        least_refill_kw=np.array([_least_refill_kw(battery) for battery in batteries], float),
     )

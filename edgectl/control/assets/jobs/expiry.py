@@ -19,11 +19,16 @@ _BUSIER_AT_FIRST = 2.5  # a few hours say little of how busy the jobs can get
 _LEARNING_HOURS = 24.0
 
 
+def baseline_running_kw(work: Work, ledger: Ledger, cluster_kw: float) -> float:
+    """The rating of the jobs that would be running now with no control."""
+    return min(total(work.jobs.max_power_kw[ledger.baseline_left_kwh > 1e-6]), cluster_kw)
+
+
 def with_headroom(ledger: Ledger, work: Work, bearable_kw: float, cluster_kw: float) -> Ledger:
     """`bearable_kw` is the job power that the rooms and the import limit can take for good."""
     if ledger.bearable_kw is not None:
         bearable_kw = min(bearable_kw, ledger.bearable_kw)
-    running_kw = min(total(work.jobs.max_power_kw[ledger.baseline_left_kwh > 1e-6]), cluster_kw)
+    running_kw = baseline_running_kw(work, ledger, cluster_kw)
     return replace(
         ledger,
         baseline_peak_kw=max(ledger.baseline_peak_kw, running_kw),

@@ -98,6 +98,13 @@ class Work(NamedTuple):
         level = np.interp(spare_kw, summed, corners)
         return np.minimum(low_kw + np.maximum(level - starts, 0.0) * rate, high_kw)
 
+    def even_pace_kw(self) -> Floats:
+        """The lowest total that, if it were kept up, would meet every deadline; shared out."""
+        corners, due = area(self.laxity_hours, self.due_hours, self.jobs.max_power_kw)
+        pace_kw = float((due / np.maximum(corners, self.hours)).max(initial=0.0))
+        levelled = self._level(pace_kw - total(self.floor_kw), self.floor_kw, self.ceiling_kw)
+        return np.where(self.waiting & (levelled > _TINY), self.ceiling_kw, levelled)
+
     def must_run_kw(self, later_kw: float, among: Flags | None = None) -> Floats:
         """The least to run now so that `later_kw` afterwards meets these jobs' deadlines."""
         floor, ceiling, limit = self.floor_kw, self.ceiling_kw, self.jobs.max_power_kw

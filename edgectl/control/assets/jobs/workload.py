@@ -18,6 +18,13 @@ from edgectl.model.state import Ledger
 LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
 
 
+class Unheld(NamedTuple):
+    """The jobs that could not safely be let go later, and so are to run now."""
+
+    jobs: Flags
+    most_kw: float  # for their sake; more would itself set a peak
+
+
 class Workload(NamedTuple):
     """Three floors for each job, each at least the one before, and the most for all together."""
 
@@ -45,6 +52,11 @@ class Workload(NamedTuple):
     @property
     def high_kw(self) -> Floats:
         return self.work.share(self.most_kw, self.low_kw, self.work.ceiling_kw)
+
+    def at_an_even_pace(self) -> "Workload":
+        """With no plan, a demand cap may not pile work up against its deadlines."""
+        paced_kw = np.maximum(self.wary_kw, self.work.even_pace_kw())
+        return self._replace(wary_kw=self.work.share(self.most_kw, self.wary_kw, paced_kw))
 
     def within_range(self, power_kw: Floats) -> Floats:
         work = self.work
@@ -74,9 +86,9 @@ def workload_of(
     band: Band,
     cluster_kw: float,
     later_kw: float,
-    must_run: Flags | None,
+    unheld: Unheld | None,
 ) -> Workload:
-    """`later_kw` is what the jobs can count on in later slots. `must_run` are not to be held.
+    """`later_kw` is what the jobs can count on in later slots.
 
     `pressed` is the same work, with its deadlines brought forward for hours that have less.
     """
@@ -98,9 +110,9 @@ def workload_of(
         wary = raised(must, pressed.must_run_kw((1 - LEAST_KEPT) * later_kw))
         prudent = raised(wary, needed)
     easy_kw, raised_kw = min(hard_kw, band.easy_jobs_kw), 0.0
-    if must_run is not None:
-        raised_kw, safe_kw = -total(prudent), work.ceiling_kw * must_run
-        wary = work.share(easy_kw, wary, np.maximum(wary, safe_kw))
+    if unheld is not None:
+        raised_kw, safe_kw = -total(prudent), work.ceiling_kw * unheld.jobs
+        wary = work.share(min(easy_kw, unheld.most_kw), wary, np.maximum(wary, safe_kw))
         prudent = np.maximum(prudent, wary)
         prudent = work.share(hard_kw, wary, prudent)
         raised_kw += total(prudent)

@@ -88,7 +88,10 @@ class Rooms(NamedTuple):
     def recoverable_in(self, recovery_hours: float, jobs_kw: float) -> "Rooms":
         """With no more warmth, for a price, than each unit takes back in this time when let go."""
         spare_kw = self.max_kw - self.with_jobs(self.idle_kw, jobs_kw)
-        warm_c = spare_kw / thermal.kw_per_c(self, recovery_hours)
+        return self.no_warmer_than(spare_kw / thermal.kw_per_c(self, recovery_hours))
+
+    def no_warmer_than(self, warm_c: Floats) -> "Rooms":
+        """Above their setpoints. A limit on import may still use the whole band."""
         band = self.band
         less_c = within(band.warmest_c - self.setpoint_c - warm_c, 0.0, np.inf)
         least_kw = np.maximum(
