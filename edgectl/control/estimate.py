@@ -73,10 +73,11 @@ def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, F
     )
 
 
-def with_setpoints(feedback: Feedback, setpoints: Setpoints, site: Site) -> Feedback:
-    """Notes what was commanded. In shadow mode that is nothing."""
-    sent = None if site.control.shadow else setpoints
-    memories = {kind.name: kind.commanded(getattr(feedback, kind.name), sent) for kind in KINDS}
+def with_setpoints(feedback: Feedback, setpoints: Setpoints) -> Feedback:
+    """Notes what was commanded."""
+    memories = {
+        kind.name: kind.commanded(getattr(feedback, kind.name), setpoints) for kind in KINDS
+    }
     return replace(feedback, **memories)
 
 

@@ -92,7 +92,7 @@ def guard(
         setpoints = _keeping_limits(tick)
     alarms = tuple(plant_alarms(snapshot, site, feedback, setpoints.purchase_kw))
     feedback = account(before, feedback, snapshot, site, (*notes, *setpoints.corrections))
-    feedback = with_setpoints(feedback, setpoints, site)
+    feedback = with_setpoints(feedback, setpoints)
     return Guarded(replace(setpoints, alarms=alarms), feedback, snapshot)
 
 

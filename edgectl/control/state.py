@@ -14,8 +14,10 @@ from edgectl.control.estimation.standstill import Standstill
 from edgectl.control.estimation.trust import Trust
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
+from edgectl.model.baseline import Baseline
 from edgectl.model.feedback import Demand, Position, StandingCaps, Tally
-from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, PeakHeadroom, Twin
+from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, PeakHeadroom
+from edgectl.model.twin import Twin
 
 
 @record
@@ -38,6 +40,9 @@ class Feedback:
     demand: Demand = field(default_factory=Demand)  # by the meter
     baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
     caps: StandingCaps = field(default_factory=StandingCaps)
+    baseline: Baseline = field(default_factory=Baseline)
+    twin: Twin = field(default_factory=Twin)  # these two are for shadow mode
+    of_twin: "Feedback | None" = None
 
 
 @record
@@ -55,7 +60,6 @@ class State:
     baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
     peak_headroom: PeakHeadroom = field(default_factory=PeakHeadroom)
     daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by charge
-    twin: Twin = field(default_factory=Twin)
     feedback: Feedback = field(default_factory=Feedback)
 
 

@@ -7,7 +7,6 @@ word.
 import math
 
 from edgectl.config.site import Site
-from edgectl.control.accounting.shadow import advance_twin, through_twin
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
@@ -36,11 +35,10 @@ from edgectl.model.arrays import total
 from edgectl.model.decision import Balance, Decision, Mode, Policy
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
-from edgectl.model.state import Expectation, Twin
+from edgectl.model.state import Expectation
 from edgectl.model.times import HOUR
 
 _SHORTEST_SHARE_OF_A_SLOT = 0.01
-_NO_TWIN = Twin()
 
 
 def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, State]:
@@ -63,28 +61,24 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
         )
         return fallback, replace(state, expectation=None)
 
-    seen = through_twin(snapshot, state.twin, site) if control.shadow else snapshot
     hours = max(slot_end - snapshot.time, _SHORTEST_SHARE_OF_A_SLOT * control.slot_seconds) / HOUR
-    fleet = fleet_for_decision(seen, site, state, hours)
+    fleet = fleet_for_decision(snapshot, site, state, hours)
     paid, sold = tariff_of(site).prices_over(
         snapshot.price_per_mwh, snapshot.slot_start, slot_end, snapshot.likely_peaks
     )
-    situation = _situation(seen, state, site, fleet, paid, sold)
+    situation = _situation(snapshot, state, site, fleet, paid, sold)
     choice = _choose(situation)
     if choice.policy == "none" and choice.tested is None:
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
         allocation = project(fleet, choice.dispatch, paid, choice.selling)
-    twin = _NO_TWIN
-    if control.shadow:
-        twin = advance_twin(state.twin, flexible_jobs(snapshot, site), fleet, allocation)
-    return _record(situation, choice, allocation, round(paid - snapshot.price_per_mwh, 9), twin)
+    return _record(situation, choice, allocation, round(paid - snapshot.price_per_mwh, 9))
 
 
 def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
     """Peaks go by the meter. A modelled plant has no ticks, so there the decision stands in."""
     tariff, feedback, last = tariff_of(site), state.feedback, state.expectation
-    if feedback.time is not None and not site.control.shadow:
+    if feedback.time is not None:
         demand = settled(feedback.demand, tariff, snapshot.time)
         return replace(state, demand=demand, baseline_demand=feedback.baseline_demand)
     if last is None or last.slot_start >= snapshot.slot_start:
@@ -143,7 +137,7 @@ def _situation(
 
 
 def _record(
-    situation: Situation, choice: Choice, allocation: Allocation, adder: float, twin: Twin
+    situation: Situation, choice: Choice, allocation: Allocation, adder: float
 ) -> tuple[Decision, State]:
     site, snapshot, state = situation.site, situation.snapshot, situation.state
     fleet, baseline, hours = situation.fleet, situation.baseline, situation.fleet.hours
@@ -193,7 +187,6 @@ def _record(
         ),
         peak_headroom=fleet.peak_headroom,
         ledger=ledger if has_jobs else state.ledger,
-        twin=twin,
     )
 
 

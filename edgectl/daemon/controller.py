@@ -113,14 +113,14 @@ class Controller:
             mqtt.reconnected.clear()
             mqtt.publisher.repost(cycle.slots.slot if cycle.slots.current(now.wall) else None)
         mqtt.commands.serve(now.wall, mqtt.publisher)
-        snapshot, decision, setpoints, believed = cycle.tick(now)
+        snapshot, _, setpoints, believed = cycle.tick(now)
         self._was_ready, self._checks = cycle.readiness.ready, believed.belief.checks
         for request in mqtt.readings.requests(now):
             mqtt.control.publish(request)
         last_tick = self.watchdog.last.last_tick or now.wall
         since = max(last_tick, now.wall - LIFE_TICKS * control.tick_seconds)
         metered = replace(believed, grid_kw=cycle.feedback.meter.import_kw)
-        mqtt.commands.meter_events(since, metered, None if control.shadow else decision, setpoints)
+        mqtt.commands.meter_events(since, metered, cycle.feedback.baseline, setpoints)
         mqtt.commands.report(now.wall, mqtt.publisher)
         return snapshot, setpoints
 
@@ -150,8 +150,8 @@ class Controller:
             alarms=self._alarms.standing,
             signals=signals,
             messages=mqtt.readings.counts(),
-            today=totals.with_running(totals.today(now.wall), cycle.feedback.tally),
-            overall=totals.with_running(totals.overall, cycle.feedback.tally),
+            today=totals.today(now.wall).plus(cycle.feedback.tally),
+            overall=totals.overall.plus(cycle.feedback.tally),
             balance_cost=balance_cost(cycle.feedback),
             record=totals.record,
             snapshot=snapshot,

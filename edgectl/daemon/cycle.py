@@ -18,8 +18,9 @@ import structlog
 from edgectl.config.site import Site
 from edgectl.control.estimate import estimate
 from edgectl.control.estimation.meter import is_accused
-from edgectl.control.guard import guard
+from edgectl.control.guard import Guarded, guard
 from edgectl.control.safety.baseline import back_since, baseline_setpoints
+from edgectl.control.shadow import decide_for_twin, guard_twin, without_twin
 from edgectl.control.state import Feedback, State
 from edgectl.control.step import decide
 from edgectl.daemon.readiness import Readiness
@@ -91,7 +92,7 @@ class Cycle:
         self.lock = threading.Lock()
         self.slots = slots
         self.readiness = Readiness(site, clock)
-        self.feedback = state.feedback
+        self.feedback = state.feedback if site.control.shadow else without_twin(state.feedback)
         self.failure: str | None = None
         self.stopped = False
         self._site, self._clock, self._transport = site, clock, transport
@@ -146,16 +147,7 @@ class Cycle:
             or not self._transport.connected
         )
         hand_back = bool(unsound) or (decision is None and self.readiness.starting)
-        setpoints, self.feedback, believed = guard(
-            snapshot,
-            decision,
-            self.feedback,
-            self._site,
-            self._state.ledger,
-            self._state.peak_headroom,
-            hand_back=hand_back,
-            notes=self._revision_notes(decision),
-        )
+        setpoints, self.feedback, believed = self._guarded(snapshot, decision, hand_back)
         if decision and slot is self.slots.slot:
             self._ask_for_revision(slot, back_since(decision, believed, self._site))
         self._transport.send(setpoints, slot, now)
@@ -210,6 +202,21 @@ class Cycle:
             return [Alarm("decision_hung", SITE, "The decision does not finish.")]
         return [Alarm("decision_failed", SITE, self.failure)] if self.failure else []
 
+    def _guarded(self, raw: Snapshot, decision: Decision | None, hand_back: bool) -> Guarded:
+        site, state, notes = self._site, self.state, self._revision_notes(decision)
+        if site.control.shadow:
+            return guard_twin(raw, decision, state, site, hand_back=hand_back, notes=notes)
+        return guard(
+            raw,
+            decision,
+            state.feedback,
+            site,
+            state.ledger,
+            state.peak_headroom,
+            hand_back=hand_back,
+            notes=notes,
+        )
+
     def _latest_plan(self, slot: Slot) -> Decision | None:
         revised = self._revision.decision if self._revision.sequence == slot.sequence else None
         return revised or slot.decision
@@ -231,6 +238,10 @@ class Cycle:
         try:
             if self._exact:
                 return decide(snapshot, self._state, self._site)
+            if self._site.control.shadow:
+                return decide_for_twin(
+                    snapshot, replace(self._state, feedback=feedback), self._site
+                )
             # No tick may have seen these readings.
             snapshot, feedback = estimate(snapshot, feedback, self._site)
             return decide(snapshot, replace(self._state, feedback=feedback), self._site)

@@ -1,13 +1,15 @@
 """The account of a demand-response event: what was shed, what was not, and what stood in the way.
 
-Import is metered. What it would have been with no control is the decision's estimate.
+Import is metered. What it would have been with no control is from the model that the running
+saving uses, with the jobs that wait counted for the work that they are expected to need.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from edgectl.config.site import Site
-from edgectl.model.decision import Decision, Limit
+from edgectl.model.baseline import Baseline
+from edgectl.model.decision import Limit
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
@@ -41,18 +43,17 @@ class Shedding:
         return self.cancelled or now >= self.event.end
 
     def after(
-        self, since: float, snapshot: Snapshot, decision: Decision | None, limits: Limits
+        self, since: float, snapshot: Snapshot, baseline: Baseline, limits: Limits
     ) -> "Shedding":
-        """Books the time from `since` to the snapshot, in which `decision` was followed."""
+        """Books the time from `since` to the snapshot."""
         event, grid_kw = self.event, snapshot.grid_kw
         seconds = min(snapshot.time, event.end) - max(since, event.start)
         if seconds <= 0 or grid_kw is None:
             return self
         hours, over = seconds / HOUR, grid_kw > event.limit_kw
-        balance = decision.balance if decision else None
-        baseline_kw = balance.baseline_purchase_kw if balance else grid_kw
+        baseline_kw = grid_kw if baseline.import_kw is None else baseline.import_kw
         assets = dict(self.assets)
-        for asset, shed_kw in _parts(snapshot, decision) if decision else ():
+        for asset, shed_kw in baseline.shed_kw.items():
             so_far = assets.get(asset, Contribution())
             bound = limits.get(asset, so_far.limit)
             assets[asset] = Contribution(so_far.shed_kwh + shed_kw * hours, bound)
@@ -67,19 +68,6 @@ class Shedding:
             excess_kwh=self.excess_kwh + max(grid_kw - event.limit_kw, 0.0) * hours,
             assets=assets,
         )
-
-
-def _parts(snapshot: Snapshot, decision: Decision) -> Iterator[tuple[str, float]]:
-    """Each asset, and how far its measured power is under its baseline."""
-    for zone in decision.zones:
-        if room := snapshot.zones.get(zone.name):
-            yield zone_asset(zone.name), zone.baseline_kw - room.power_kw
-    if decision.jobs and snapshot.jobs is not None:
-        drawn_kw = float(snapshot.jobs.power_kw.sum())
-        yield JOBS, decision.jobs.baseline_kw - drawn_kw
-    for battery in decision.batteries:
-        if reading := snapshot.batteries.get(battery.name):
-            yield battery_asset(battery.name), -reading.power_kw
 
 
 def binding_limits(setpoints: Setpoints, site: Site) -> Limits:

@@ -100,10 +100,7 @@ class SlotLog:
 
 
 class RunningTotals:
-    """Stands between the log of slots and the store.
-
-    In control the sums are of what was measured. In shadow mode they are of what was decided.
-    """
+    """Stands between the log of slots and the store. Shadow mode has sums of its own."""
 
     def __init__(self, site: Site, store: SlotStore, archive: Archive, now: float) -> None:
         self._site, self._store = site, store
@@ -121,21 +118,13 @@ class RunningTotals:
         self._store.save(slot, *values)
         if decision := slot.decision:
             self.record = SlotRecord(slot.sequence, decision, None)
-        if decision and decision.shadow and (balance := decision.balance):
-            self._add(slot.start, balance.cost, balance.baseline_cost)
 
     def meter(self, outcome: Tally) -> None:
         self._store.meter(outcome)
-        if not self._site.control.shadow and outcome.slot_start != self._measured:
-            self._add(outcome.slot_start, outcome.cost, outcome.baseline_cost)
-
-    def with_running(self, sums: Totals, tally: Tally) -> Totals:
-        return sums if self._site.control.shadow else sums.plus(tally.cost, tally.baseline_cost)
-
-    def _add(self, start: float, cost: float, baseline_cost: float) -> None:
-        self.overall = self.overall.plus(cost, baseline_cost)
-        if (midnight := self._last_midnight(start)) >= self._midnight:
-            self._today, self._midnight = self.today(start).plus(cost, baseline_cost), midnight
+        if (start := outcome.slot_start) != self._measured:
+            self.overall = self.overall.plus(outcome)
+            if (midnight := self._last_midnight(start)) >= self._midnight:
+                self._today, self._midnight = self.today(start).plus(outcome), midnight
 
     def today(self, now: float) -> Totals:
         return self._today if self._last_midnight(now) == self._midnight else Totals()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import field
 
 from edgectl.model import record
+from edgectl.model.saving import Savings
 
 ByPeriod = Mapping[str, Mapping[str, float]]  # by demand charge, and then by billing period
 
@@ -22,6 +23,7 @@ class Tally:
     ordered_kwh: Mapping[str, float] = field(default_factory=dict)  # the same, by its setpoints
     corrections: tuple[str, ...] = ()  # why the guard left the decision
     load_kwh: float = 0.0  # the part of `kwh` that was fixed load
+    savings: Savings = field(default_factory=dict)  # the two costs' difference, by cause
 
     @property
     def mean_kw(self) -> float | None:

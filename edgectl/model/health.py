@@ -8,6 +8,7 @@ from edgectl.model import record
 from edgectl.model.checks import Check
 from edgectl.model.decision import Decision, Mode
 from edgectl.model.feedback import Tally
+from edgectl.model.saving import Saving, Savings, in_all, summed
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import Snapshot
 
@@ -49,9 +50,20 @@ class Totals:
 
     cost: float = 0.0
     baseline_cost: float = 0.0
+    savings: Savings = field(default_factory=dict)  # earlier versions kept no causes
 
-    def plus(self, cost: float, baseline_cost: float) -> "Totals":
-        return Totals(self.cost + cost, self.baseline_cost + baseline_cost)
+    @property
+    def saving(self) -> Saving:
+        """What has no cause on record adds nothing to the width of the range."""
+        amount, known = self.baseline_cost - self.cost, in_all(self.savings)
+        return Saving(amount, amount + known.low - known.amount, amount + known.high - known.amount)
+
+    def plus(self, tally: Tally) -> "Totals":
+        return Totals(
+            self.cost + tally.cost,
+            self.baseline_cost + tally.baseline_cost,
+            summed(self.savings, tally.savings),
+        )
 
 
 @dataclass(frozen=True, slots=True)

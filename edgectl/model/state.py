@@ -1,12 +1,10 @@
 """What decisions remember from slot to slot."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import field
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.snapshot import Jobs
 
 
 @record
@@ -73,13 +71,3 @@ class Expectation:
     swing_kw: float = 0.0
     load_kw: float | None = None  # as the estimate had it
     baseline_kw: float | None = None  # the purchase with no control
-
-
-@record
-class Twin:
-    """The plant as it would be, had it followed the decisions made in shadow mode."""
-
-    temperature_c: Mapping[str, float] = field(default_factory=dict)
-    stored_kwh: Mapping[str, float] = field(default_factory=dict)
-    jobs: Jobs = field(default_factory=Jobs)
-    seen: tuple[str, ...] = ()  # real jobs that the twin has already taken on

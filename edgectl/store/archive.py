@@ -12,6 +12,7 @@ from edgectl.control.state import State
 from edgectl.model.decision import Decision
 from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord, Totals
+from edgectl.model.saving import Saving, Savings
 from edgectl.store.codec import UnreadableError, decode, key_of
 from edgectl.store.schema import STATE_FILE, format_of, open_to_read
 from edgectl.store.upgrade import upgraded_state
@@ -92,7 +93,8 @@ class Archive:
         else:
             query = f"{sums.format('slots')} UNION ALL {sums.format('retired')}"
             rows = self._rows(query, shadow, shadow)
-        return Totals(sum(row[0] for row in rows), sum(row[1] for row in rows))
+        cost, baseline_cost = (sum(column) for column in zip(*rows, strict=True))
+        return Totals(cost, baseline_cost, self._savings(since, shadow))
 
     def count_after(self, moment: float) -> int:
         return int(self._rows("SELECT count(*) FROM slots WHERE slot_start > ?", moment)[0][0])
@@ -122,6 +124,18 @@ class Archive:
             if rows and kind is State and self._format < 3:
                 return cast(T, upgraded_state(rows[0][0]))
             return decode(kind, rows[0][0]) if rows else None
+
+    def _savings(self, since: float | None, shadow: bool | None) -> Savings:
+        if self._format < 3:
+            return {}
+        query = """
+        SELECT cause, total(amount), total(low), total(high) FROM (
+            SELECT shadow, cause, amount, low, high FROM slots JOIN savings USING (sequence)
+            WHERE slot_start >= ifnull(?1, slot_start)
+            UNION ALL SELECT * FROM retired_savings WHERE ?1 IS NULL
+        ) WHERE shadow = ifnull(?2, shadow) GROUP BY cause
+        """
+        return {cause: Saving(*sums) for cause, *sums in self._rows(query, since, shadow)}
 
     def _record(self, row: Any) -> SlotRecord:
         with self._reading():

@@ -12,8 +12,27 @@ STATE_FILE = "state.db"
 FORMAT = 3
 
 # A row of `slots` is made at the slot's first tick, gets its decision later, and its outcome
-# when it is over. In control, the two costs come with the outcome.
+# when it is over. The two costs come with the outcome.
 # `retired` sums the rows that retention has removed, apart for shadow mode and control.
+# `savings` and `retired_savings` split the difference of their two costs by cause.
+_SAVINGS = """
+CREATE TABLE savings (
+    sequence INTEGER NOT NULL,
+    cause TEXT NOT NULL,
+    amount REAL NOT NULL,
+    low REAL NOT NULL,
+    high REAL NOT NULL,
+    PRIMARY KEY (sequence, cause)
+) WITHOUT ROWID;
+CREATE TABLE retired_savings (
+    shadow INTEGER NOT NULL,
+    cause TEXT NOT NULL,
+    amount REAL NOT NULL,
+    low REAL NOT NULL,
+    high REAL NOT NULL,
+    PRIMARY KEY (shadow, cause)
+) WITHOUT ROWID;
+"""
 TABLES = f"""
 CREATE TABLE slots (
     sequence INTEGER PRIMARY KEY,
@@ -30,11 +49,12 @@ CREATE INDEX slots_by_time ON slots (slot_start);
 CREATE TABLE retired (shadow INTEGER PRIMARY KEY, cost REAL NOT NULL, baseline_cost REAL NOT NULL);
 INSERT INTO retired VALUES (0, 0, 0), (1, 0, 0);
 CREATE TABLE memory (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+{_SAVINGS}
 PRAGMA user_version = {FORMAT};
 """
 _MIGRATIONS = {
     2: "ALTER TABLE slots ADD COLUMN outcome BLOB;",
-    3: "UPDATE memory SET value = upgraded_state(value) WHERE name = 'State';",
+    3: f"UPDATE memory SET value = upgraded_state(value) WHERE name = 'State'; {_SAVINGS}",
 }
 
 

@@ -31,16 +31,26 @@ _MOST_WAITING = 200  # changes; the oldest give way
 _BUSY_SECONDS = 0.25
 
 _SAVE_SLOT = """
-INSERT INTO slots (sequence, slot_start, slot_end, shadow, cost, baseline_cost, decision)
-VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (sequence)
-DO UPDATE SET shadow = ?4, cost = ?5, baseline_cost = ?6, decision = ?7 WHERE decision IS NULL
+INSERT INTO slots (sequence, slot_start, slot_end, shadow, decision)
+VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (sequence)
+DO UPDATE SET shadow = ?4, decision = ?5 WHERE decision IS NULL
 """
 _METER = """
-UPDATE slots SET metered_kw = ?2, outcome = ?3,
-    cost = CASE WHEN shadow THEN cost ELSE ?4 END,
-    baseline_cost = CASE WHEN shadow THEN baseline_cost ELSE ?5 END
+UPDATE slots SET metered_kw = ?2, outcome = ?3, cost = ?4, baseline_cost = ?5
 WHERE sequence = (SELECT max(sequence) FROM slots WHERE slot_start = ?1)
 """
+_SAVE_CAUSE = """
+REPLACE INTO savings
+SELECT sequence, ?2, ?3, ?4, ?5 FROM slots WHERE slot_start = ?1 ORDER BY sequence DESC LIMIT 1
+"""
+_RETIRE_CAUSES = """
+INSERT INTO retired_savings
+SELECT shadow, cause, total(amount), total(low), total(high)
+FROM slots JOIN savings USING (sequence) WHERE {0} GROUP BY shadow, cause
+ON CONFLICT (shadow, cause) DO UPDATE
+SET amount = amount + excluded.amount, low = low + excluded.low, high = high + excluded.high
+"""
+_DROP_CAUSES = "DELETE FROM savings WHERE sequence IN (SELECT sequence FROM slots WHERE {0})"
 _RETIRE = """
 UPDATE retired SET (cost, baseline_cost) = (
     SELECT retired.cost + total(cost), retired.baseline_cost + total(baseline_cost)
@@ -70,15 +80,14 @@ class Store:
     def save(self, slot: Slot, *values: object) -> None:
         """Keeps a slot and, in the same transaction, `values`. A stored decision is final."""
         decision = slot.decision
-        balance = decision.balance if decision and decision.shadow else None
-        costs = (balance.cost, balance.baseline_cost) if balance else (0.0, 0.0)
         shadow, blob = (decision.shadow, encode(decision)) if decision else (False, None)
-        row = (slot.sequence, slot.start, slot.end, shadow, *costs, blob)
+        row = (slot.sequence, slot.start, slot.end, shadow, blob)
         kept_slots = self._retention_seconds / (slot.end - slot.start)
         expiry = (slot.start - self._retention_seconds, slot.sequence - kept_slots)
         change: list[Statement] = [(_SAVE_SLOT, row)]
         if decision:
-            change.append((_RETIRE.format(_EXPIRED), expiry))
+            retiring = _RETIRE, _RETIRE_CAUSES, _DROP_CAUSES
+            change += [(statement.format(_EXPIRED), expiry) for statement in retiring]
             change.append((f"DELETE FROM slots WHERE {_EXPIRED}", expiry))
         self.has_gap = False
         self._write(change, values)
@@ -95,13 +104,18 @@ class Store:
             outcome.cost,
             outcome.baseline_cost,
         )
-        self._write([(_METER, row)], ())
+        causes = [
+            (_SAVE_CAUSE, (outcome.slot_start, str(cause), saving.amount, saving.low, saving.high))
+            for cause, saving in outcome.savings.items()
+        ]
+        self._write([(_METER, row), *causes], ())
 
     def rewind(self, now: float, *values: object) -> None:
         """Drops the slots dated after `now`. Their numbers are not given out again."""
         last_number = "INSERT INTO slots (sequence, slot_start, slot_end) "
         last_number += "SELECT max(sequence) + 1, 0, 0 FROM slots"
-        self._write([(last_number, ()), ("DELETE FROM slots WHERE slot_start > ?", (now,))], values)
+        dropping = _DROP_CAUSES.format("slot_start > ?"), "DELETE FROM slots WHERE slot_start > ?"
+        self._write([(last_number, ()), *[(statement, (now,)) for statement in dropping]], values)
 
     def keep_good_copy(self, occasion: object = None) -> None:
         """Renews the last good copy once a day, and when `occasion` differs from the last."""

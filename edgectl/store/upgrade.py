@@ -10,15 +10,20 @@ import numpy as np
 
 from edgectl.control.assets.battery.charge import StateOfCharge
 from edgectl.control.assets.battery.estimate import BatteryMemory
+from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.memory import JobColumns, JobsMemory, Progress
+from edgectl.control.assets.jobs.replay import STEP_SECONDS
 from edgectl.control.assets.room.memory import Refit, RoomsMemory
 from edgectl.control.assets.room.tallies import Tallies
 from edgectl.control.estimation.response import DeviceResponse
 from edgectl.control.estimation.trust import Trust
 from edgectl.control.state import State
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.feedback import ZoneTally
-from edgectl.model.snapshot import Jobs, zone_asset
+from edgectl.model.baseline import Baseline, Timeline
+from edgectl.model.feedback import Position, ZoneTally
+from edgectl.model.snapshot import JOBS, Jobs, zone_asset
+from edgectl.model.times import HOUR
+from edgectl.model.twin import Twin, TwinJobs
 from edgectl.store.codec import build, decode
 
 Plain = dict[str, Any]
@@ -40,8 +45,44 @@ def _upgraded(plain: Plain) -> State:
         rooms=_rooms(old.get("zones", {})),
         batteries={name: _battery(each) for name, each in old.get("batteries", {}).items()},
         trust=_trust(old),
+        twin=_twin(plain.get("twin", {}), old),
     )
+    feedback = _with_work_put_off(feedback)
     return replace(state, feedback=feedback)
+
+
+def _with_work_put_off(feedback: Feedback) -> Feedback:
+    """It was one position. Each job now has its delay, and their mean price stands for that time."""
+    positions, jobs = dict(feedback.positions), feedback.jobs
+    owed = positions.pop(JOBS, Position())
+    delay_seconds = jobs.columns.behind_kwh / jobs.listed.max_power_kw * HOUR
+    prices = np.array([1000 * owed.cost / owed.kwh if owed.kwh else feedback.price_per_mwh or 0.0])
+    zero, start = np.zeros(1), (feedback.time or 0.0) // STEP_SECONDS * STEP_SECONDS
+    timeline = Timeline(start - STEP_SECONDS, STEP_SECONDS, zero, zero, zero, prices, zero)
+    return replace(
+        feedback,
+        jobs=replace(jobs, columns=replace(jobs.columns, delay_seconds=delay_seconds)),
+        positions=positions,
+        baseline=Baseline(timeline, waiting_cost=owed.cost),
+    )
+
+
+def _twin(twin: Plain, real: Plain) -> Twin:
+    """It was kept whole, and is now its difference from the real plant."""
+    jobs, listed = build(Jobs, twin.get("jobs", {})), build(Jobs, real.get("jobs", {}))
+    real_left_kwh = carried(listed.remaining_kwh, rows_of(listed.ids, jobs.ids), 0.0)
+    lag_kwh = np.maximum(jobs.remaining_kwh - real_left_kwh, 0.0)
+
+    def differences(key: str, assets: str, reading: str) -> dict[str, float]:
+        known = real.get(assets, {})
+        pairs = twin.get(key, {}).items()
+        return {name: value - known[name][reading] for name, value in pairs if name in known}
+
+    return Twin(
+        warmer_c=differences("temperature_c", "zones", "reading_c"),
+        more_stored_kwh=differences("stored_kwh", "batteries", "reading_kwh"),
+        jobs=TwinJobs(jobs, lag_kwh, jobs.max_power_kw, real_left_kwh),
+    )
 
 
 def _jobs(old: Plain) -> JobsMemory:

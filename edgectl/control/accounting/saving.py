@@ -1,35 +1,24 @@
-"""The running saving, from what the assets measurably did.
-
-Work put off, warmth and spent charge are not savings, and energy stored is no loss. Each asset
-carries them as a position, at the cost that they avoided or took, and the difference is booked
-when the position is closed.
-"""
+"""The running bill and saving of each slot, against the site with no control."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from edgectl.config.site import Site
+from edgectl.control.accounting.baseline import settled
+from edgectl.control.accounting.timeline import with_peaks
 from edgectl.control.assets.contract import Move
 from edgectl.control.assets.kinds import KINDS
-from edgectl.control.estimation.filters import clamp
 from edgectl.control.estimation.moment import Moment
 from edgectl.control.state import Feedback
-from edgectl.control.tariff.demand import accrued, metered
-from edgectl.control.tariff.rates import cost_of, tariff_of
+from edgectl.control.tariff.demand import accrued
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
-from edgectl.model.feedback import Position, Tally
-from edgectl.model.snapshot import SOLAR, Snapshot
+from edgectl.model.feedback import Tally
+from edgectl.model.saving import Cause, Saving, Savings, in_all, summed
+from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
 
-_FLAT = Position()
 _MOST_CORRECTIONS = 12
-
-
-class _Costs(NamedTuple):
-    cost: float
-    baseline_cost: float
-    baseline_kwh: float
-    positions: Mapping[str, Position]
+_PEAK_ERROR = 0.15  # of the difference between two peaks, each of which rests on one interval
 
 
 def account(
@@ -52,68 +41,48 @@ def account(
         for move in kind.moves(getattr(feedback, kind.name), snapshot, feedback.positions, at)
     ]
     prices = priced.price_per_mwh or 0.0, priced.export_per_mwh
-    costs = _energy_costs(feedback, snapshot, moves, prices, at)
-    feedback, costs = _with_demand_charges(feedback, costs, at)
+    baseline, positions, cost, savings = settled(
+        feedback.baseline, feedback.positions, feedback.meter, snapshot, moves, prices, at
+    )
+    feedback = replace(feedback, baseline=baseline, positions=positions)
+    if tariff.charges and at.seconds:
+        feedback, charged, spared = _with_demand_charges(feedback, at)
+        cost, savings = cost + charged, summed(savings, spared)
 
-    tally, last_tally = _tallied(feedback, moves, costs, at), feedback.last_tally
+    tally, last_tally = _tallied(feedback, moves, cost, savings, at), feedback.last_tally
     if tally.slot_start != snapshot.slot_start:
         tally, last_tally = Tally(snapshot.slot_start), tally
-        if not last_tally.watched_seconds:  # What a break left to be booked has no slot on record.
-            tally = replace(tally, cost=last_tally.cost, baseline_cost=last_tally.baseline_cost)
     if corrections:
         distinct = tuple(dict.fromkeys((*tally.corrections, *corrections)))
         tally = replace(tally, corrections=distinct[:_MOST_CORRECTIONS])
-    return replace(feedback, tally=tally, last_tally=last_tally, positions=costs.positions)
+    return replace(feedback, tally=tally, last_tally=last_tally)
 
 
-def _energy_costs(
-    feedback: Feedback,
-    snapshot: Snapshot,
-    moves: list[Move],
-    prices: tuple[float, float],
-    at: Moment,
-) -> _Costs:
-    """`prices` are those of import and of export."""
-    hours, import_kw = at.seconds / HOUR, feedback.meter.import_kw
-    floor_kwh = -tariff_of(at.site).export_limit_kw * hours
-    grid_kw = _unmetered_kw(snapshot, moves) if import_kw is None else import_kw
-    bought_kwh = max(grid_kw * hours, floor_kwh)
-    baseline_kwh = bought_kwh + sum(move.avoided_kwh + move.spared_kwh for move in moves)
-    if snapshot.solar:  # what the sun would have had to spare
-        spare_kwh = (snapshot.solar.available_kw or 0.0) * hours
-        baseline_kwh += clamp(floor_kwh - baseline_kwh, 0.0, spare_kwh)
-    cost = cost_of(bought_kwh, *prices) + sum(move.wear_cost for move in moves)
-    buying = baseline_kwh > 0 or (baseline_kwh < 0 and not floor_kwh)
-    baseline_cost = baseline_kwh * prices[not buying] / 1000
-
-    # Spare solar is worth what export pays, or nothing.
-    sellable = buying or max(bought_kwh, baseline_kwh) > floor_kwh
-    marginal_per_mwh = prices[not (buying or bought_kwh > 0)] * sellable
-    positions = dict(feedback.positions)
-    for move in moves:
-        last = positions.get(move.asset, _FLAT)
-        if move.owed_kwh != last.kwh:
-            avoided = move.avoided_kwh * marginal_per_mwh / 1000
-            positions[move.asset] = moved = _moved(last, move.owed_kwh, avoided)
-            baseline_cost += (avoided - moved.cost + last.cost) * move.scale - avoided
-    return _Costs(cost, baseline_cost, baseline_kwh, positions)
+def balance_cost(feedback: Feedback) -> float:
+    """What has been put off, less what has been stored, at the prices of the time."""
+    feedback = feedback.of_twin or feedback
+    carried = sum(position.cost for position in feedback.positions.values())
+    return carried + feedback.baseline.waiting_cost
 
 
-def _with_demand_charges(feedback: Feedback, costs: _Costs, at: Moment) -> tuple[Feedback, _Costs]:
-    tariff, meter = tariff_of(at.site), feedback.meter
-    if not (tariff.charges and at.seconds) or meter.import_kw is None:
-        return feedback, costs
-    more_kw = costs.baseline_kwh * HOUR / at.seconds - meter.import_kw
-    baseline = metered(feedback.baseline_demand, tariff, meter, at.now, at.seconds, more_kw)
+def _with_demand_charges(feedback: Feedback, at: Moment) -> tuple[Feedback, float, Savings]:
+    """Also by how much the charges have grown, and what that saves."""
+    tariff, baseline = tariff_of(at.site), feedback.baseline_demand
+    step = feedback.baseline.timeline.step_seconds
+    if at.now // step != (at.now - at.seconds) // step:
+        baseline = with_peaks(baseline, feedback.baseline.timeline, tariff, at.now)
     baseline, baseline_cost = accrued(baseline, tariff, at.now, at.seconds)
     demand, cost = accrued(feedback.demand, tariff, at.now, at.seconds)
-    costs = costs._replace(
-        cost=costs.cost + cost, baseline_cost=costs.baseline_cost + baseline_cost
-    )
-    return replace(feedback, demand=demand, baseline_demand=baseline), costs
+    so_far = baseline.cost - demand.cost
+    earlier = so_far - baseline_cost + cost
+    spared = Saving.of(so_far, _PEAK_ERROR) - Saving.of(earlier, _PEAK_ERROR)
+    feedback = replace(feedback, demand=demand, baseline_demand=baseline)
+    return feedback, cost, {Cause.DEMAND_CHARGE: spared} if abs(spared.amount) > 1e-9 else {}
 
 
-def _tallied(feedback: Feedback, moves: list[Move], costs: _Costs, at: Moment) -> Tally:
+def _tallied(
+    feedback: Feedback, moves: list[Move], cost: float, savings: Savings, at: Moment
+) -> Tally:
     tally, meter, hours = feedback.tally, feedback.meter, at.seconds / HOUR
     if meter.import_kw is not None and meter.load:
         tally = replace(
@@ -126,17 +95,13 @@ def _tallied(feedback: Feedback, moves: list[Move], costs: _Costs, at: Moment) -
     ordered_kw = {move.asset: move.ordered_kw for move in moves if move.ordered_kw is not None}
     return replace(
         tally,
-        cost=tally.cost + costs.cost,
-        baseline_cost=tally.baseline_cost + costs.baseline_cost,
+        cost=tally.cost + cost,
+        baseline_cost=tally.baseline_cost + cost + in_all(savings).amount,
+        savings=summed(tally.savings, savings),
         watched_seconds=tally.watched_seconds + at.seconds,
         drawn_kwh=_added(tally.drawn_kwh, drawn_kw, hours),
         ordered_kwh=_added(tally.ordered_kwh, drawn_kw | ordered_kw, hours),
     )
-
-
-def balance_cost(feedback: Feedback) -> float:
-    """What has been put off, less what has been stored, at the prices of the time."""
-    return sum(position.cost for position in feedback.positions.values())
 
 
 def _added(
@@ -146,19 +111,3 @@ def _added(
         **sums_kwh,
         **{asset: sums_kwh.get(asset, 0.0) + kw * hours for asset, kw in powers_kw.items()},
     }
-
-
-def _unmetered_kw(snapshot: Snapshot, moves: list[Move]) -> float:
-    if snapshot.belief.load_kw is None or snapshot.belief.off_grid:
-        return 0.0
-    return snapshot.belief.load_kw + sum(
-        -m.drawn_kw if m.asset == SOLAR else m.drawn_kw for m in moves
-    )
-
-
-def _moved(last: Position, kwh: float, avoided_cost: float) -> Position:
-    if kwh * last.kwh < 0:
-        return Position(kwh, avoided_cost * kwh / (kwh - last.kwh))
-    if abs(kwh) > abs(last.kwh):
-        return Position(kwh, last.cost + avoided_cost)
-    return Position(kwh, last.cost * kwh / last.kwh)

@@ -11,6 +11,7 @@ from edgectl.control.estimation.trust import Trust
 from edgectl.control.lp.site import SiteProgram
 from edgectl.model.arrays import Floats
 from edgectl.model.feedback import Position
+from edgectl.model.saving import Cause
 from edgectl.model.setpoints import Alarm, Setpoints
 from edgectl.model.snapshot import Snapshot
 
@@ -63,17 +64,36 @@ class Observation(NamedTuple, Generic[Memory]):
     report: FilterReport
 
 
+class EarlierUse(NamedTuple):
+    """Work that runs late, in the energy that its asset reports."""
+
+    edges: Floats  # of the steps in which ...
+    moved_kwh: Floats  # ... this tick's late work would have run
+    late_kw: float  # its power now
+    expected_kw: float  # what the late members are expected to have drawn now with no control
+    waiting_kwh: Floats  # what each is expected to have left to catch up ...
+    waiting_since: Floats  # ... and when that was to run
+
+
 class Move(NamedTuple):
-    """What one asset did since the last tick, against what it would have done with no control."""
+    """What one asset did since the last tick, against what it would have done with no control.
+
+    Each error is a standard deviation, as a share of its energy.
+    """
 
     asset: str
+    cause: Cause
     drawn_kw: float
     ordered_kw: float | None
     owed_kwh: float = 0.0  # its position now
     avoided_kwh: float = 0.0  # the purchase that the change of position spared
-    spared_kwh: float = 0.0  # ... and what was spared for good
+    error: float = 0.0
+    spared_kwh: float = 0.0  # the purchase that was spared for good
+    spared_error: float = 0.0
+    spared_cause: Cause | None = None  # if it has one of its own
     wear_cost: float = 0.0
-    scale: float = 1.0  # the energy drawn for each kWh of its position
+    unused_kw: float = 0.0  # of a supply
+    earlier: EarlierUse | None = None
 
 
 class AssetKind(NamedTuple, Generic[Memory]):

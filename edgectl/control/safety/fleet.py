@@ -181,7 +181,7 @@ def _work(
     snapshot: Snapshot, site: Site, feedback: Feedback, ledger: Ledger, hours: float
 ) -> tuple[Work, Ledger]:
     jobs = flexible_jobs(snapshot, site) or _NO_JOBS
-    behind = None if site.control.shadow else behind_kwh(feedback.jobs, jobs)
+    behind = behind_kwh(feedback.jobs, jobs)
     queueing = queueing_hours(jobs, behind, site.cluster_kw) if _lets_go(site) else None
     work = read_work(jobs, feedback.jobs, snapshot.time, hours, queueing)
     return work, open_ledger(ledger, jobs, snapshot.time, behind)

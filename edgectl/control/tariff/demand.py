@@ -31,7 +31,7 @@ def booked(
         interval, moment = running.get(str(length)), start
         while moment < end:
             if interval and not interval.start <= moment < interval.start + length:
-                demand, interval = _closed(demand, tariff, interval, length), None
+                demand, interval = with_interval(demand, tariff, interval, length), None
             interval = interval or Interval(tariff.site.interval_start(moment, length))
             until = min(end, interval.start + length)
             interval = Interval(
@@ -42,35 +42,35 @@ def booked(
             )
             moment = until
         if interval and end >= interval.start + length:
-            demand, interval = _closed(demand, tariff, interval, length), Interval(end)
+            demand, interval = with_interval(demand, tariff, interval, length), Interval(end)
         if interval:
             running[str(length)] = interval
     return replace(demand, running=running)
 
 
-def metered(
-    demand: Demand, tariff: Tariff, meter: Meter, now: float, seconds: float, more_kw: float = 0.0
-) -> Demand:
-    """With the time since the last tick, as the meter reads it.
-
-    A sample of a restless load is no mean, so each adds to the doubt of its interval.
-    """
-    if not seconds or meter.import_kw is None or meter.load is None:
+def metered(demand: Demand, tariff: Tariff, meter: Meter, now: float, seconds: float) -> Demand:
+    """With the time since the last tick, as the meter reads it."""
+    if not seconds or meter.import_kw is None:
         return demand
-    variance_rate = (meter.load.residual_kw / HOUR) ** 2 * meter.period_seconds
-    kw = max(meter.import_kw + more_kw, 0.0)
-    return booked(demand, tariff, now - seconds, now, kw, variance_rate)
+    kw = max(meter.import_kw, 0.0)
+    return booked(demand, tariff, now - seconds, now, kw, variance_rate(meter))
+
+
+def variance_rate(meter: Meter) -> float:
+    """A sample of a restless load is no mean, so each second adds this to its interval's doubt."""
+    return (meter.load.residual_kw / HOUR) ** 2 * meter.period_seconds if meter.load else 0.0
 
 
 def settled(demand: Demand, tariff: Tariff, now: float) -> Demand:
     """With the peaks of intervals that are over, though no tick has ended them yet."""
     for length, interval in demand.running.items():
         if interval.start + int(length) <= now:
-            demand = _closed(demand, tariff, interval, int(length))
+            demand = with_interval(demand, tariff, interval, int(length))
     return demand
 
 
-def _closed(demand: Demand, tariff: Tariff, interval: Interval, length: int) -> Demand:
+def with_interval(demand: Demand, tariff: Tariff, interval: Interval, length: int) -> Demand:
+    """With the peaks that this interval, which is over, has set."""
     hours = (interval.seconds if interval.seconds >= _WHOLE * length else length) / HOUR
     kw, doubt_kw = interval.kwh / hours, k.PAID_SIGMAS * math.sqrt(interval.variance) / hours
     period = tariff.period_of(interval.start)

@@ -22,6 +22,8 @@ class StateOfCharge:
     moved_kwh: float = 0.0  # the reading's change since it was last seen to move
     passed_kwh: float = 0.0  # through the battery, and ...
     lost_kwh: float = 0.0  # ... lost on the way beyond what is configured; both fade
+    just_lost_kwh: float = 0.0  # the same in the last tick
+    just_leapt_kwh: float = 0.0  # a recalibration in the last tick
 
     @property
     def least_kwh(self) -> float:
@@ -60,7 +62,7 @@ def with_reading(
     owed_kwh = gained_kwh - last.mismatch_kwh
     leap_kwh = beyond(change_kwh, min(owed_kwh, 0.0), max(owed_kwh, 0.0))
     gate_kwh = k.MISMATCH / 2 * size_kwh + battery.max_power_kw * unwatched_seconds / HOUR
-    outliers = last.outliers
+    last, outliers = replace(last, just_lost_kwh=0.0, just_leapt_kwh=0.0), last.outliers
     if unwatched_seconds or not outliers:
         outliers = outlier_run(outliers, leap_kwh, gate_kwh)
     if 0 < abs(outliers) < k.LEAP_SAMPLES:
@@ -74,6 +76,7 @@ def with_reading(
             outliers=0.0,
             leapt_kwh=last.leapt_kwh + leap_kwh,
             mismatch_kwh=0.0,
+            just_leapt_kwh=leap_kwh * (abs(leap_kwh) < k.RECALIBRATION * size_kwh),
         )
 
     forgiven_kwh = k.COUNTING_ERROR * min(abs(gained_kwh), abs(change_kwh))
@@ -94,6 +97,7 @@ def with_reading(
         moved_kwh=last.moved_kwh + change_kwh,
         passed_kwh=last.passed_kwh * kept + passed_kwh,
         lost_kwh=last.lost_kwh * kept + lost_kwh * agrees,
+        just_lost_kwh=lost_kwh * agrees,
     )
 
 

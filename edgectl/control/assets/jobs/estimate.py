@@ -11,6 +11,7 @@ from edgectl.control.assets.contract import Observation
 from edgectl.control.assets.jobs import pace
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.memory import JobColumns, JobsMemory
+from edgectl.control.assets.jobs.replay import replayed
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.columns import reordered
 from edgectl.control.estimation.meter import AssetDraw
@@ -94,6 +95,7 @@ def observe(
 
     listing = _listing(memory, _possible(snapshot.jobs), snapshot.ages.get(JOBS, 0.0), at)
     learned = _learned(_carried_over(memory, listing, at), listing, at)
+    learned = replayed(learned, listing.hours * HOUR, at)
     trust = trusts.get(JOBS)
     learned, slower = _against_its_own_pace(learned, listing, trust)
     learned, stalled = _stalling(learned, listing, at)
@@ -135,11 +137,16 @@ def _held_kw(memory: JobsMemory, at: Moment) -> float:
     return min(total(memory.listed.max_power_kw), at.site.cluster_kw) - sent_kw
 
 
+def _ended(memory: JobsMemory, listing: _Listing) -> Flags:
+    """For each job of the last list."""
+    ended = np.ones(len(memory.listed), bool)
+    ended[listing.row[listing.row >= 0]] = False
+    return ended
+
+
 def _ended_kw(memory: JobsMemory, listing: _Listing) -> float:
     """Jobs that ended since the last tick are gone from the readings, but their heat is not."""
-    before = memory.listed
-    ended = np.ones(len(before), bool)
-    ended[listing.row[listing.row >= 0]] = False
+    before, ended = memory.listed, _ended(memory, listing)
     if not listing.hours or not some(ended):
         return 0.0
     mean_kw = np.minimum(before.remaining_kwh / listing.hours, before.max_power_kw)
@@ -172,6 +179,8 @@ def _carried_over(memory: JobsMemory, listing: _Listing, at: Moment) -> JobsMemo
     jobs = listing.jobs
     columns = memory.columns
     if jobs.ids != memory.listed.ids:
+        if listing.hours:
+            memory = pace.with_finished(memory, _ended(memory, listing), at.site.cluster_kw)
         columns = reordered(columns, listing.row, JobColumns.blank(len(jobs)))
     sent_kw = columns.sent_kw if at.in_force else np.full(len(jobs), np.nan)
     given_kw = np.where(np.isnan(sent_kw), jobs.max_power_kw, sent_kw)

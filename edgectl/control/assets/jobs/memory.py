@@ -25,6 +25,7 @@ class JobColumns:
     share: Floats = field(default_factory=no_floats)  # of that, which it draws on average
     watched_seconds: Floats = field(default_factory=no_floats)  # for which that was measured
     free_share: Floats = field(default_factory=no_floats)  # the least under its own control
+    delay_seconds: Floats = field(default_factory=no_floats)  # by which edgectl has set it back
 
     @classmethod
     def blank(cls, count: int) -> "JobColumns":
@@ -40,6 +41,7 @@ class JobColumns:
             share=ones,
             watched_seconds=zeros,
             free_share=ones,
+            delay_seconds=zeros,
         )
 
 
@@ -71,6 +73,28 @@ class Shares:
 
 
 @record
+class Finished:
+    """The jobs that have ended: their declared size, and what they used of it. Both fade."""
+
+    declared_kwh: float = 0.0
+    used_kwh: float = 0.0
+
+    @property
+    def used_share(self) -> float:
+        return self.used_kwh / self.declared_kwh if self.declared_kwh else 1.0
+
+
+@record
+class Replay:
+    """The jobs' energy with no control, in each step since the oldest work that is still late."""
+
+    start: float = 0.0
+    used_kwh: Floats = field(default_factory=no_floats)
+    moved_kwh: Floats = field(default_factory=no_floats)  # the last tick's late work
+    late_kw: float = 0.0  # the power at which that ran
+
+
+@record
 class JobsMemory:
     listed: Jobs = field(default_factory=Jobs)
     columns: JobColumns = field(default_factory=JobColumns)
@@ -79,6 +103,8 @@ class JobsMemory:
     lasting: Progress = field(default_factory=Progress)
     recent: Progress = field(default_factory=Progress)
     shares: Shares = field(default_factory=Shares)
+    finished: Finished = field(default_factory=Finished)
+    replay: Replay = field(default_factory=Replay)
     caution: float = 0.0  # 1 until jobs have been watched, and then fading
     overrun: float = 0.0  # the share of its size that a job is allowed on top
     lead_seconds: float = 0.0  # how long before its deadline a job is meant to end

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edgectl.control.assets.jobs.ledger import first_come_first_served
-from edgectl.control.assets.jobs.memory import JobColumns, JobsMemory, Progress, Shares
+from edgectl.control.assets.jobs.memory import Finished, JobColumns, JobsMemory, Progress, Shares
 from edgectl.control.estimation import constants as k
 from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats, some, total, within
@@ -26,6 +26,15 @@ def with_progress(
         recent=added(memory.recent, k.RECENT_HOURS),
         caution=memory.caution * math.exp(-drew_kwh / (k.FIRST_EVIDENCE_HOURS * cluster_kw)),
     )
+
+
+def with_finished(memory: JobsMemory, ended: Flags, cluster_kw: float) -> JobsMemory:
+    """`ended` are of the last list."""
+    declared_kwh = total(memory.columns.size_kwh[ended])
+    used_kwh = declared_kwh - total(memory.listed.remaining_kwh[ended])
+    sums, kept = memory.finished, math.exp(-used_kwh / (k.EVIDENCE_HOURS * cluster_kw))
+    finished = Finished(sums.declared_kwh * kept + declared_kwh, sums.used_kwh * kept + used_kwh)
+    return replace(memory, finished=finished)
 
 
 def with_shares(

@@ -1,7 +1,7 @@
 """Rooms from tick to tick."""
 
 from collections.abc import Iterator, Mapping
-from itertools import compress
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -9,17 +9,21 @@ from edgectl.config.site import Site
 from edgectl.control.assets.contract import AssetKind, Move
 from edgectl.control.assets.room import estimate
 from edgectl.control.assets.room.memory import RoomsMemory
-from edgectl.control.assets.room.zones import zones_of
+from edgectl.control.assets.room.zones import Zones, zones_of
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.filters import toward
 from edgectl.control.estimation.moment import Moment
-from edgectl.model.arrays import within
+from edgectl.model.arrays import Floats, within
 from edgectl.model.feedback import Position
+from edgectl.model.saving import Cause
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import Snapshot, zone_asset
 from edgectl.model.times import HOUR
 
 _NOISE_C = 0.05
+_FITTED_ERROR, _DECLARED_ERROR = 0.15, 0.35  # of a room's thermal values
+_WEATHER_ERROR = 0.25  # by which a degree's worth changes between two checks
+_MOST_ERROR = 1.25  # at which nothing is shown
 _FLAT = Position()
 
 
@@ -49,9 +53,27 @@ def _moves(
     spared_kwh -= zones.move_cost_kwh_per_c * np.abs(warm_c - last_c) * ramping
     now_kwh = warm_c * zones.kwh_per_c
     ordered_kw = np.where(alone | zones.thermostat, unit.power_kw, unit.sent_kw)
-    columns = unit.power_kw, ordered_kw, now_kwh, now_kwh - owed_kwh, spared_kwh
-    moves = map(Move, zones.assets, *[column.tolist() for column in columns])
+    columns = (
+        unit.power_kw,
+        ordered_kw,
+        now_kwh,
+        now_kwh - owed_kwh,
+        np.where(zones.fitted, _FITTED_ERROR, _DECLARED_ERROR),
+        spared_kwh,
+        _level_errors(memory, zones),
+    )
+    timing, level = repeat(Cause.ROOM_TIMING), repeat(Cause.ROOM_LEVEL)
+    moves = map(Move, zones.assets, timing, *[column.tolist() for column in columns], level)
     return compress(moves, (memory.read_at == at.now).tolist())
+
+
+def _level_errors(memory: RoomsMemory, zones: Zones) -> Floats:
+    """Of what a degree is worth. A check holds hours at the cheaper edge against hours without."""
+    errors = np.where(zones.fitted, _FITTED_ERROR, _DECLARED_ERROR)
+    for name, refit in memory.refits.items():
+        if refit.error_kw_per_c is not None and refit.kw_per_c:
+            errors[zones.row[name]] = refit.error_kw_per_c / abs(refit.kw_per_c)
+    return np.minimum(np.hypot(errors, _WEATHER_ERROR), _MOST_ERROR)
 
 
 def _alarms(memory: RoomsMemory, snapshot: Snapshot, site: Site) -> Iterator[Alarm]:

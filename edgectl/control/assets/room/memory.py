@@ -98,6 +98,7 @@ class Refit:
     began: float  # the latest check
     bounded: bool = False  # it found a value further from the configured one than is accepted
     tallies: tuple[ZoneTally, ...] | None = ()  # of its half hours; None once it is over
+    error_kw_per_c: float | None = None  # the standard error of the last check that could tell
 
 
 @record

@@ -77,4 +77,4 @@ def _concluded(refit: Refit, tallies: tuple[ZoneTally, ...]) -> Refit:
     measured = last + weight * (new - unsure * changed / (variance + 1e-12) - last)
     reach = max(_BOUND[0] * abs(configured), _BOUND[1] * found.it_kw)
     kw_per_c = clamp(measured, configured - reach, configured + reach)
-    return Refit(configured, kw_per_c, refit.began, kw_per_c != measured, None)
+    return Refit(configured, kw_per_c, refit.began, kw_per_c != measured, None, doubt / 2)

@@ -35,6 +35,7 @@ class Zones:
     dead_band_c: Floats
     dead_band_kw: Floats
     refit_days: Floats
+    fitted: Flags
 
     @classmethod
     def of(cls, zones: tuple[Zone, ...]) -> "Zones":
@@ -54,6 +55,7 @@ class Zones:
             cooling_gain_c_per_kw=column("cooling_gain_c_per_kw"),
             it_share=column("it_share"),
             base_c=column("cooling_gain_c_per_kw") * column("base_cooling_kw"),
+            fitted=column("fitted") > 0,
             thermostat=column("thermostat") > 0,
             site_kw_per_c=np.array([thermal.site_kw_per_c(zone) for zone in zones], float),
             move_cost_kwh_per_c=column("move_cost_kwh_per_c"),

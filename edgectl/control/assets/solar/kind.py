@@ -6,10 +6,11 @@ from edgectl.config.site import Site
 from edgectl.control.assets.contract import AssetKind, Move
 from edgectl.control.assets.solar import estimate
 from edgectl.control.assets.solar.estimate import SolarMemory
+from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.moment import Moment
 from edgectl.model.feedback import Position
+from edgectl.model.saving import Cause
 from edgectl.model.snapshot import SOLAR, Snapshot
-from edgectl.model.times import HOUR
 
 
 def _unread(snapshot: Snapshot, site: Site) -> list[str]:
@@ -19,9 +20,13 @@ def _unread(snapshot: Snapshot, site: Site) -> list[str]:
 def _moves(
     memory: SolarMemory, snapshot: Snapshot, positions: Mapping[str, Position], at: Moment
 ) -> Iterator[Move]:
+    """With no limit of ours, an inverter holds back only when the site can take no more."""
     if solar := snapshot.solar:
-        unused_kw = 0.0 if memory.sent_kw is None else (solar.available_kw or 0.0) - solar.power_kw
-        yield Move(SOLAR, solar.power_kw, None, spared_kwh=-unused_kw * at.seconds / HOUR)
+        importing = (snapshot.grid_kw or 0.0) > k.VISIBLE_MOVE * (snapshot.belief.load_kw or 0.0)
+        unused_kw = max((solar.available_kw or 0.0) - solar.power_kw, 0.0)
+        limited = memory.sent_kw is not None and memory.sent_kw < (solar.available_kw or 0.0)
+        unused_kw *= limited or not importing
+        yield Move(SOLAR, Cause.SOLAR, solar.power_kw, None, unused_kw=unused_kw)
 
 
 SOLAR_PANELS = AssetKind[SolarMemory](

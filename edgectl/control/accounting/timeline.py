@@ -1,0 +1,123 @@
+"""The recent past of the site with no control: what it would have bought, and its peaks."""
+
+import math
+
+import numpy as np
+
+from edgectl.control.assets.contract import EarlierUse
+from edgectl.control.tariff.demand import with_interval
+from edgectl.control.tariff.rates import Tariff
+from edgectl.model import replace
+from edgectl.model.arrays import Floats, some, total
+from edgectl.model.baseline import Timeline
+from edgectl.model.feedback import Demand, Interval
+from edgectl.model.times import HOUR
+
+_STEP_SECONDS, _FINE_STEP_SECONDS = 300, 60
+
+
+def covering(timeline: Timeline, tariff: Tariff, start: float, end: float) -> Timeline:
+    """With just the steps of this span and of the demand intervals that it touches.
+
+    A step that was not watched has the price of the nearest one that was.
+    """
+    lengths = [charge.interval_seconds for charge in tariff.charges]
+    step = _FINE_STEP_SECONDS if any(each % _STEP_SECONDS for each in lengths) else _STEP_SECONDS
+    first = math.floor((start - max(lengths, default=0)) / step)
+    count = math.ceil(end / step) - first
+    known = len(timeline.seconds) if timeline.step_seconds == step else 0
+    if (first * step, count) == (timeline.start, known):
+        return timeline
+    rows = first - round(timeline.start / step) + np.arange(count)
+    kept = (rows >= 0) & (rows < known)
+    rows = np.clip(rows, 0, max(len(timeline.seconds) - 1, 0))
+
+    def column(values: Floats) -> Floats:
+        return values[rows] if len(values) else np.zeros(count)
+
+    return Timeline(
+        start=first * step,
+        step_seconds=step,
+        seconds=column(timeline.seconds) * kept,
+        net_kwh=column(timeline.net_kwh) * kept,
+        variance=column(timeline.variance) * kept,
+        paid_per_mwh=column(timeline.paid_per_mwh),
+        sold_per_mwh=column(timeline.sold_per_mwh),
+    )
+
+
+def with_tick(
+    timeline: Timeline,
+    start: float,
+    end: float,
+    net_kwh: float,
+    variance: float,
+    prices: tuple[float, float],
+) -> Timeline:
+    """`prices` are those of import and of export."""
+    edges = _edges(timeline)
+    added = np.diff(np.clip(edges, start, end))
+    seconds, share = timeline.seconds + added, added / (end - start)
+    weight = added / np.maximum(seconds, 1e-9)
+    return replace(
+        timeline,
+        seconds=seconds,
+        net_kwh=timeline.net_kwh + net_kwh * share,
+        variance=timeline.variance + variance * share,
+        paid_per_mwh=timeline.paid_per_mwh + weight * (prices[0] - timeline.paid_per_mwh),
+        sold_per_mwh=timeline.sold_per_mwh + weight * (prices[1] - timeline.sold_per_mwh),
+    )
+
+
+def with_earlier_use(
+    timeline: Timeline, use: EarlierUse, scale: float, export_limit_kw: float, now: float
+) -> tuple[Timeline, float]:
+    """With work added where it would have run, and what it would have cost there.
+
+    `scale` is the site's energy for each kWh of that work.
+    """
+    if not some(use.moved_kwh):
+        return timeline, 0.0
+    summed = np.append(0.0, use.moved_kwh.cumsum()) * scale
+    net_kwh = timeline.net_kwh + np.diff(
+        np.interp(np.minimum(_edges(timeline), now), use.edges, summed)
+    )
+    floor_kwh = -export_limit_kw * timeline.seconds / HOUR
+
+    def cost(kwh: Floats) -> Floats:
+        sold_kwh = np.maximum(kwh, floor_kwh)
+        return np.where(kwh > 0, kwh * timeline.paid_per_mwh, sold_kwh * timeline.sold_per_mwh)
+
+    return replace(timeline, net_kwh=net_kwh), total(cost(net_kwh) - cost(timeline.net_kwh)) / 1000
+
+
+def waiting_cost(timeline: Timeline, use: EarlierUse) -> float:
+    """Of the work that is put off, at the price of the time at which it was to run."""
+    if not some(use.waiting_kwh):
+        return 0.0
+    prices = np.interp(use.waiting_since, _edges(timeline)[:-1], timeline.paid_per_mwh)
+    return float(use.waiting_kwh @ prices) / 1000
+
+
+def with_peaks(demand: Demand, timeline: Timeline, tariff: Tariff, now: float) -> Demand:
+    """With the intervals that are over. A peak can only rise, as more work is added to its time."""
+    edges = _edges(timeline)
+    columns = timeline.net_kwh, timeline.seconds, timeline.variance
+    sums = [np.append(0.0, column.cumsum()) for column in columns]
+    for charge in tariff.charges:
+        length = charge.interval_seconds
+        end = tariff.site.interval_start(now, length)
+        bounds = end - length * np.arange((end - timeline.start) // length, -1, -1)
+        if len(starts := bounds[:-1]):
+            kwh, seconds, variance = (np.diff(np.interp(bounds, edges, each)) for each in sums)
+            periods = tariff.periods(starts)[1]
+            counted_kwh = np.where(tariff.counts(charge, starts), kwh, 0.0)
+            for period in np.unique(periods):
+                row = int((counted_kwh * (periods == period)).argmax())
+                values = (float(each[row]) for each in (starts, kwh, seconds, variance))
+                demand = with_interval(demand, tariff, Interval(*values), length)
+    return demand
+
+
+def _edges(timeline: Timeline) -> Floats:
+    return timeline.start + timeline.step_seconds * np.arange(len(timeline.seconds) + 1.0)

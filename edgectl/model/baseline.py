@@ -1,0 +1,51 @@
+"""The site with no control, as far as measurements have settled it."""
+
+from collections.abc import Mapping
+from dataclasses import field
+
+from edgectl.model import record
+from edgectl.model.arrays import Floats, no_floats
+
+
+@record
+class Timeline:
+    """Its recent past on a regular grid. Work that runs late is added where it would have run."""
+
+    start: float = 0.0
+    step_seconds: float = 0.0
+    seconds: Floats = field(default_factory=no_floats)  # for which each step was watched
+    net_kwh: Floats = field(default_factory=no_floats)  # import; below zero, the sun's surplus
+    variance: Floats = field(default_factory=no_floats)  # of that, since it is summed from samples
+    paid_per_mwh: Floats = field(default_factory=no_floats)
+    sold_per_mwh: Floats = field(default_factory=no_floats)
+
+
+@record
+class PowerSums:
+    """Samples of the jobs' listed power, and of the import that no other asset accounts for."""
+
+    start: float = 0.0
+    count: float = 0.0
+    listed_kw: float = 0.0
+    metered_kw: float = 0.0
+
+
+@record
+class MeterResponse:
+    """How the meter has moved when the jobs' listed power did. The sums fade."""
+
+    recent: tuple[PowerSums, ...] = ()  # of the last few spans, the running one last
+    count: float = 0.0
+    listed_squares: float = 0.0
+    products: float = 0.0
+    metered_squares: float = 0.0
+
+
+@record
+class Baseline:
+    timeline: Timeline = field(default_factory=Timeline)
+    response: MeterResponse = field(default_factory=MeterResponse)
+    # These three are for the present, and so count on work that has yet to run.
+    import_kw: float | None = None
+    shed_kw: Mapping[str, float] = field(default_factory=dict)  # by asset
+    waiting_cost: float = 0.0  # what the work that is put off would have cost

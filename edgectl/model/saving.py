@@ -1,0 +1,70 @@
+"""A saving against no control: its cause, what the evidence supports, and its likely range."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+
+from edgectl.model import record
+
+# In standard deviations of the estimate.
+_RANGE = 1.65  # nine times in ten
+_WITHHELD = 0.8
+
+
+class Cause(StrEnum):
+    JOBS = "jobs"
+    BATTERIES = "batteries"
+    ROOM_TIMING = "room_timing"
+    ROOM_LEVEL = "room_level"
+    SOLAR = "solar"
+    DEMAND_CHARGE = "demand_charge"
+
+
+CAUSE_WORDS: Mapping[str, str] = {
+    Cause.JOBS: "Jobs run at another time",
+    Cause.BATTERIES: "Batteries, less losses and wear",
+    Cause.ROOM_TIMING: "Rooms cooled at another time",
+    Cause.ROOM_LEVEL: "Rooms held at another temperature",
+    Cause.SOLAR: "Solar held back",
+    Cause.DEMAND_CHARGE: "Demand charge",
+}
+
+
+@record
+class Saving:
+    amount: float = 0.0  # what is shown
+    low: float = 0.0
+    high: float = 0.0
+
+    @classmethod
+    def of(cls, estimate: float, error: float) -> "Saving":
+        """`error` is the estimate's standard deviation, as a share of it.
+
+        The less sure an estimate is, the less of it is shown.
+        """
+        spread = _RANGE * error * abs(estimate)
+        shown = estimate * max(1 - _WITHHELD * error, 0.0)
+        return cls(shown, estimate - spread, estimate + spread)
+
+    def __add__(self, other: "Saving") -> "Saving":
+        return Saving(self.amount + other.amount, self.low + other.low, self.high + other.high)
+
+    def __sub__(self, other: "Saving") -> "Saving":
+        return Saving(self.amount - other.amount, self.low - other.low, self.high - other.high)
+
+
+Savings = Mapping[str, Saving]  # by cause
+
+NO_SAVING = Saving()
+
+
+def summed(first: Savings, second: Savings) -> Savings:
+    if not second:
+        return first
+    return {
+        **first,
+        **{cause: first.get(cause, NO_SAVING) + more for cause, more in second.items()},
+    }
+
+
+def in_all(savings: Savings) -> Saving:
+    return sum(savings.values(), NO_SAVING)
