@@ -17,6 +17,22 @@ _LEAST_SCALE_KW = 10.0
 
 
 @record
+class Fall:
+    """The levels before a step down."""
+
+    time: float
+    load_kw: float
+    rest_kw: float | None  # what no IT sensor accounted for
+
+    def is_outdone_by(self, earlier: "Fall") -> bool:
+        if not 0 <= self.time - earlier.time < k.STEP_SECONDS:
+            return False
+        if self.rest_kw is None or earlier.rest_kw is None:
+            return earlier.load_kw > self.load_kw
+        return earlier.rest_kw > self.rest_kw
+
+
+@record
 class Load:
     sample_kw: float  # by the latest reading
     high_kw: float  # the same as the setpoints meet it: what an asset fails to give is in it
@@ -27,6 +43,7 @@ class Load:
     step_kw: float = 0.0  # a lasting step that the IT sensors have not borne out
     step_at: float = 0.0
     rest_before_kw: float | None = None  # what they did not account for before it
+    falls: tuple[Fall, ...] = ()  # of the last day, the highest first
 
     @classmethod
     def first(cls, load_kw: float, sun_kw: float, it_kw: float | None, now: float) -> "Load":
@@ -47,6 +64,21 @@ class Load:
         if self.rest_before_kw is None:
             return self.step_kw
         return lesser(self.step_kw, float(self.level.value[1]) - self.rest_before_kw)
+
+    def before_falls_kw(self, has_it_sensors: bool, now: float) -> float:
+        """The level, if no step down were true. Only IT sensors can bear a fall out.
+
+        A meter that reads a share too low also under-reads each move of ours, so all that the level
+        has fallen since is in doubt too.
+        """
+        levels_kw = [self.kw]
+        for fall in self.falls:
+            if 0 <= now - fall.time < k.STEP_SECONDS:
+                if has_it_sensors and fall.rest_kw is not None:
+                    levels_kw.append(self.kw + fall.rest_kw - float(self.level.value[1]))
+                else:
+                    levels_kw.append(fall.load_kw)
+        return max(levels_kw)
 
     def with_peak_fading(self, net_kw: float, seconds: float, now: float) -> "Load":
         """It is held for a time first, so that bursts which recur never find it lower."""
@@ -72,6 +104,9 @@ class Load:
         standing_kw = self.doubted_step_kw if now - self.step_at < k.STEP_SECONDS else 0.0
         if not stepped[0]:
             return load if now - self.step_at < k.STEP_SECONDS else replace(load, step_kw=0.0)
+        if load.kw < self.kw:
+            fall = Fall(now, self.kw, None if it_kw is None else float(self.level.value[1]))
+            load = replace(load, falls=(*filter(fall.is_outdone_by, self.falls), fall))
         # A meter goes wrong in one step, so those to one side do not add up.
         step_kw = load.kw - self.kw
         step_kw += standing_kw - lesser(standing_kw, step_kw)

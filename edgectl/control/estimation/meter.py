@@ -144,7 +144,8 @@ def headroom_in_doubt_kw(meter: Meter, draw: AssetDraw, at: Moment) -> float:
         return 0.0
     still_hours = max(at.now - meter.changed_at - _lag_seconds(at), 0.0) / HOUR
     unseen_kw = load.kw * k.UNSEEN_RISE * min(still_hours, 1.0)
-    highest_kw = max(load.peak_kw + draw.sun_kw, load.kw - load.doubted_step_kw)
+    before_falls_kw = load.before_falls_kw(draw.it_kw is not None, at.now)
+    highest_kw = max(load.peak_kw + draw.sun_kw, before_falls_kw)
     return max(highest_kw - max(load.high_kw, load.kw), 0.0) + unseen_kw
 
 

@@ -28,7 +28,7 @@ from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import LEAST_KEPT, Unheld, Workload, workload_of
 from edgectl.control.assets.room import thermal
-from edgectl.control.assets.room.reading import read_rooms, rooms_of
+from edgectl.control.assets.room.reading import read_rooms, rooms_of, unplanned_kw
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.assets.room.samples import ages_of
 from edgectl.control.assets.room.setpoints import returning_kw
@@ -170,6 +170,7 @@ def fleet_for_tick(
         _kept_kwh(snapshot, site, rooms, load_kw, solar),
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
+    load_kw += unplanned_kw(rooms, snapshot, jobs_kw)
     return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits, peaks)
 
 

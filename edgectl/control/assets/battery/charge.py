@@ -1,5 +1,7 @@
 """A battery's charge: the lower of its reading and a count of its power."""
 
+import math
+
 from edgectl.config.assets import Battery
 from edgectl.control.assets.battery.storage import gain_kwh
 from edgectl.control.estimation import constants as k
@@ -16,6 +18,9 @@ class StateOfCharge:
     reading_kwh: float  # the last that was believed
     outliers: float = 0.0
     leapt_kwh: float = 0.0  # the reading's leaps, summed
+    unwatched_kwh: float = 0.0  # what it gained while it was not read
+    step_kwh: float | None = None  # its smallest change so far
+    against_kwh: float = 0.0  # how far it has lately fallen while the battery was charged
     mismatch_kwh: float = 0.0  # its other changes, less what the power explains
     slack_kwh: float = 0.0  # by which the count may yet be raised toward the reading
     unseen_kwh: float = 0.0  # discharge that was ordered and has not shown yet
@@ -27,8 +32,14 @@ class StateOfCharge:
 
     @property
     def least_kwh(self) -> float:
-        """The reading without a leap up, which counts only once the battery is seen to be full."""
-        return self.reading_kwh - max(self.leapt_kwh, 0.0)
+        """A rise that no power was seen to cause counts only once the battery is seen full."""
+        return self.reading_kwh - max(self.leapt_kwh + self.unwatched_kwh, 0.0)
+
+    def coarseness_kwh(self, battery: Battery) -> float:
+        return min(self.step_kwh or 0.0, k.COARSEST_CHARGE * battery.capacity_kwh)
+
+    def runs_backwards(self, battery: Battery) -> bool:
+        return self.against_kwh > k.CHARGE_NOISE * battery.capacity_kwh
 
     def extra_loss(self, battery: Battery) -> float:
         """The share of its throughput that it loses each way, beyond its stated efficiency."""
@@ -38,10 +49,16 @@ class StateOfCharge:
     def gain_kwh(self, battery: Battery, power_kw: float, hours: float) -> float:
         return gain_kwh(battery, power_kw, hours) - self.extra_loss(battery) * abs(power_kw) * hours
 
-    def resumed(self, read_kwh: float) -> "StateOfCharge":
-        """After a time in which nothing was counted."""
-        counted_kwh = self.counted_kwh + read_kwh - self.reading_kwh
-        return replace(self, counted_kwh=counted_kwh, reading_kwh=read_kwh)
+    def resumed(self, read_kwh: float, expected_kwh: float) -> "StateOfCharge":
+        """After a time in which nothing was counted, and setpoints could add `expected_kwh`."""
+        change_kwh = read_kwh - self.reading_kwh
+        unwatched_kwh = max(self.unwatched_kwh + beyond(change_kwh, 0.0, expected_kwh), 0.0)
+        resumed = replace(self, reading_kwh=read_kwh, unwatched_kwh=unwatched_kwh)
+        return replace(resumed, counted_kwh=self.counted_kwh + resumed.least_kwh - self.least_kwh)
+
+    def less_sure(self, kwh: float) -> "StateOfCharge":
+        """The count may be off by this much, since its power changed between two samples."""
+        return replace(self, mismatch_kwh=beyond(self.mismatch_kwh, -kwh, kwh))
 
 
 def with_reading(
@@ -58,6 +75,8 @@ def with_reading(
     """
     size_kwh, hours = battery.capacity_kwh, at.seconds / HOUR
     change_kwh, gained_kwh = read_kwh - last.reading_kwh, last.gain_kwh(battery, power_kw, hours)
+    if change_kwh:
+        last = replace(last, step_kwh=min(last.step_kwh or math.inf, abs(change_kwh)))
     # A reading that is late or coarse catches up at once, so only the rest can be a leap.
     owed_kwh = gained_kwh - last.mismatch_kwh
     leap_kwh = beyond(change_kwh, min(owed_kwh, 0.0), max(owed_kwh, 0.0))
@@ -85,7 +104,7 @@ def with_reading(
     passed_kwh = abs(power_kw) * hours
     kept = 1 - passed_kwh / (2 * k.EFFICIENCY_CYCLES * size_kwh)
     lost_kwh = gain_kwh(battery, power_kw, hours) - change_kwh
-    agrees = abs(mismatch_kwh) < k.MISMATCH * size_kwh
+    agrees = abs(mismatch_kwh) < k.MISMATCH * size_kwh + last.coarseness_kwh(battery)
     return replace(
         last,
         reading_kwh=read_kwh,
@@ -119,8 +138,15 @@ def with_count(
         abs(power_kw) < k.LEAST_GAIN / 2 * least_sent_kw
         and charge.reading_kwh > (1 - k.MISMATCH) * size_kwh
     ):
-        # It takes no more, so it is as full as it says.
-        charge = replace(charge, counted_kwh=charge.reading_kwh, leapt_kwh=0.0, mismatch_kwh=0.0)
+        # It takes no more, so it is full.
+        full_kwh = min(charge.reading_kwh, size_kwh)
+        charge = replace(
+            charge,
+            counted_kwh=full_kwh,
+            leapt_kwh=charge.reading_kwh - full_kwh,
+            unwatched_kwh=0.0,
+            mismatch_kwh=0.0,
+        )
     gained_kwh = charge.gain_kwh(battery, power_kw, hours)
     counted_kwh = charge.counted_kwh + (max(gained_kwh, 0.0) if sent_kw is None else gained_kwh)
     lacking_kwh = charge.least_kwh - counted_kwh
@@ -150,10 +176,19 @@ def against_its_power(
     charge: StateOfCharge, battery: Battery, lately_kw: float, age: float, at: Moment
 ) -> Residual:
     """`lately_kw` is the most that has lately flowed, which a late reading may not show yet."""
-    recalibration_kwh = k.RECALIBRATION * battery.capacity_kwh
-    leapt_kwh = beyond(charge.leapt_kwh, -recalibration_kwh, recalibration_kwh)
-    expected_kwh = charge.reading_kwh - charge.mismatch_kwh - leapt_kwh
+    expected_kwh = charge.reading_kwh - charge.mismatch_kwh
     late_kwh = lately_kw * (age + k.LAG_SECONDS) / HOUR
-    tolerance_kwh = k.MISMATCH * battery.capacity_kwh + late_kwh
+    tolerance_kwh = k.MISMATCH * battery.capacity_kwh + charge.coarseness_kwh(battery) + late_kwh
     low_kwh, high_kwh = expected_kwh - tolerance_kwh, expected_kwh + tolerance_kwh
     return Residual(charge.reading_kwh, low_kwh, high_kwh, at.seconds)
+
+
+def against_its_past(charge: StateOfCharge, battery: Battery, at: Moment) -> Residual:
+    most_kwh = k.RECALIBRATION * battery.capacity_kwh
+    return Residual(charge.leapt_kwh, -most_kwh, most_kwh, at.seconds)
+
+
+def with_direction(charge: StateOfCharge, fell_kwh: float, battery: Battery) -> StateOfCharge:
+    """`fell_kwh` is the reading's fall while it was charged. A small rise clears any fall."""
+    most_kwh = 2 * k.CHARGE_NOISE * battery.capacity_kwh
+    return replace(charge, against_kwh=clamp(charge.against_kwh + fell_kwh, 0.0, most_kwh))

@@ -10,8 +10,10 @@ from edgectl.config.assets import Battery
 from edgectl.config.site import Control
 from edgectl.control.assets.battery.charge import (
     StateOfCharge,
+    against_its_past,
     against_its_power,
     with_count,
+    with_direction,
     with_reading,
 )
 from edgectl.control.assets.contract import Observation
@@ -36,6 +38,8 @@ from edgectl.model.times import HOUR
 
 POWER = Test("power", "kW", UNRESPONSIVE, "does not follow its setpoint")
 CHARGE = Test("charge", "kWh", SUSPECT, "has a charge that does not match its power")
+LEAPS = Test("leaps of its charge", "kWh", SUSPECT, "has a charge that leapt")
+DIRECTION = Test("fall while charged", "kWh", SUSPECT, "has a charge that falls when it is charged")
 _DRAINING = "was discharging near its reserve while it was told to charge"
 
 
@@ -49,6 +53,7 @@ class BatteryMemory:
     sent_kw: float | None = None
     outliers: float = 0.0
     backwards: int = 0  # samples in a row in which it discharged when told to charge
+    rest_kw: float = 0.0  # what it read before it was told to
 
 
 BatteriesMemory = Mapping[str, BatteryMemory]
@@ -57,8 +62,10 @@ BatteriesMemory = Mapping[str, BatteryMemory]
 class _Verdict(NamedTuple):
     power: Residual = Residual()
     charge: Residual = Residual()
+    direction: Residual = Residual()
+    leaps: Residual = Residual()
     draining: bool = False
-    weak: bool = False
+    usable: bool = False  # it is only weak, or its charge has only leapt
 
 
 def draw(memory: BatteriesMemory, raw: Snapshot, at: Moment) -> AssetDraw:
@@ -98,23 +105,26 @@ def observe(
         residuals=[
             residuals_of(POWER, [verdict.power for verdict in verdicts]),
             residuals_of(CHARGE, [verdict.charge for verdict in verdicts]),
+            residuals_of(DIRECTION, [verdict.direction for verdict in verdicts]),
+            residuals_of(LEAPS, [verdict.leaps for verdict in verdicts]),
         ],
         unsafe={_DRAINING: np.array([verdict.draining for verdict in verdicts], bool)},
-        usable=np.array([verdict.weak for verdict in verdicts], bool),
+        usable=np.array([verdict.usable for verdict in verdicts], bool),
     )
     draw_kw = sum(reading.power_kw for reading in readings.values())
     return Observation(known, replace(snapshot, batteries=readings), draw_kw, report)
 
 
-def commanded(memory: BatteriesMemory, setpoints: Setpoints | None) -> BatteriesMemory:
-    told = setpoints.batteries if setpoints else ()
-    sent_kw = {each.name: each.power_kw for each in told if each.controlled}
+def commanded(memory: BatteriesMemory, setpoints: Setpoints) -> BatteriesMemory:
+    sent_kw = {each.name: each.power_kw for each in setpoints.batteries if each.controlled}
     return {name: replace(known, sent_kw=sent_kw.get(name)) for name, known in memory.items()}
 
 
 def most_charge_kw(learned: BatteryMemory, battery: Battery, control: Control) -> float:
     """Near its reserve a charge starts small, in case the battery takes the sign the wrong way."""
     rating_kw, sent_kw, power_kw = battery.max_power_kw, learned.sent_kw or 0.0, learned.power_kw
+    if learned.charge.runs_backwards(battery):
+        return k.PROBE * rating_kw
     if power_kw > k.LEAST_GAIN * sent_kw > 0:
         return rating_kw
     spare_kwh = learned.charge.counted_kwh - battery.reserve_kwh
@@ -147,9 +157,16 @@ def _filtered(
 
     charge, at = last.charge, at._replace(seconds=at.control.elapsed(last.time, at.now))
     if not at.seconds and at.now != last.time:
-        charge = charge.resumed(reading.stored_kwh)
+        ordered_hours = LIFE_TICKS * at.control.tick_seconds / HOUR
+        ordered_kwh = max(last.power_kw, 0.0) * (ordered_hours + age / HOUR)
+        charge = charge.resumed(reading.stored_kwh, ordered_kwh)
     unwatched_seconds = min(abs(at.now - age - last.measured), k.LAG_SECONDS + age) * is_new
     charge = with_reading(charge, battery, reading.stored_kwh, power_kw, unwatched_seconds, at)
+    unsampled_hours = max(abs(at.now - age - last.measured) - at.seconds, 0.0) * is_new / HOUR
+    if unsampled_hours and at.seconds:
+        charge = charge.less_sure(abs(power_kw - last.power_kw) * unsampled_hours)
+    if min(power_kw, sent_kw or 0.0) > 0 <= low_kw and charge.leapt_kwh >= last.charge.leapt_kwh:
+        charge = with_direction(charge, last.charge.reading_kwh - charge.reading_kwh, battery)
     least_sent_kw = extremes(response.orders, at.now - at.control.patience_seconds - age)[0]
     charge = with_count(charge, battery, power_kw, sent_kw, least_sent_kw, age, at)
     return replace(
@@ -161,6 +178,7 @@ def _filtered(
         response=response,
         sent_kw=sent_kw,
         outliers=outliers * held,
+        rest_kw=last.rest_kw if (sent_kw or 0.0) > 0 else min(power_kw, 0.0),
     )
 
 
@@ -172,8 +190,14 @@ def _judged(
     low_kw, high_kw = learned.response.lately_kw(age, at)
     lately_kw = max(-low_kw, high_kw, abs(power_kw))
     counted = against_its_power(charge, battery, lately_kw, age, at)
+    verdict = _Verdict(
+        power=Residual(power_kw),
+        charge=counted,
+        leaps=against_its_past(charge, battery, at),
+        usable=counted.low <= counted.measured <= counted.high,
+    )
     if learned.sent_kw is None:
-        return replace(learned, backwards=0), _Verdict(Residual(power_kw), counted)
+        return replace(learned, backwards=0), verdict
 
     asked_kw, fill = clamp(power_kw, low_kw, high_kw), charge.reading_kwh / battery.capacity_kwh
     taking = power_kw > k.LEAST_GAIN / 2 * asked_kw
@@ -184,7 +208,8 @@ def _judged(
         least_kw, most_kw = min(least_kw, 0.0), max(most_kw, 0.0)
     elif charge.unseen_kwh > k.MISMATCH / 3 * battery.capacity_kwh and high_kw < 0:
         most_kw = min(most_kw, k.LEAST_GAIN * high_kw)  # A small setpoint that never shows adds up.
-    backwards = learned.sent_kw > 0 <= low_kw and power_kw < -k.PROBE * rating_kw / 2
+    charging = learned.sent_kw > 0 <= low_kw
+    backwards = charging and power_kw < learned.rest_kw - k.PROBE * rating_kw / 2
     if backwards:
         least_kw = max(least_kw, 0.0)
     telling = not least_kw <= 0 <= most_kw or not least_kw <= power_kw <= most_kw
@@ -192,13 +217,18 @@ def _judged(
     response = learned.response if excused else learned.response.seen(power_kw, rating_kw, age, at)
     learned = replace(learned, response=response, backwards=(learned.backwards + 1) * backwards)
     spare_kwh = charge.counted_kwh - battery.reserve_kwh
-    return learned, _Verdict(
-        Residual(power_kw, least_kw, most_kw, at.seconds * telling),
-        counted,
-        draining=learned.backwards >= k.SUPPORT_SAMPLES
-        and spare_kwh < -power_kw * k.LAG_SECONDS / HOUR,
-        weak=counted.low <= counted.measured <= counted.high
-        and (asked_kw == power_kw or k.LEAST_GAIN <= power_kw / (asked_kw or math.inf) <= 1),
+    near_reserve = spare_kwh < abs(power_kw) * k.LAG_SECONDS / HOUR
+    falling = charging and charge.runs_backwards(battery)
+    weak = k.LEAST_GAIN <= power_kw / (asked_kw or math.inf) <= 1
+    follows = least_kw <= power_kw <= most_kw
+    noise_kwh = k.CHARGE_NOISE * battery.capacity_kwh
+    return learned, verdict._replace(
+        power=Residual(power_kw, least_kw, most_kw, at.seconds * telling),
+        direction=Residual(charge.against_kwh, high=noise_kwh, seconds=at.seconds)
+        if charging
+        else Residual(),
+        draining=learned.backwards >= k.SUPPORT_SAMPLES and near_reserve,
+        usable=verdict.usable and (weak or follows) and not falling,
     )
 
 

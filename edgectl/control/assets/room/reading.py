@@ -92,6 +92,14 @@ def rooms_of(states: RoomStates, site: Site, jobs_kw: float, hours: float, paced
     )
 
 
+def unplanned_kw(rooms: Rooms, snapshot: Snapshot, jobs_kw: float) -> float:
+    """What units under their own control are measured to draw beyond what their model needs."""
+    if rooms.free.all():
+        return 0.0
+    drawn_kw = np.array([snapshot.zones[zone.name].power_kw for zone in rooms.zones])
+    return total(np.maximum(drawn_kw - rooms.with_jobs(rooms.low_kw, jobs_kw), 0.0)[~rooms.free])
+
+
 def rooms_at_rest(site: Site, ambient_c: float | None, load_kw: float) -> Rooms:
     """Each at its setpoint, with its whole band. With no `ambient_c`, outside is as inside."""
     readings = {
