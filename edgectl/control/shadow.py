@@ -30,6 +30,7 @@ def guard_twin(
     seen, twin, of_twin = _twin_of(raw, state.feedback, site)
     watched = guard(raw, None, state.feedback, site, hand_back=True)
     real = watched.feedback
+    # Only the real meter can show what the jobs really draw.
     of_twin = replace(of_twin, baseline=replace(of_twin.baseline, response=real.baseline.response))
     setpoints, of_twin, _ = guard(
         seen,
@@ -46,9 +47,7 @@ def guard_twin(
         tally=_with_saving(real.tally, of_twin.tally),
         last_tally=_with_saving(real.last_tally, of_twin.last_tally),
         twin=twin,
-        of_twin=replace(
-            of_twin, baseline=replace(of_twin.baseline, response=real.baseline.response)
-        ),
+        of_twin=of_twin,
     )
     return Guarded(replace(setpoints, alarms=watched.setpoints.alarms), feedback, watched.believed)
 

@@ -10,10 +10,11 @@ from edgectl.config.site import Site
 from edgectl.model.decision import Balance, BatteryAction, Decision, JobActions, Limit, ZoneAction
 from edgectl.model.feedback import Tally
 from edgectl.model.health import SlotRecord
+from edgectl.model.saving import CAUSE_WORDS
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.checks import by_concern, check_lines, check_payload
 from edgectl.monitoring.moments import shown
-from edgectl.mqtt.outputs.native import decision_payload, number
+from edgectl.mqtt.outputs.native import causes_payload, decision_payload, number
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, printable, span
@@ -127,6 +128,7 @@ def _outcome_payload(outcome: Tally) -> dict[str, Any]:
             for asset, drawn_kw, ordered_kw in _mean_powers(outcome)
         ],
         "corrections": list(outcome.corrections),
+        "causes": causes_payload(outcome.savings),
     }
 
 
@@ -141,6 +143,9 @@ def _outcome(outcome: Tally, site: Site) -> Iterator[str]:
         f"{_INDENT}It cost {outcome.cost:z,.2f} {site.site.currency}, and a saving of "
         f"{outcome.baseline_cost - outcome.cost:z,.2f} was booked."
     )
+    for cause, saving in outcome.savings.items():
+        likely = f"likely {saving.low:z,.2f} to {saving.high:z,.2f}"
+        yield f"{2 * _INDENT}{CAUSE_WORDS[cause]}: {saving.amount:z,.2f}, {likely}."
 
 
 def _heading(record: SlotRecord, site: Site) -> Iterator[str]:

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from edgectl.config.root import Config
 from edgectl.model.health import RhythmKind
+from edgectl.model.saving import CAUSE_WORDS
 from edgectl.model.times import rfc3339
 from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
 from edgectl.monitoring.moments import shown
@@ -103,6 +104,10 @@ def _money(amount: float | None) -> str:
     return "unknown" if amount is None else f"{amount:z,.2f}"
 
 
+def _range(low: float | None, high: float | None) -> str:
+    return f"{_money(low)} to {_money(high)}"
+
+
 def _standing(status: Status, config: Config) -> Iterator[tuple[str, str]]:
     yield "Site", status.site
     if status.source == "history":
@@ -132,6 +137,11 @@ def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
         f"{'would have been ' if status.shadow else ''}{_money(today.estimated_saving)} {currency} "
         f"today, {_money(overall.estimated_saving)} in all (an estimate against no control)",
     )
+    if overall.causes:
+        yield "", f"likely {_range(overall.saving_low, overall.saving_high)} in all, of which:"
+    for part in overall.causes:
+        figures = f"{_money(part.saving):>10}  ({_range(part.low, part.high)})"
+        yield "", f"  {CAUSE_WORDS[part.cause]:<34}{figures}"
     if balance := round(status.balance_cost or 0.0, 2):
         state = "put off, and still to be bought" if balance > 0 else "stored, and still to be used"
         yield "Balance", f"{_money(abs(balance))} {currency} of energy is {state}"

@@ -17,7 +17,7 @@ from edgectl.control.assets.room.memory import Refit, RoomsMemory
 from edgectl.control.assets.room.tallies import Tallies
 from edgectl.control.estimation.response import DeviceResponse
 from edgectl.control.estimation.trust import Trust
-from edgectl.control.state import State
+from edgectl.control.state import Feedback, State
 from edgectl.model.arrays import Floats, no_floats
 from edgectl.model.baseline import Baseline, Timeline
 from edgectl.model.feedback import Position, ZoneTally
@@ -52,7 +52,7 @@ def _upgraded(plain: Plain) -> State:
 
 
 def _with_work_put_off(feedback: Feedback) -> Feedback:
-    """It was one position. Each job now has its delay, and their mean price stands for that time."""
+    """It was one position. Each job now has its delay, over which the mean price holds."""
     positions, jobs = dict(feedback.positions), feedback.jobs
     owed = positions.pop(JOBS, Position())
     delay_seconds = jobs.columns.behind_kwh / jobs.listed.max_power_kw * HOUR
@@ -74,9 +74,9 @@ def _twin(twin: Plain, real: Plain) -> Twin:
     lag_kwh = np.maximum(jobs.remaining_kwh - real_left_kwh, 0.0)
 
     def differences(key: str, assets: str, reading: str) -> dict[str, float]:
-        known = real.get(assets, {})
+        read = {name: each.get(reading) for name, each in real.get(assets, {}).items()}
         pairs = twin.get(key, {}).items()
-        return {name: value - known[name][reading] for name, value in pairs if name in known}
+        return {name: value - read[name] for name, value in pairs if read.get(name) is not None}
 
     return Twin(
         warmer_c=differences("temperature_c", "zones", "reading_c"),

@@ -79,9 +79,8 @@ def with_earlier_use(
     if not some(use.moved_kwh):
         return timeline, 0.0
     summed = np.append(0.0, use.moved_kwh.cumsum()) * scale
-    net_kwh = timeline.net_kwh + np.diff(
-        np.interp(np.minimum(_edges(timeline), now), use.edges, summed)
-    )
+    edges = np.minimum(_edges(timeline), now)
+    net_kwh = timeline.net_kwh + np.diff(np.interp(edges, use.edges, summed))
     floor_kwh = -export_limit_kw * timeline.seconds / HOUR
 
     def cost(kwh: Floats) -> Floats:

@@ -62,13 +62,10 @@ def through_twin(real: Snapshot, twin: Twin, told: Feedback, at: Moment) -> tupl
 
 def _jobs(last: TwinJobs, real: Jobs, told: JobsMemory, at: Moment) -> TwinJobs:
     """A job stays until the twin has done all that the real one did, and never gets ahead of it."""
-    hours, count = at.seconds / HOUR, len(last.listed)
+    hours = at.seconds / HOUR
     new = real.select(rows_of(last.listed.ids, real.ids) < 0)
     jobs = last.listed.extend(replace(new, power_kw=np.zeros(len(new))))
-    row, old_row = (
-        rows_of(real.ids, jobs.ids),
-        np.where(np.arange(len(jobs)) < count, np.arange(len(jobs)), -1),
-    )
+    row, old_row = rows_of(real.ids, jobs.ids), rows_of(last.listed.ids, jobs.ids)
     listed = row >= 0
     real_kw = carried(real.power_kw, row, 0.0)
     lag_kwh = carried(last.lag_kwh, old_row, 0.0) + real_kw * hours
@@ -80,7 +77,8 @@ def _jobs(last: TwinJobs, real: Jobs, told: JobsMemory, at: Moment) -> TwinJobs:
     sent_kw = carried(told.columns.sent_kw, rows_of(told.listed.ids, jobs.ids), np.nan)
     given = np.fmin(sent_kw / jobs.max_power_kw, 1.0) if at.in_force else np.ones(len(jobs))
     given = np.where(jobs.interruptible, given, (given > 0) | (jobs.power_kw > 0))
-    wanted_kw = given * (np.minimum(rate_kw, lag_kwh / hours) if hours else real_kw)
+    possible_kw = lag_kwh / hours if hours else np.where(lag_kwh > _DONE_KWH, rate_kw, real_kw)
+    wanted_kw = np.minimum(given * rate_kw, possible_kw)
     cluster_kw = max(at.site.cluster_kw, total(real_kw))
     power_kw = first_come_first_served(jobs, wanted_kw, cluster_kw)
     done = np.where(lag_kwh > _DONE_KWH, power_kw * hours / np.maximum(lag_kwh, _DONE_KWH), 1.0)

@@ -106,8 +106,8 @@ class AssetKind(NamedTuple, Generic[Memory]):
     draw: Callable[[Memory, Snapshot, Moment], AssetDraw]
     # Its filter. The snapshot has the load, and what is believed of the kinds before it.
     observe: Callable[[Memory, Snapshot, Mapping[str, Trust], Moment], Observation[Memory]]
-    # Notes what was commanded; None if nothing was.
-    commanded: Callable[[Memory, Setpoints | None], Memory]
+    # Notes what was commanded.
+    commanded: Callable[[Memory, Setpoints], Memory]
     moves: Callable[[Memory, Snapshot, Mapping[str, Position], Moment], Iterable[Move]]
     # Its limits that are measured to be broken.
     alarms: Callable[[Memory, Snapshot, Site], Iterable[Alarm]]

@@ -74,8 +74,7 @@ class RecentSlots:
 
     def _keep(self, record: SlotRecord) -> None:
         decision = record.decision
-        measured = record.outcome or (record.metered_kw is not None and decision.balance) or None
-        costs = decision.balance if decision.shadow else measured
+        costs = record.outcome or (record.metered_kw is not None and decision.balance) or None
         read_c = {zone.name: zone.temperature_c for zone in decision.zones}
         self._slots[decision.slot_start] = PastSlot(
             decision.slot_start,

@@ -83,8 +83,12 @@ def _daemon(site: Site, health: Health) -> Iterator[Metric]:
     yield alarms
     overall = health.overall
     yield _gauge("estimated_cost", "The cost of all slots.", overall.cost)
-    saving = overall.baseline_cost - overall.cost
-    yield _gauge("estimated_saving", "The saving against no control.", saving)
+    saving = overall.saving
+    yield _gauge("estimated_saving", "The saving against no control.", saving.amount)
+    yield _gauge("estimated_saving_low", "The lower end of its likely range.", saving.low)
+    yield _gauge("estimated_saving_high", "The upper end of its likely range.", saving.high)
+    by_cause = {str(cause): part.amount for cause, part in overall.savings.items()}
+    yield _gauges("estimated_saving_by_cause", "The saving, by cause.", "cause", by_cause)
 
 
 def _inputs(health: Health) -> Iterator[Metric]:

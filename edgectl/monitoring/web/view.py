@@ -15,6 +15,7 @@ from edgectl.config.site import Site
 from edgectl.model.checks import Check
 from edgectl.model.decision import Decision
 from edgectl.model.health import Health, Totals
+from edgectl.model.saving import CAUSE_WORDS, Cause, Saving
 from edgectl.model.snapshot import Snapshot
 from edgectl.monitoring.checks import (
     alarm_share,
@@ -83,7 +84,17 @@ def _grace(site: Site) -> float:
 
 
 def _totals(totals: Totals) -> Json:
-    return {"cost": _number(totals.cost), "baseline_cost": _number(totals.baseline_cost)}
+    known = [(cause, totals.savings[cause]) for cause in Cause if cause in totals.savings]
+    return {
+        "cost": _number(totals.cost),
+        "baseline_cost": _number(totals.baseline_cost),
+        "saving": _saving("In all", totals.saving),
+        "causes": [_saving(CAUSE_WORDS[cause], saving) for cause, saving in known],
+    }
+
+
+def _saving(label: str, saving: Saving) -> Json:
+    return {"label": label} | {key: _number(value) for key, value in asdict(saving).items()}
 
 
 def _decision(decision: Decision) -> Json:

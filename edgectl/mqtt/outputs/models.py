@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from edgectl.model.decision import Mode
 from edgectl.model.health import RhythmKind
+from edgectl.model.saving import Cause
 
 
 class _Outgoing(BaseModel):
@@ -139,10 +140,20 @@ class AlarmsPayload(_Outgoing):
     alarms: list[StandingAlarmPayload]
 
 
+class CausePayload(_Outgoing):
+    cause: Cause
+    saving: float | None
+    low: float | None
+    high: float | None
+
+
 class TotalsPayload(_Outgoing):
     cost: float | None
     baseline_cost: float | None
-    estimated_saving: float | None
+    estimated_saving: float | None = Field(description="As much as the evidence supports.")
+    saving_low: float | None = Field(None, description="With `saving_high`, its likely range.")
+    saving_high: float | None = None
+    causes: list[CausePayload] = Field(default_factory=list)
 
 
 class SignalPayload(_Outgoing):

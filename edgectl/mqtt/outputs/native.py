@@ -10,6 +10,7 @@ from typing import Any
 
 from edgectl.model.decision import Balance, Decision, Plan
 from edgectl.model.health import Health, SignalStatus, Totals
+from edgectl.model.saving import Cause, Savings
 from edgectl.model.setpoints import Alarm, JobSetpoints, Message, Setpoints, Stamp
 from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
 from edgectl.model.times import rfc3339
@@ -180,8 +181,24 @@ def totals_payload(totals: Totals) -> Payload:
     return {
         "cost": number(totals.cost),
         "baseline_cost": number(totals.baseline_cost),
-        "estimated_saving": number(totals.baseline_cost - totals.cost),
+        "estimated_saving": number(totals.saving.amount),
+        "saving_low": number(totals.saving.low),
+        "saving_high": number(totals.saving.high),
+        "causes": causes_payload(totals.savings),
     }
+
+
+def causes_payload(savings: Savings) -> list[Payload]:
+    return [
+        {
+            "cause": cause.value,
+            "saving": number(saving.amount),
+            "low": number(saving.low),
+            "high": number(saving.high),
+        }
+        for cause in Cause
+        if (saving := savings.get(cause))
+    ]
 
 
 def _signal_payload(signal: SignalStatus) -> Payload:

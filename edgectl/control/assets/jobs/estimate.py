@@ -119,8 +119,8 @@ def observe(
     return Observation(learned, believed, total(listing.jobs.power_kw), report)
 
 
-def commanded(memory: JobsMemory, setpoints: Setpoints | None) -> JobsMemory:
-    told = setpoints.jobs if setpoints else None
+def commanded(memory: JobsMemory, setpoints: Setpoints) -> JobsMemory:
+    told = setpoints.jobs
     sent_kw = told.power_kw if told and told.controlled else np.full(len(memory.listed), np.nan)
     return replace(memory, columns=replace(memory.columns, sent_kw=sent_kw))
 

@@ -80,8 +80,8 @@ def observe(
     return Observation(learned, believed, -power_kw, report)
 
 
-def commanded(memory: SolarMemory, setpoints: Setpoints | None) -> SolarMemory:
-    limit = setpoints.solar if setpoints else None
+def commanded(memory: SolarMemory, setpoints: Setpoints) -> SolarMemory:
+    limit = setpoints.solar
     return replace(memory, sent_kw=limit.limit_kw if limit and limit.controlled else None)
 
 

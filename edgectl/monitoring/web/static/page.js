@@ -230,6 +230,13 @@ function showSaving(view) {
     saved("In all", view.overall),
     ["Cost today", money(view.today.cost), currency],
   ]);
+  const { causes, saving } = view.overall;
+  byId("saving-table").hidden = !causes.length;
+  fill("saving-causes", [...causes, saving].map(({ label, amount, low, high }) =>
+    element("tr", "",
+      element("td", "", label),
+      element("td", "", money(amount)),
+      element("td", "", `${money(low)} to ${money(high)}`))));
   let sum = 0;
   const sums = [0, ...past.saving.map((saving) => (sum += saving ?? 0))];
   const span = [firstMoment(view), Math.max(past.end.at(-1) ?? 0, view.time)];
