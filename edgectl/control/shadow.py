@@ -30,8 +30,6 @@ def guard_twin(
     seen, twin, of_twin = _twin_of(raw, state.feedback, site)
     watched = guard(raw, None, state.feedback, site, hand_back=True)
     real = watched.feedback
-    # Only the real meter can show what the jobs really draw.
-    of_twin = replace(of_twin, baseline=replace(of_twin.baseline, response=real.baseline.response))
     setpoints, of_twin, _ = guard(
         seen,
         decision,
@@ -74,8 +72,23 @@ def without_twin(feedback: Feedback) -> Feedback:
 def _twin_of(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, Twin, Feedback]:
     """A new twin starts with all that has been learned of the real site."""
     of_twin = feedback.of_twin or replace(feedback, twin=Twin(), tally=Tally(), last_tally=Tally())
+    of_twin = _with_what_is_learned(of_twin, feedback)
     at = Moment.after(of_twin.time, raw.time, site)
     return *through_twin(raw, feedback.twin, of_twin, at), of_twin
+
+
+def _with_what_is_learned(of_twin: Feedback, real: Feedback) -> Feedback:
+    """Only the real site can show what its jobs draw and how they get on."""
+    jobs = replace(
+        of_twin.jobs,
+        lasting=real.jobs.lasting,
+        recent=real.jobs.recent,
+        shares=real.jobs.shares,
+        finished=real.jobs.finished,
+        caution=real.jobs.caution,
+    )
+    baseline = replace(of_twin.baseline, response=real.baseline.response)
+    return replace(of_twin, jobs=jobs, baseline=baseline)
 
 
 def _with_saving(real: Tally, twins: Tally) -> Tally:

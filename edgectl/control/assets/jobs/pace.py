@@ -24,7 +24,6 @@ def with_progress(
         memory,
         lasting=added(memory.lasting, k.EVIDENCE_HOURS),
         recent=added(memory.recent, k.RECENT_HOURS),
-        caution=memory.caution * math.exp(-drew_kwh / (k.FIRST_EVIDENCE_HOURS * cluster_kw)),
     )
 
 
@@ -49,11 +48,14 @@ def with_shares(
     share = columns.share + weight * (shares - columns.share)
     # A few minutes of a job may be all checkpoint, so it is weighed by how long it was watched.
     given_kwh = np.where(counted, columns.steady_kw, 0.0) * seconds / HOUR
-    given_kwh *= np.minimum(watched / k.LASTING_SECONDS, 1.0)
+    known = np.minimum(watched / k.LASTING_SECONDS, 1.0)
+    given_kwh *= known
+    more_jobs = total(known - np.minimum(columns.watched_seconds / k.LASTING_SECONDS, 1.0))
     kept = math.exp(-total(given_kwh) / (k.EVIDENCE_HOURS * cluster_kw))
     return replace(
         memory,
         columns=replace(columns, share=share, watched_seconds=watched),
+        caution=memory.caution * math.exp(-more_jobs / k.FIRST_JOBS),
         shares=Shares(
             given_kwh=sums.given_kwh * kept + total(given_kwh),
             drawn_kwh=sums.drawn_kwh * kept + total(given_kwh * share),
