@@ -24,8 +24,8 @@ KEYS = ("time_constant_hours", "heat_gain_c_per_kw", "cooling_gain_c_per_kw")
 _STRETCHES = 16  # every fourth is held out
 _GLITCH_C = 1.0
 STEP_TEST = (
-    "Record a week in which the room's setpoint is moved up and down by 1 to 2 °C every few hours; "
-    "`edgectl step-test` does that"
+    "Run a step test: a week in which the room's setpoint is moved up and down by 1 to 2 °C every "
+    "few hours. `edgectl step-test` does that"
 )
 
 
@@ -67,7 +67,7 @@ def fit_room(steps: RoomSteps) -> Fit:
         raise _cannot_tell(steps, "the readings never vary apart from each other")
     values, doubts = _parameters(weights, training)
     ahead, error_c, unchanged_error_c = _prediction_errors(values, test)
-    if error_c > max(unchanged_error_c * 1.5, 0.01):
+    if error_c > max(unchanged_error_c, 0.01):
         raise InputError(
             f"the best fit misses held-out temperatures by {error_c:.2f} °C, while assuming no "
             f"change misses by {unchanged_error_c:.2f} °C. Check that all readings belong to this "

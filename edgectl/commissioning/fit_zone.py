@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.commissioning.fit import FEWEST_STEPS, KEYS, MOST_STEPS, STEP_TEST, Fit, fit_room
+from edgectl.commissioning.fit_excitation import lack_of_excitation
 from edgectl.control.assets.room.holding import STEP_SECONDS, Holding, identify
 from edgectl.control.assets.room.steps import RoomSteps
 from edgectl.model.arrays import Flags
@@ -46,10 +47,10 @@ def fit_zone(steps: RoomSteps) -> ZoneKeys:
     """Raises InputError, saying what data would help, if this data cannot tell."""
     latest = steps.select(np.arange(len(steps)) >= len(steps) - MOST_STEPS)
     tame = latest.select(~_wild(latest)) if len(latest) >= FEWEST_STEPS else latest
-    wild, usable = (
-        len(latest) - len(tame),
-        len(tame) >= FEWEST_STEPS and tame.it_power_kw.mean() > 0,
-    )
+    if len(latest) >= FEWEST_STEPS and (lack := lack_of_excitation(tame)):
+        raise InputError(f"{lack}. {STEP_TEST}")
+    wild = len(latest) - len(tame)
+    usable = len(tame) >= FEWEST_STEPS and tame.it_power_kw.mean() > 0
     holding = identify(tame) if usable else None
     try:
         paper = fit_room(steps)
@@ -102,6 +103,12 @@ def _explains(paper: Fit, holding: Holding, steps: RoomSteps, wild: int) -> bool
 
 
 def _refusal(found: Holding, steps: RoomSteps) -> str | None:
+    if found.error_kw > (unchanged_kw := _unchanged_error_kw(steps)):
+        return (
+            f"the best fit misses the cooling by {found.error_kw:.2g} kW, while assuming no change "
+            f"in an hour misses by {unchanged_kw:.2g} kW. Check that all readings belong to this "
+            f"room. {STEP_TEST}"
+        )
     clear = abs(found.site_kw_per_c) > 2 * found.site_doubt
     if found.cooling_kwh_per_c < found.storage_doubt * (-1.0 if clear else 1.5):
         return (
@@ -117,6 +124,14 @@ def _refusal(found: Holding, steps: RoomSteps) -> str | None:
             f"much data would halve that doubt. {STEP_TEST}"
         )
     return None
+
+
+def _unchanged_error_kw(steps: RoomSteps) -> float:
+    """The RMS error of taking each step's cooling to be what it was an hour before."""
+    steps = steps.joined(STEP_SECONDS)
+    back = max(round(HOUR / steps.usual_seconds), 1)
+    change_kw = steps.power_kw[back:] - steps.power_kw[:-back]
+    return float(np.sqrt(np.mean(change_kw**2)))
 
 
 def _holding_keys(found: Holding, steps: RoomSteps, glitches: int) -> ZoneKeys:

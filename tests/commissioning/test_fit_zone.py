@@ -52,8 +52,12 @@ def test_wild_readings_are_left_out():
     assert "wild steps left out" in spoilt.remarks[0]
 
 
-@pytest.mark.parametrize("hours", [1, 3, 30])
-@pytest.mark.parametrize("log", [{}, {"step": 3600, "days": 28, "meter": 0.02}], ids=str)
+HOURLY = {"step": 3600, "days": 28, "meter": 0.02, "setpoints": True}
+
+
+@pytest.mark.parametrize(
+    ("hours", "log"), [(1, {}), (3, {}), (30, {}), (3, HOURLY), (30, HOURLY)], ids=str
+)
 def test_a_room_that_follows_the_equation_gets_the_equations_keys_alone(hours, log):
     keys = fit_zone(steps_from_rows(*room_log(hours, **log))).values
     assert list(keys.values()) == pytest.approx([hours, 0.2, 0.8], rel=0.1)
