@@ -144,6 +144,10 @@ def _show(comparison: "Comparison") -> None:
     if beyond := comparison.beyond_fixed():
         say(beyond)
     say(comparison.advice(), "bold")
+    if beyond_it := comparison.not_counted():
+        say("Not in that result:")
+    for words in beyond_it:
+        say(f"  {words}")
 
 
 def paper(

@@ -40,6 +40,7 @@ def init(
     ] = None,
     adder_per_mwh: Annotated[float | None, _amount("Fees on each MWh.")] = None,
     demand_charge: Annotated[float | None, _amount("Per kW of each month's peak.")] = None,
+    import_limit_kw: Annotated[float | None, _amount("The grid connection's limit.")] = None,
     it_kw: Annotated[float | None, _amount("The IT load whose cooling may be moved.")] = None,
     jobs_kw: Annotated[float | None, _amount("The most that deferrable jobs draw.")] = None,
     solar_kw: Annotated[float | None, _amount("The solar array's capacity.")] = None,
@@ -50,6 +51,7 @@ def init(
     """Write a first site file. At a terminal, and with no asset given, it asks."""
     from tzlocal import get_localzone_name
 
+    from edgectl.backtest.report.own_peak import keeps_own_peak
     from edgectl.cli.terminal import say
     from edgectl.commissioning.first_site import Answers, usual_currency, write_site
 
@@ -69,7 +71,8 @@ def init(
     currency = answer(currency, "Its currency", usual_currency(timezone))
     if not tariff:
         adder_per_mwh = answer(adder_per_mwh, "Fees on each MWh", 0.0)
-        demand_charge = answer(demand_charge, "Demand charge per kW and month", 0.0)
+        demand_charge = answer(demand_charge, "Demand charge per kW and month (0: none known)", 0.0)
+    import_limit_kw = answer(import_limit_kw, "Grid connection's limit, kW (0: none known)", 0.0)
     it_kw = answer(it_kw, "IT load whose cooling may be moved, kW", 0.0)
     jobs_kw = answer(jobs_kw, "Most power of deferrable jobs, kW", 0.0)
     solar_kw = answer(solar_kw, "Solar capacity, kW", 0.0)
@@ -79,15 +82,32 @@ def init(
     elif battery_kw or reserve_kwh:
         raise InputError("--battery-kw and --reserve-kwh need --battery-kwh")
     kind = market or ("tariff" if tariff else "day-ahead")
-    fees = adder_per_mwh or 0.0, demand_charge or 0.0
-    battery = battery_kwh or 0.0, battery_kw or 0.0, reserve_kwh or 0.0
-    write_site(
-        config,
-        Answers(name, timezone, currency, kind, tariff, *fees, it_kw, jobs_kw, solar_kw, *battery),
+    answers = Answers(
+        name=name,
+        timezone=timezone,
+        currency=currency,
+        market=kind,
+        tariff=tariff,
+        adder_per_mwh=adder_per_mwh or 0.0,
+        demand_charge=demand_charge or 0.0,
+        import_limit_kw=import_limit_kw,
+        it_kw=it_kw,
+        jobs_kw=jobs_kw,
+        solar_kw=solar_kw,
+        battery_kwh=battery_kwh or 0.0,
+        battery_kw=battery_kw or 0.0,
+        reserve_kwh=reserve_kwh or 0.0,
     )
+    site = write_site(config, answers)
     say(f"Wrote {config}, for {timezone} and in {currency}. Next:", "bold")
     prices = " --prices FILE" * (kind != "tariff")
     say(f"  edgectl backtest --config {config} --meter FILE{prices} --out results")
+    if keeps_own_peak(site):
+        say(
+            "No demand charge or connection limit is known, so a backtest stays under the meter's "
+            "own peak. --demand-charge and --import-limit-kw give them.",
+            "yellow",
+        )
     if not (it_kw or jobs_kw or battery_kwh):
         say("It has nothing to move. --it-kw, --jobs-kw and --battery-kwh add that.", "yellow")
 

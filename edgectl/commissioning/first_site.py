@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgectl.config.loader import load_config
+from edgectl.config.site import Site
 from edgectl.config.urdb import MAX_MB
 from edgectl.system.errors import InputError
 from edgectl.system.text import read_text
@@ -34,6 +35,7 @@ class Answers:
     tariff: Path | None
     adder_per_mwh: float
     demand_charge: float
+    import_limit_kw: float
     it_kw: float
     jobs_kw: float
     solar_kw: float
@@ -47,7 +49,7 @@ def usual_currency(timezone: str) -> str:
     return next((code for code, zones in _CURRENCIES.items() if re.search(zones, timezone)), "USD")
 
 
-def write_site(path: Path, answers: Answers) -> None:
+def write_site(path: Path, answers: Answers) -> Site:
     """It is checked before it is written, and replaces no file."""
     text = "\n\n".join(filter(None, _tables(answers, path.parent))) + "\n"
     try:
@@ -57,7 +59,7 @@ def write_site(path: Path, answers: Answers) -> None:
             draft.write(text)
             draft.flush()
             try:
-                load_config(Path(draft.name))
+                site = load_config(Path(draft.name))
             except InputError as error:
                 raise InputError(str(error).replace(draft.name, str(path))) from None
         with path.open("x", encoding="utf-8", errors="replace") as file:
@@ -66,6 +68,7 @@ def write_site(path: Path, answers: Answers) -> None:
         raise InputError(f"{path} exists already. Name another file with --config") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return site
 
 
 def _quoted(text: str) -> str:
@@ -75,8 +78,7 @@ def _quoted(text: str) -> str:
 def _tables(given: Answers, folder: Path) -> list[str]:
     return [
         "# Written by edgectl init. `edgectl check` says how it is understood.",
-        f"[site]\nname = {_quoted(given.name)}\ntimezone = {_quoted(given.timezone)}\n"
-        f"currency = {_quoted(given.currency)}",
+        _place(given),
         "[control]\nshadow = true  # decide and record, but send no setpoint",
         _market(given, folder),
         _zone(given.it_kw + given.jobs_kw) if given.it_kw else "",
@@ -84,6 +86,23 @@ def _tables(given: Answers, folder: Path) -> list[str]:
         f"[solar]\ncapacity_kw = {given.solar_kw:.10g}" * bool(given.solar_kw),
         _battery(given) * bool(given.battery_kwh),
     ]
+
+
+def _place(given: Answers) -> str:
+    lines = [
+        "[site]",
+        f"name = {_quoted(given.name)}",
+        f"timezone = {_quoted(given.timezone)}",
+        f"currency = {_quoted(given.currency)}",
+    ]
+    if given.import_limit_kw:
+        lines.append(f"import_limit_kw = {given.import_limit_kw:.10g}")
+    elif not given.demand_charge:
+        lines += [
+            "# With no import_limit_kw and no demand charge, stay under the meter's own peak.",
+            "backtest_keeps_peak = true",
+        ]
+    return "\n".join(lines)
 
 
 def _market(given: Answers, folder: Path) -> str:

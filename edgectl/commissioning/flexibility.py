@@ -11,6 +11,7 @@ from edgectl.control.assets.room.reading import rooms_at_rest
 from edgectl.control.policies.queue import v_max
 from edgectl.control.safety.fleet import jobs_under_kw
 from edgectl.control.safety.limits import site_limit_kw
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.state import Extremes
 from edgectl.model.times import HOUR
 from edgectl.system.text import printable
@@ -106,26 +107,44 @@ def on_expiry(site: Site) -> str | None:
     """How much work may be held, given what the scheduler does when its setpoints expire."""
     if not site.jobs:
         return None
+    billed = bool(tariff_of(site).charges)
     if site.jobs.on_expiry != "run-all":
         return (
             f'With jobs.on_expiry = "{site.jobs.on_expiry}", any amount of work may be held. If '
-            "the gateway fails, only the scheduler keeps it from overloading rooms and import."
+            "the gateway fails, only the scheduler keeps it from overloading rooms and import"
+            f"{', and from setting a billed peak' * billed}."
         )
+    rule, binds = _what_rooms_and_import_take(site)
+    sentences = [rule] if rule else []
+    if billed:
+        sentences.append(
+            f"The demand charge limits what is held{' too' * bool(rule)}: let go together, the "
+            "jobs must set no billed peak above what is already paid for, or above what no control "
+            "would have reached if that is more."
+        )
+    if binds or billed:
+        sentences.append(
+            'A backtest gives the cost. jobs.on_expiry = "capped" or "timed" lifts the rule, for '
+            "a scheduler that keeps a power cap or start times by itself."
+        )
+    return " ".join(sentences) or None
+
+
+def _what_rooms_and_import_take(site: Site) -> tuple[str | None, bool]:
+    """The rule in words, and whether it may hold anything back."""
     rule = "No more jobs are held than the rooms and the import limit could take at once."
-    cure = "A backtest gives the cost; jobs.on_expiry lifts the rule."
     if (load_kw := site.site.load_kw) is None:
         bounded = site.site.import_limit_kw or any(zone.it_share for zone in site.zones)
-        return f"{rule} {cure}" if bounded else None
+        return (rule, True) if bounded else (None, False)
     rooms = rooms_at_rest(site, site.site.ambient_c, load_kw)
     bearable_kw = min(
         rooms.band.lasting_jobs_kw, jobs_under_kw(site_limit_kw(site), rooms, load_kw)
     )
     if bearable_kw >= site.cluster_kw:
-        return f"{rule} At site.load_kw they can take the whole cluster, so that costs nothing."
-    return (
-        f"{rule} At site.load_kw that is {bearable_kw:,.0f} of the cluster's {site.cluster_kw:,g} "
-        f"kW, less what would run anyway. {cure}"
-    )
+        whole = "At site.load_kw they can take the whole cluster, so that costs nothing."
+        return f"{rule} {whole}", False
+    part = f"{bearable_kw:,.0f} of the cluster's {site.cluster_kw:,g} kW"
+    return f"{rule} At site.load_kw that is {part}, less what would run anyway.", True
 
 
 def config_warnings(site: Site) -> list[str]:
@@ -140,6 +159,11 @@ def config_warnings(site: Site) -> list[str]:
         found.append(
             "The tariff names no demand interval, so the slot is used. Most utilities "
             "take 15 minutes: set market.demand_interval_minutes."
+        )
+    if site.site.backtest_keeps_peak and not (limit_kw or tariff_of(site).charges):
+        found.append(
+            "Only a backtest stays under the site's own peak. Control may raise it, until "
+            "site.import_limit_kw or a demand charge is set."
         )
     if load_kw is None:
         return found

@@ -26,6 +26,7 @@ class Place(Section):
     import_limit_kw: Positive | None = None
     plausible_kw: Positive = 100_000.0  # a larger reading of power is refused
     load_kw: NonNegative | None = None  # for a backtest whose trace has no load
+    backtest_keeps_peak: Annotated[bool, Field(strict=True)] = False  # if nothing else bounds it
     ambient_c: Number | None = None  # where neither a trace nor a sensor gives it
 
     def is_foreign(self, currency: str) -> bool:

@@ -18,6 +18,7 @@ FLAT = np.ones(len(HOURS))
 def compared(prices=PRICES, limit_kw=None, **keys):
     zone = {"name": "a", "setpoint_c": 22, "tolerance_c": 2, "max_power_kw": 400, "it_share": 1}
     zone |= {"time_constant_hours": 5, "heat_gain_c_per_kw": 0.07, "cooling_gain_c_per_kw": 0.25}
+    zone |= {"fitted": True}
     site = Site.model_validate(
         {"site": {"name": "s", "import_limit_kw": limit_kw}, "zone": [zone | keys]}
     )
@@ -52,5 +53,5 @@ def test_a_dear_move_is_not_made_and_the_servers_count_toward_the_limit():
 
 
 def test_an_unfitted_room_is_called_a_guess():
-    assert "guess" in compared().lacks[0]
-    assert compared(fitted=True).lacks == ()
+    assert "guess" in compared(fitted=False).lacks[0]
+    assert compared().lacks == ()

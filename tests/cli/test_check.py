@@ -70,3 +70,15 @@ def test_a_tick_too_long_for_a_room_is_noted():
         return config_warnings(bare_site(place={"load_kw": 1000}, zone=zones))
 
     assert (notes(10), "Shorten control.tick_seconds" in notes(0.5)[0]) == ([], True)
+
+
+@pytest.mark.parametrize("place", [{}, {"load_kw": None}, {"import_limit_kw": 400}])
+def test_it_says_that_a_demand_charge_limits_what_is_held_and_names_the_remedy(place):
+    def said(charge, scheduler="run-all"):
+        jobs = {"max_power_kw": 600, "on_expiry": scheduler}
+        market = {"demand_charge_per_kw_month": charge}
+        return on_expiry(bare_site(place=place, jobs=jobs, market=market)) or ""
+
+    assert "The demand charge limits what is held" in said(15)
+    assert '"capped" or "timed"' in said(15)
+    assert "demand charge" not in said(0) + said(15, "capped")

@@ -162,7 +162,7 @@ def test_inspect_shows_a_file_and_a_workload(tmp_path):
 
 def test_init_asks_at_a_terminal_keeps_text_as_text_and_replaces_nothing(tmp_path):
     ours, theirs = pty.openpty()
-    os.write(ours, b'a "b"\nEurope/Paris\n\n\n\n\n\n\n500\n\n100\n')
+    os.write(ours, b'a "b"\nEurope/Paris\n\n\n12\n2000\n\n\n\n500\n\n100\n')
     subprocess.run(
         [*EDGECTL, "init"], stdin=theirs, cwd=tmp_path, check=True, capture_output=True, timeout=60
     )
@@ -175,9 +175,33 @@ def test_init_asks_at_a_terminal_keeps_text_as_text_and_replaces_nothing(tmp_pat
         (),
         True,
     )
+    assert (site.market.demand_charge_per_kw_month, site.site.import_limit_kw) == (12, 2000)
     assert (site.batteries[0].max_power_kw, site.batteries[0].reserve_kwh) == (250, 100)
     assert "exists already" in run_edgectl("init", "--config", path).stderr
     assert (
         "IANA" in run_edgectl("init", "--config", tmp_path / "b.toml", "--timezone", "Paris").stderr
     )
     assert [each.name for each in tmp_path.iterdir()] == ["edgectl.toml"]
+
+
+@pytest.mark.parametrize(
+    ("known", "kept"),
+    [((), True), (("--import-limit-kw", 1500), False), (("--demand-charge", 0.01), False)],
+)
+def test_with_neither_a_limit_nor_a_charge_it_stays_under_the_meters_peak(tmp_path, known, kept):
+    config, out = tmp_path / "site.toml", tmp_path / "out"
+    assets = "--it-kw", 700, "--battery-kwh", 800
+    said = succeeds("init", "--config", config, "--timezone", "UTC", *assets, *known)
+    assert ("meter's own peak" in said) == kept
+    assert ("Control may raise it" in succeeds("check", "--config", config)) == kept
+    dear = [8 <= n % 24 < 18 for n in range(96)]
+    prices = series(tmp_path, "p.csv", "USD/MWh", np.where(dear, 200, 40), 60)
+    meter = series(tmp_path, "m.csv", "kW", np.where(dear, 1000, 980), 60)
+    files = "--meter", meter, "--prices", prices, "--out", out
+    said = succeeds("backtest", "--config", config, *files, "--policy", "lookahead", "--no-optimum")
+    summary = json.loads((out / "summary.json").read_text())
+    assert (summary["peak_kw"] <= 1000.001) == kept
+    assert ("raises the peak from 1,000 to" in said) != kept
+    assert ("A higher peak, of" in said) == kept
+    assert f"saves {summary['saving']:,.0f}"[:-1] in said
+    assert "A guess: moving the rooms" in said

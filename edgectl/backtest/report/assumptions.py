@@ -67,10 +67,13 @@ def _assets(comparison: Comparison) -> dict[str, str]:
             "thermal model with the configured parameters, starts at its setpoint, and is moved "
             f"by at most {max(zone.rate_c_per_hour for zone in site.zones):g} °C an hour."
         )
-        found["Fixed setpoint"] = (
-            "No control, but with each room held at the cheaper edge of its band. A room's level "
-            "is what its mean temperature alone would save, and its timing is the rest."
-        )
+        if comparison.with_guesses:
+            found["Rooms"] += " In the result, those that are not fitted stay at their setpoints."
+        if comparison.fixed:
+            found["Fixed setpoint"] = (
+                "No control, but with each room held at the cheaper edge of its band. A room's "
+                "level is what its mean temperature alone would save, and its timing is the rest."
+            )
         offset_c = comparison.chosen.temperature_c - [zone.setpoint_c for zone in site.zones]
         if abs(mean_c := offset_c.mean()) >= 0.1:
             side = "above" if mean_c > 0 else "below"

@@ -13,8 +13,8 @@ from edgectl.backtest.metered import against_the_meter, with_fixed_load
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison, Delayed
 from edgectl.backtest.report.progress import progress
-from edgectl.backtest.run import run_fixed_setpoints, run_policy, run_uncontrolled
-from edgectl.config.assets import Cluster
+from edgectl.backtest.report.terms import Terms
+from edgectl.backtest.run import run_fixed_setpoints
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
 from edgectl.control.tariff.rates import tariff_of
@@ -37,29 +37,56 @@ def compare(
     *,
     optimum: bool,
 ) -> Comparison:
-    """With no `policy`, all of them are run."""
+    """With no `policy`, all of them are run. Rooms that are a guess are moved in a run apart."""
     trace = recording.trace
     jobs, aligned = align_jobs(site, trace, submitted)
-    notes = [*trace.notes, *job_notes, *aligned]
     if recording.metered:
         trace = with_fixed_load(site, trace, jobs)
+    terms, with_guesses = Terms.of(site, trace, jobs), None
+    if any(zone.tolerance_c and not zone.fitted for zone in site.zones):
+        with_guesses = _side_by_side(terms, policy, "with the guessed rooms", optimum=optimum)
+        terms = terms.without_guesses()
+    comparison = _side_by_side(terms, policy, "", optimum=optimum)
+    notes = [*trace.notes, *job_notes, *aligned, *comparison.notes]
+    if with_guesses:
+        notes += [f"With the guess: {n}" for n in with_guesses.notes if n not in comparison.notes]
+    notes += [
+        _cost_of_expiry(terms, outcome)
+        for outcome in comparison.policies
+        if outcome.operation.expiry_slots
+    ]
+    lacks = recording.lacks + _lacks(site, jobs)
+    if recording.metered:
+        words, agree = against_the_meter(site, recording.trace, terms.idle)
+        notes, lacks = ([*notes, words], lacks) if agree else (notes, (*lacks, words))
+    comparison = replace(comparison, notes=tuple(notes), with_guesses=with_guesses)
+    if terms.keeps_peak:
+        lacks += (_peak_is_unknown(terms),)
+    if terms.keeps_peak and policy != NONE:
+        free = terms.with_any_peak().run(_best_mover(comparison).policy, "with any peak")[0]
+        comparison = replace(comparison, with_any_peak=free)
+    return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
+
+
+def _side_by_side(terms: Terms, policy: str | None, label: str, *, optimum: bool) -> Comparison:
+    site, trace, jobs = terms.controlled, terms.trace, terms.jobs
     solving = _start_optimum(site, trace, jobs) if optimum else None
-    outcomes = {NONE: run_uncontrolled(site, trace, jobs)}
-    if site.zones:
-        outcomes[FIXED] = run_fixed_setpoints(site, trace, jobs, outcomes[NONE])
+    outcomes, notes = {NONE: terms.idle}, []
+    if any(zone.tolerance_c for zone in site.zones) or (site.zones and not terms.holds_guesses):
+        outcomes[FIXED] = terms.judged(run_fixed_setpoints(site, trace, jobs, terms.idle))
     for name in [policy] if policy else [each.value for each in Policy if each != NONE]:
-        with progress(f"Running {name}", len(trace.starts)) as done:
-            outcomes[name] = run_policy(site, trace, jobs, name, done)
+        outcomes[name], share = terms.run(name, label)
         if fallbacks := outcomes[name].operation.solver_fallbacks:
             notes.append(f"{name} left {counted(fallbacks, 'slot')} to the Lyapunov step.")
-        if outcomes[name].operation.expiry_slots:
-            notes.append(_cost_of_expiry(site, trace, jobs, outcomes[name]))
+        if share < 1:
+            how = f"use only {share:.0%} of each job's slack" if share else "move no job"
+            notes.append(f"To keep every deadline under the site's own peak, {name} could {how}.")
     if solving:
         with progress("Solving for the optimum (--no-optimum skips this)") as done:
             while wait([solving], timeout=0.2).not_done:
                 done(0)
         try:
-            outcomes[OPTIMUM] = solving.result()
+            outcomes[OPTIMUM] = terms.judged(solving.result())
         except InputError as error:
             notes.append(f"The optimum is left out, since {error}.")
         except Unsolved as error:
@@ -69,36 +96,35 @@ def compare(
             "At times export pays more than import costs. The optimum plans as if it paid the "
             "same, so here it is no bound."
         )
-    lacks = recording.lacks + _lacks(site, jobs)
-    if recording.metered:
-        words, agree = against_the_meter(site, recording.trace, outcomes[NONE])
-        notes, lacks = ([*notes, words], lacks) if agree else (notes, (*lacks, words))
-    comparison = Comparison(site, trace, jobs, outcomes, policy, tuple(notes), lacks)
-    return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
+    return Comparison(terms.site, trace, jobs, outcomes, policy, tuple(notes))
 
 
 def with_delays(comparison: Comparison, submitted: SubmittedJobs, given_hours: float) -> Comparison:
     """Adds what the best of the policies that were run saves with each delay."""
-    site, trace, asked = comparison.site, comparison.trace, comparison.asked
-    others = [each for each in comparison.policies if each.policy != NONE]
-    run = (
-        comparison.chosen
-        if asked or comparison.chosen.policy != NONE
-        else min(others, key=lambda each: each.cost)
-    )
+    site, trace, run = comparison.site, comparison.trace, _best_mover(comparison)
     rows = [Delayed(given_hours, comparison.saving(run), run.late_jobs)]
     for hours in sorted(_DELAYS_HOURS - {given_hours}):
-        jobs = align_jobs(
-            site, trace, submitted.with_delay(hours, trace.starts[0], comparison.end)
-        )[0]
-        with progress(
-            f"Running {run.policy} with a delay of {hours:g} h", len(trace.starts)
-        ) as done:
-            other = run_policy(site, trace, jobs, run.policy, done)
-        rows.append(
-            Delayed(hours, run_uncontrolled(site, trace, jobs).cost - other.cost, other.late_jobs)
-        )
+        listed = submitted.with_delay(hours, trace.starts[0], comparison.end)
+        terms = Terms.of(site, trace, align_jobs(site, trace, listed)[0]).without_guesses()
+        other = terms.run(run.policy, f"with a delay of {hours:g} h")[0]
+        rows.append(Delayed(hours, terms.idle.cost - other.cost, other.late_jobs))
     return replace(comparison, delays=tuple(sorted(rows)), delays_policy=run.policy)
+
+
+def _best_mover(comparison: Comparison) -> Outcome:
+    """The chosen policy, or the cheapest of the others if no control was found best."""
+    if comparison.asked or comparison.chosen.policy != NONE:
+        return comparison.chosen
+    others = [each for each in comparison.policies if each.policy != NONE]
+    return min(others, key=lambda each: each.cost)
+
+
+def _peak_is_unknown(terms: Terms) -> str:
+    return (
+        "No import limit or demand charge: import is kept under the site's own peak of "
+        f"{terms.controlled.site.import_limit_kw:,.0f} kW. The daemon keeps no such limit until "
+        "site.import_limit_kw or market.demand_charge_per_kw_month is set."
+    )
 
 
 def _export_pays_more(site: Site, trace: Trace) -> bool:
@@ -122,16 +148,21 @@ def _part_periods(comparison: Comparison) -> Iterator[str]:
         yield "No coincident peaks: that charge is left out. List them with --peaks."
 
 
-def _cost_of_expiry(site: Site, trace: Trace, jobs: JobList, outcome: Outcome) -> str:
-    capped = Cluster(max_power_kw=site.cluster_kw, on_expiry="capped")
-    with progress(f"Running {outcome.policy} with a capped scheduler", len(trace.starts)) as done:
-        other = run_policy(
-            site.model_copy(update={"jobs": capped}), trace, jobs, outcome.policy, done
-        )
+def _cost_of_expiry(terms: Terms, outcome: Outcome) -> str:
+    site = terms.controlled
+    other = terms.with_a_capped_scheduler().run(outcome.policy, "with a capped scheduler")[0]
+    limit = "the site's own peak" if terms.keeps_peak else "the import limit"
+    harms = {
+        "overheating a room": any(zone.it_share for zone in site.zones),
+        f"passing {limit}": site.site.import_limit_kw,
+        "raising the demand charge": tariff_of(site).charges,
+    }
+    without = " or ".join(harm for harm, possible in harms.items() if possible) or "harm"
     return (
         f"In {counted(outcome.operation.expiry_slots, 'slot')}, {outcome.policy} held no more jobs "
-        f"than could be let go at once. That cost {outcome.cost - other.cost:z,.2f} "
-        f'{site.site.currency}, against a scheduler with jobs.on_expiry = "capped" or "timed".'
+        f"than could be let go at once without {without}. That cost "
+        f"{outcome.cost - other.cost:z,.2f} {site.site.currency}, against a scheduler with "
+        'jobs.on_expiry = "capped" or "timed".'
     )
 
 
@@ -158,6 +189,7 @@ def _lacks(site: Site, jobs: JobList) -> tuple[str, ...]:
     if guessed := [printable(zone.name) for zone in site.zones if not zone.fitted]:
         lacks.append(
             f"Not fitted: {', '.join(guessed[:8])}{', …' * (len(guessed) > 8)}. What cooling saves "
-            "there is a guess, even in its sign, until `edgectl fit` has seen a step test."
+            "there is a guess, even in its sign, until `edgectl fit` has seen a step test. So it "
+            "is not in the result."
         )
     return tuple(lacks)

@@ -1,22 +1,25 @@
 """Several ways of running one site over one trace, side by side.
 
 The policy to configure is the safest: rooms count first, then deadlines, then the import limit,
-and the bill only after those.
+and the bill only after those. A comparison is the result, in which no room moves that is a guess.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.backtest.plant import rooms_saving
 from edgectl.config.site import Site
+from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.times import DAY, HOUR
 from edgectl.model.trace import JobList, Outcome, Trace
 from edgectl.system.text import counted
 
 NONE, FIXED, OPTIMUM = "none", "fixed setpoint", "optimum"
 _CENT = 0.005
+_NOTABLE_KW = 0.5
+_MONTH_DAYS = 365 / 12
 
 
 class Delayed(NamedTuple):
@@ -38,6 +41,8 @@ class Comparison:
     lacks: tuple[str, ...] = ()
     delays: tuple[Delayed, ...] = ()
     delays_policy: str = ""
+    with_guesses: "Comparison | None" = None  # the same runs, with the guessed rooms moved too
+    with_any_peak: Outcome | None = None  # where the runs were kept under the site's own peak
 
     @property
     def uncontrolled(self) -> Outcome:
@@ -54,7 +59,16 @@ class Comparison:
     @property
     def chosen(self) -> Outcome:
         """The policy that the files and the report are about."""
-        return self.outcomes[self.asked] if self.asked else min(self.policies, key=_merit)
+        return self.outcomes[self.asked] if self.asked else min(self.policies, key=self._merit)
+
+    @property
+    def as_configured(self) -> "Comparison":
+        """The chosen policy with every room moved, as the daemon would move them."""
+        return replace(self.with_guesses, asked=self.chosen.policy) if self.with_guesses else self
+
+    @property
+    def rooms_move(self) -> bool:
+        return any(zone.fitted for zone in self.site.zones)
 
     @property
     def policies(self) -> list[Outcome]:
@@ -83,6 +97,29 @@ class Comparison:
 
     def saving(self, outcome: Outcome) -> float:
         return self.uncontrolled.cost - outcome.cost
+
+    def guessed_saving(self, outcome: Outcome) -> float:
+        """What moving the rooms that are not fitted would add, if their keys were right."""
+        return outcome.cost - self._with_guesses(outcome).cost
+
+    def higher_peak_saving(self) -> float | None:
+        """What a free peak would add. None unless the runs were kept under the site's own."""
+        if self.with_any_peak is None:
+            return None
+        if self.with_any_peak.peak_kw <= self.uncontrolled.peak_kw + _NOTABLE_KW:
+            return 0.0
+        return max(self.chosen.cost - self.with_any_peak.cost, 0.0)
+
+    def _with_guesses(self, outcome: Outcome) -> Outcome:
+        if self.with_guesses is None:
+            return outcome
+        return self.with_guesses.outcomes.get(outcome.policy, outcome)
+
+    def _merit(self, outcome: Outcome) -> tuple[float, ...]:
+        """Limits count as the daemon would meet them. A guess decides only among equal bills."""
+        whole = self._with_guesses(outcome)
+        limits = (whole.slots_out_of_band, whole.late_jobs, whole.slots_over_import_limit)
+        return (*limits, round(outcome.cost, 2), round(whole.cost, 2))
 
     def shown_saving(self, outcome: Outcome) -> float:
         """The difference of the two bills as they are printed."""
@@ -129,7 +166,7 @@ class Comparison:
             figures["Exported, kWh"] = f"{exported_kwh:z,.0f}"
         if sun := self.trace.solar_kw.sum():
             figures["Solar used"] = f"{outcome.operation.solar_used_kw.sum() / sun:.1%}"
-        if site.zones:
+        if self.rooms_move:
             offset_c = outcome.temperature_c - np.array([zone.setpoint_c for zone in site.zones])
             beyond_c = offset_c - np.array([zone.tolerance_c for zone in site.zones])
             figures["Worst temperature, °C"] = (
@@ -154,36 +191,86 @@ class Comparison:
         more, currency = self.shown_saving(self.chosen) - by_hand, self.site.site.currency
         return (
             f"The best fixed setpoint alone saves {self.money(by_hand)} {currency} and "
-            f"{limits_broken(self.fixed)}; {self.chosen.policy} saves {self.money(abs(more))} "
+            f"{self.effects(self.fixed)}; {self.chosen.policy} saves {self.money(abs(more))} "
             f"{'more' if more >= 0 else 'less'}."
+        )
+
+    def effects(self, outcome: Outcome) -> str:
+        """What it does to the limits and to the peak."""
+        broken, raised = _limits_broken(outcome), self._raised_peak(outcome)
+        if not raised:
+            return broken or "breaks no limit"
+        if broken:
+            return f"{broken}, and {raised}"
+        if self.site.site.import_limit_kw:
+            return f"{raised}, within the import limit"
+        if tariff_of(self.site).charges:
+            return f"{raised}; the demand charge is in the bill"
+        return f"{raised}, which no demand charge or import limit was given for"
+
+    def _raised_peak(self, outcome: Outcome) -> str | None:
+        before_kw = self.uncontrolled.peak_kw
+        if outcome.peak_kw <= before_kw + _NOTABLE_KW:
+            return None
+        return f"raises the peak from {before_kw:,.0f} to {outcome.peak_kw:,.0f} kW"
+
+    def not_counted(self) -> list[str]:
+        """What might be had beyond the result, and on what condition."""
+        return [words for words in (self._guess(), self._higher_peak()) if words]
+
+    def _guess(self) -> str | None:
+        if self.with_guesses is None or self.chosen.policy == self.asked == NONE:
+            return None
+        whole, more = self._with_guesses(self.chosen), self.guessed_saving(self.chosen)
+        words = (
+            f"A guess: moving the rooms that are not fitted might {'add' if more >= 0 else 'cost'} "
+            f"{self.money(abs(more))} {self.site.site.currency}."
+        )
+        if (effects := self.effects(whole)) != self.effects(self.chosen):
+            words += f" The policy then {effects}."
+        return words
+
+    def _higher_peak(self) -> str | None:
+        free, more = self.with_any_peak, self.higher_peak_saving()
+        if free is None or more is None:
+            return None
+        if more <= _CENT:
+            return "A higher peak would add nothing."
+        currency, higher_kw = self.site.site.currency, free.peak_kw - self.uncontrolled.peak_kw
+        per_kw_month = more / higher_kw / (self.days / _MONTH_DAYS)
+        return (
+            f"A higher peak, of {free.peak_kw:,.0f} kW, would add {self.money(more)} {currency}. "
+            f"A demand charge of {per_kw_month:,.2f} {currency} per kW and month would cancel that."
         )
 
     def advice(self) -> str:
         chosen, currency = self.chosen, self.site.site.currency
         saving = self.shown_saving(chosen)
         verb = "saves" if saving >= 0 else "costs an extra"
-        effect = f"{verb} {self.money(abs(saving))} {currency} and {limits_broken(chosen)}"
+        effect = f"{verb} {self.money(abs(saving))} {currency} and {self.effects(chosen)}"
         if self.asked:
             return f"The policy {chosen.policy} {effect}."
         cheapest = min(self.policies, key=lambda outcome: round(outcome.cost, 2))
         caveat = ""
-        if _merit(cheapest) > _merit(chosen) and cheapest.cost < chosen.cost - _CENT:
-            caveat = f" The policy {cheapest.policy} is cheaper, but it {limits_broken(cheapest)}."
+        if cheapest.cost < chosen.cost - _CENT and (
+            broken := _limits_broken(self._with_guesses(cheapest))
+        ):
+            caveat = f" The policy {cheapest.policy} is cheaper, but it {broken}."
         if chosen.policy == NONE:
             return f'Configure policy = "none": on this data no policy saves safely.{caveat}'
+        if self.with_guesses and self.saving(chosen) < _CENT:
+            return (
+                "Nothing but a guess saves here. Run `edgectl step-test` and `edgectl fit` before "
+                f"you choose a policy.{caveat}"
+            )
         return f'Configure policy = "{chosen.policy}" under [control]: it {effect}.{caveat}'
 
 
-def _merit(outcome: Outcome) -> tuple[float, ...]:
-    limits = (outcome.slots_out_of_band, outcome.late_jobs, outcome.slots_over_import_limit)
-    return (*limits, round(outcome.cost, 2))
-
-
-def limits_broken(outcome: Outcome) -> str:
+def _limits_broken(outcome: Outcome) -> str | None:
     counts = (
         (outcome.slots_out_of_band, "a room out of its band in {}", "slot"),
         (outcome.late_jobs, "{} late", "job"),
         (outcome.slots_over_import_limit, "import over its limit in {}", "slot"),
     )
     broken = [words.format(counted(count, noun)) for count, words, noun in counts if count]
-    return f"leaves {' and '.join(broken)}" if broken else "breaks no limit"
+    return f"leaves {' and '.join(broken)}" if broken else None

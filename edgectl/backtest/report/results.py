@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from edgectl.backtest.plant import rooms_saving
 from edgectl.backtest.report.assumptions import assumptions
 from edgectl.backtest.report.charts import bar_chart, column_chart
-from edgectl.backtest.report.comparison import Comparison, limits_broken
+from edgectl.backtest.report.comparison import Comparison
 from edgectl.backtest.report.folder import replacing
 from edgectl.backtest.report.savings import adding_up, by_asset, by_month
 from edgectl.backtest.report.weeks import weeks_of
@@ -29,9 +29,9 @@ OPENINGS = {
 def write_results(folder: Path, comparison: Comparison) -> None:
     times = [rfc3339(start) for start in comparison.trace.starts.tolist()]
     with replacing(folder / "slots.csv") as file:
-        _write_slots(file, comparison, times)
+        _write_slots(file, comparison.as_configured, times)
     with replacing(folder / "jobs.csv") as file:
-        _write_jobs(file, comparison, times)
+        _write_jobs(file, comparison.as_configured, times)
     with replacing(folder / "summary.json") as file:
         file.write(json.dumps(_summary(comparison), indent=2) + "\n")
     with replacing(folder / "report.html") as file:
@@ -71,13 +71,18 @@ def _write_jobs(file: TextIO, comparison: Comparison, times: list[str]) -> None:
 
 
 def _summary(comparison: Comparison) -> dict[str, Any]:
-    run, optimum = comparison.chosen, comparison.optimum
+    """`saving` is the headline. `cost` is the bill of slots.csv, in which guessed rooms move."""
+    whole = comparison.as_configured
+    run, optimum = whole.chosen, whole.optimum
     level, timing = rooms_saving(comparison.site, comparison.trace, comparison.uncontrolled, run)
+    free, more = comparison.with_any_peak, comparison.higher_peak_saving()
     return {
+        "saving": round(comparison.saving(comparison.chosen), 6),
+        "guessed_saving": round(comparison.guessed_saving(comparison.chosen), 6),
         "cost": round(run.cost, 6),
         "uncontrolled_cost": round(comparison.uncontrolled.cost, 6),
         "optimal_cost": round(optimum.cost, 6) if optimum else None,
-        "fixed_setpoint_cost": round(comparison.fixed.cost, 6) if comparison.fixed else None,
+        "fixed_setpoint_cost": round(whole.fixed.cost, 6) if whole.fixed else None,
         "rooms_level_saving": round(float(level.sum()), 6),
         "rooms_timing_saving": round(float(timing.sum()), 6),
         "policy": run.policy,
@@ -85,6 +90,10 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
         "slots_out_of_band": run.slots_out_of_band,
         "late_jobs": run.late_jobs,
         "slots_over_import_limit": run.slots_over_import_limit,
+        "peak_kw": round(run.peak_kw, 6),
+        "uncontrolled_peak_kw": round(comparison.uncontrolled.peak_kw, 6),
+        "higher_peak_kw": round(free.peak_kw, 6) if free else None,
+        "higher_peak_saving": None if more is None else round(more, 6),
         "notes": [*comparison.lacks, *comparison.notes],
     } | ({"delays": [each._asdict() for each in comparison.delays]} if comparison.delays else {})
 
@@ -113,7 +122,7 @@ def render_page(comparison: Comparison) -> str:
         comparison=comparison,
         currency=currency,
         saving=saving,
-        limits=limits_broken(comparison.chosen),
+        limits=comparison.effects(comparison.chosen),
         months=months,
         month_chart=column_chart(f"Saving, {currency}", columns, decimals),
         asset_chart=bars

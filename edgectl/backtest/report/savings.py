@@ -6,6 +6,7 @@ it took under the policy. The cooling that moves with the jobs is counted with t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from edgectl.model.times import HOUR
 from edgectl.model.trace import Outcome
 
 _MOST_OF_A_KIND = 6
+_CENT = 0.005
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +53,13 @@ def by_asset(comparison: Comparison) -> dict[str, float]:
         parts["Jobs, with their cooling" if site.zones else "Jobs"] = float(cost_per_kw @ jobs_kw)
     level, timing = rooms_saving(site, comparison.trace, idle, run)
     for cause, savings in (("level", level), ("timing", timing)):
+        # A guessed room is held still, and so has a part only if its cooling could not hold it.
+        shown = np.array([zone.fitted for zone in site.zones], bool) | (np.abs(savings) >= _CENT)
         names = [
-            f"{zone.name}, {cause}{'' if zone.fitted else ' (a guess)'}" for zone in site.zones
+            f"{zone.name}, {cause}{'' if zone.fitted else ' (a guess)'}"
+            for zone in compress(site.zones, shown)
         ]
-        parts |= _named("Room", names, savings, f"Other rooms, {cause}")
+        parts |= _named("Room", names, savings[shown], f"Other rooms, {cause}")
     battery_kw = run.operation.battery_kw
     batteries = -cost_per_kw @ battery_kw - plant.batteries.wear_costs(battery_kw, hours).sum(0)
     parts |= _named(

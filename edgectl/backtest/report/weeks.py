@@ -98,7 +98,8 @@ def _week(comparison: Comparison, title: str, slots: slice) -> Week:
             ShadedRange("its bounds", starts, low, high),
         )
         charts.append(line_chart("Virtual battery, kWh", axis, [line], band))
-    charts += _temperatures(comparison, axis, edges, slots)
+    if comparison.rooms_move:
+        charts += _temperatures(comparison, axis, edges, slots)
     first, before, after = site.local(edges[0]), _usage(idle, slots), _usage(run, slots)
     summary = (
         f"From {first:%A} {first.day} {first:%B %Y}. Energy cost {comparison.money(after)} "

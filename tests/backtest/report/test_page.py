@@ -27,6 +27,7 @@ def comparison(tmp_path_factory):
     text = text.replace("# adder_per_mwh = 0", "adder_per_mwh = 3\ndemand_charge_per_kw_month = 2")
     for name in ("example", "hall-a", "ups"):
         text = text.replace(f'"{name}"', f'"{MARKUP}"')
+    text = text.replace("[[zone]]\n", "[[zone]]\nfitted = true\n")
     folder = tmp_path_factory.mktemp("site")
     site = load_config(saved(folder, text.replace('"EUR"', '"<img src=y>"'), "site.toml"))
     jobs, _ = read_jobs(SAMPLE / "jobs.csv", site.timezone)
@@ -50,7 +51,7 @@ def test_rooms_that_cannot_move_get_no_credit_for_the_jobs_heat(comparison):
     recording = read_trace(site, SAMPLE / "trace.csv")
     parts = by_asset(compare(site, recording, comparison.jobs, [], "lyapunov", optimum=False))
     for cause in ("level", "timing"):
-        assert parts[f"Room hall-b, {cause} (a guess)"] == pytest.approx(0, abs=0.01)
+        assert parts[f"Room hall-b, {cause}"] == pytest.approx(0, abs=0.01)
     assert parts["Jobs, with their cooling"] > 100
 
 
