@@ -46,7 +46,12 @@ def run_demo(slots: int, policy: str, stop: Event) -> None:
         with Display(console, slots) as display:
             _play(mqtt_site, subscriber, daemon, display, stop)
     simulation = mqtt_site.simulation
-    lines = summary(config, simulation.compare(), simulation.time - simulation.start)
+    result = simulation.compare()
+    lines = summary(config, result, simulation.time - simulation.start)
+    lines.append(
+        f"  peak               {result.controlled.peak_kw:,.0f} kW; "
+        f"with no control {result.uncontrolled.peak_kw:,.0f}"
+    )
     console.print("", *lines, sep="\n", soft_wrap=True)
 
 

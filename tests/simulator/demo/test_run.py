@@ -45,6 +45,7 @@ def test_it_shows_each_slot_and_leaves_nothing_behind(scratch):
     assert re.findall(r"^slot +(\d+) .* price .* rooms .* saving ", done.stdout, re.M) == ["1", "2"]
     assert "generated" in done.stdout
     assert "rooms out of band  0 of 3" in done.stdout
+    assert re.search(r"peak +[\d,]+ kW; with no control", done.stdout)
     assert "\x1b" not in done.stdout
     assert not list(scratch.iterdir())
 
