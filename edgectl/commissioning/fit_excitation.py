@@ -7,7 +7,7 @@ harder. A fit would take that gain for the cost of a warmer room, and be sure of
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edgectl.control.assets.room.holding import LEAST_SPREAD_C, STEP_SECONDS
+from edgectl.control.assets.room.holding import FEWEST_STEPS, LEAST_SPREAD_C, STEP_SECONDS
 from edgectl.control.assets.room.steps import RoomSteps
 from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
@@ -89,9 +89,9 @@ def _cooling_leads(steps: RoomSteps) -> bool:
 
     A new setpoint does that. More heat, metered or not, brings more cooling with a warmer room.
     """
-    ahead = max(round(HOUR / steps.usual_seconds), 1)
-    if len(steps) < _LAGS + ahead:
+    if len(steps) < FEWEST_STEPS:
         return False
+    ahead = max(round(HOUR / steps.usual_seconds), 1)
     unbroken = sliding_window_view(steps.follows[1:], _LAGS + ahead - 1).all(axis=1)
     now = np.flatnonzero(unbroken) + _LAGS
     known = [np.ones(len(now)), steps.first_c[now], steps.ambient_c[now], steps.ambient_c[now - 1]]

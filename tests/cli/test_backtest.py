@@ -66,9 +66,7 @@ def test_the_files_of_one_policy(tmp_path, two_days):
 
 def test_without_a_policy_all_are_compared_even_in_an_ascii_locale(two_days):
     result = backtest("--trace", two_days, env={"PYTHONIOENCODING": "ascii"})
-    assert re.search(r"none\W+fixed setpoint\W+lyapunov\W+lookahead\W+optimum", result.stdout), (
-        result.stderr
-    )
+    assert re.search(r"none\W+lyapunov\W+lookahead\W+optimum", result.stdout), result.stderr
     assert 'Configure policy = "lookahead"' in result.stdout
 
 

@@ -206,7 +206,7 @@ class Comparison:
             return f"{raised}, within the import limit"
         if tariff_of(self.site).charges:
             return f"{raised}; the demand charge is in the bill"
-        return f"{raised}, which no demand charge or import limit was given for"
+        return f"{raised}; no demand charge or import limit is given"
 
     def _raised_peak(self, outcome: Outcome) -> str | None:
         before_kw = self.uncontrolled.peak_kw
