@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import field
 
+import numpy as np
+
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
 
@@ -36,9 +38,8 @@ class MeterResponse:
 
     recent: tuple[PowerSums, ...] = ()  # of the last few spans, the running one last
     count: float = 0.0
-    listed_squares: float = 0.0
-    products: float = 0.0
-    metered_squares: float = 0.0
+    # Of the products of three changes: the listed power's, the import's, and the instrument's.
+    products: Floats = field(default_factory=lambda: np.zeros((3, 3)))
 
 
 @record

@@ -31,6 +31,8 @@ class Mismatch:
     load_step: float = 0.0  # the share by which the IT load jumps, up or back, in mid-slot
     overrun: float = 0.0  # the share of its declared energy that each job needs on top
     overrun_shows: bool = False  # as slow progress; otherwise as a job that runs on at 0 kWh left
+    used_share: tuple[float, float] = (1.0, 1.0)  # of its declared energy; drawn for each job
+    listed_power: float = 1.0  # a job's listed power and energy, as a share of the true ones
     thermostat: bool = False  # cooling units follow `temperature_c` and not `power_kw`
     faults: tuple[Fault, ...] = ()
     habits: Habits = NO_HABITS
