@@ -32,7 +32,7 @@ class Mismatch:
     overrun: float = 0.0  # the share of its declared energy that each job needs on top
     overrun_shows: bool = False  # as slow progress; otherwise as a job that runs on at 0 kWh left
     used_share: tuple[float, float] = (1.0, 1.0)  # of its declared energy; drawn for each job
-    listed_power: float = 1.0  # a job's listed power and energy, as a share of the true ones
+    true_power: float = 1.0  # what jobs really draw, as a share of what their list says
     thermostat: bool = False  # cooling units follow `temperature_c` and not `power_kw`
     faults: tuple[Fault, ...] = ()
     habits: Habits = NO_HABITS

@@ -33,18 +33,22 @@ class Bill:
         self._peaks_kw: dict[tuple[int, int], float] = defaultdict(float)
         self._seconds: dict[tuple[int, int], float] = defaultdict(float)
         self._month = (0, 0)
-        self._slot_end = 0.0
-        self._slot_kwh = 0.0
+        self._interval_end = 0.0
+        self._interval_kwh = 0.0
+        minutes = site.market.demand_interval_minutes
+        self._interval_seconds = 60 * minutes if minutes else site.control.slot_seconds
 
     @property
     def peak_kw(self) -> float:
-        """The highest slot of import."""
+        """The highest mean import of any demand interval."""
         return max(self._peaks_kw.values(), default=0.0)
 
     @property
     def cost(self) -> float:
         kw_months = sum(
-            peak_kw * self._seconds[month] / (monthrange(*month)[1] * DAY)
+            max(peak_kw, self._paid_kw(*month))
+            * self._seconds[month]
+            / (monthrange(*month)[1] * DAY)
             for month, peak_kw in self._peaks_kw.items()
         )
         return self._usage_cost + kw_months * self._site.market.demand_charge_per_kw_month
@@ -52,18 +56,22 @@ class Bill:
     def add(
         self, moment: float, seconds: float, grid_kw: float, price_per_mwh: float, wear: float
     ) -> None:
-        slot_seconds = self._site.control.slot_seconds
-        if moment >= self._slot_end:
+        length = self._interval_seconds
+        if moment >= self._interval_end:
             local = self._site.local(moment)
             self._month = local.year, local.month
-            self._slot_end = self._site.slot_start(moment) + slot_seconds
-            self._slot_kwh = 0.0
+            self._interval_end = self._site.interval_start(moment, length) + length
+            self._interval_kwh = 0.0
         bought_kwh = max(grid_kw, 0.0) * seconds / HOUR
         self._usage_cost += bought_kwh * price_per_mwh / 1000 + wear
-        self._slot_kwh += bought_kwh
+        self._interval_kwh += bought_kwh
         self._seconds[self._month] += seconds
-        slot_kw = self._slot_kwh * HOUR / slot_seconds
-        self._peaks_kw[self._month] = max(self._peaks_kw[self._month], slot_kw)
+        interval_kw = self._interval_kwh * HOUR / length
+        self._peaks_kw[self._month] = max(self._peaks_kw[self._month], interval_kw)
+
+    def _paid_kw(self, year: int, month: int) -> float:
+        peaks = self._site.market.past_peak
+        return max((peak.kw for peak in peaks if peak.period == f"{year}-{month:02}"), default=0.0)
 
 
 class Plant:
@@ -86,13 +94,14 @@ class Plant:
             self.scheduler = Scheduler(
                 site.jobs.max_power_kw, mismatch.overrun_shows, mismatch.habits
             )
+        self._true_power = mismatch.true_power
         self._has_solar = site.solar is not None and SOLAR not in real
         self._solar_limit_kw = 0.0
 
     @property
     def owed_kwh(self) -> float:
         """What has been put off: unfinished work and its cooling, warmth, and spent charge."""
-        work_kwh = self.scheduler.owed_kwh if self.scheduler else 0.0
+        work_kwh = self._true_power * self.scheduler.owed_kwh if self.scheduler else 0.0
         rooms_kwh = sum(room.owed_kwh + work_kwh * room.cooling_per_job_kwh for room in self.rooms)
         return work_kwh + rooms_kwh + sum(battery.owed_kwh for battery in self.storage)
 
@@ -102,7 +111,9 @@ class Plant:
         valid = self.setpoints.valid
         jobs_kw = conditions.real_jobs_kw
         if self.scheduler:
-            jobs_kw += self.scheduler.advance(moment, seconds, valid(JOBS, moment))
+            jobs_kw += self._true_power * self.scheduler.advance(
+                moment, seconds, valid(JOBS, moment)
+            )
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
         for room in self.rooms:
             order = valid(room.asset, moment)
@@ -121,7 +132,8 @@ class Plant:
     def observe(self, moment: float, conditions: Conditions) -> Snapshot:
         """What perfect instruments would read. Prices are not the plant's to tell."""
         jobs = self.scheduler.listing() if self.scheduler else None
-        jobs_kw = conditions.real_jobs_kw + (float(jobs.power_kw.sum()) if jobs else 0.0)
+        listed_kw = float(jobs.power_kw.sum()) if jobs else 0.0
+        jobs_kw = conditions.real_jobs_kw + self._true_power * listed_kw
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
         demand_kw += sum(room.unit_kw(conditions) + room.servers_kw for room in self.rooms)
         batteries = {}

@@ -139,13 +139,16 @@ class World:
         kind = random.choice(
             ("render", "simulate") if whole else ("train", "index", "backup", "etl")
         )
+        name = f"{kind}-{random.getrandbits(32):08x}"
+        used_share = generator(0, f"used/{name}").uniform(*self._mismatch.used_share)
+        declared_hours = hours / used_share
         return Submission(
-            id=f"{kind}-{random.getrandbits(32):08x}",
+            id=name,
             arrival=arrival,
             ready=ready,
-            deadline=round(ready + (2 * hours + random.uniform(2, 16)) * HOUR),
+            deadline=round(ready + (2 * declared_hours + random.uniform(2, 16)) * HOUR),
             max_power_kw=power_kw,
-            declared_kwh=power_kw * hours,
+            declared_kwh=power_kw * declared_hours,
             needed_kwh=power_kw * hours * (1 + self._mismatch.overrun),
             interruptible=not whole,
         )

@@ -25,12 +25,14 @@ from edgectl.simulator.world import World
 from tests.support.campaign_report import Outcome, options, report
 from tests.support.faulty_site import run_faulty
 from tests.support.field_faults import (
+    CHANGES,
     DEVICE_FAULTS,
     LOSSES,
     SENSOR_FAULTS,
     DeviceFault,
     Loss,
     NoFault,
+    Restart,
     SensorFault,
 )
 from tests.support.sites import MONDAY
@@ -41,6 +43,7 @@ RESERVE_SHARE = 0.005  # of the capacity
 LIMIT_SHARE = 0.02
 LIMIT_SECONDS = 600.0  # at a spell
 LIMIT_TOTAL_SECONDS = 1200.0
+PEAK_SHARE = 0.02
 
 _AGE_HOURS = 14 * 24
 
@@ -150,6 +153,8 @@ def _sensors(site, it_sensors):
 
 
 def _fault(random, site, mismatch, start):
+    if (own := Random(f"{start}/restart")).random() < 0.12:
+        return Restart(start, start + own.uniform(60, 900), own.choice(CHANGES))
     span = start, start + random.choice([0.5, 2, math.inf, math.inf]) * HOUR
     family = random.random()
     if family < 0.12:
@@ -210,8 +215,23 @@ def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
     ledger = _aged_ledger(plant, start, seed, mismatch) if seed % 5 < 2 else None
     if ledger and "import_limit_kw" in tables["site"]:  # as a site that has run for long has it
         tables["site"]["import_limit_kw"] += ledger.baseline_peak_kw * random.uniform(0, 1.3)
+    if (own := Random(f"{seed}/demand")).random() < 0.4:
+        _with_a_demand_charge(tables, own, start, hours, seed, mismatch)
+        plant = plant.model_copy(update={"market": Config.model_validate(tables).market})
     config = Config.model_validate(tables)
     return Draw(seed, config, plant, mismatch, fault, start, hours, feedback, ledger)
+
+
+def _with_a_demand_charge(tables, random, start, hours, seed, mismatch):
+    """Early in the month no peak is paid for yet, and later one near the twin's or above it."""
+    tables["market"] |= {"demand_charge_per_kw_month": 15, "demand_interval_minutes": 15}
+    if random.random() < 0.75:
+        site = Config.model_validate(tables)
+        simulation = Simulation(site, start, seed, mismatch)
+        simulation.advance(start + hours * HOUR)
+        paid_kw = max(simulation.twin.bill.peak_kw * random.uniform(0.9, 1.6), 1.0)
+        periods = {f"{site.local(moment):%Y-%m}" for moment in (start, start + hours * HOUR)}
+        tables["market"]["past_peak"] = [{"period": each, "kw": paid_kw} for each in periods]
 
 
 def _watched_feedback(site, margin_c):
@@ -259,6 +279,20 @@ def findings(drawn, run):
         yield f"{late} more jobs were late"
     if site.site.import_limit_kw:
         yield from _over_the_limit(site, run)
+    if site.market.demand_charge_per_kw_month:
+        yield from _new_peak(drawn, result)
+
+
+def _new_peak(drawn, result):
+    """A reserve that has been raised is refilled within a day, whatever that does to the peak."""
+    site, peak_kw = drawn.config, result.controlled.peak_kw
+    free_kw = max([result.uncontrolled.peak_kw, *(peak.kw for peak in site.market.past_peak)])
+    refill_kw = 0.0
+    if isinstance(drawn.fault, Restart) and drawn.fault.change == "reserve":
+        batteries = drawn.fault.changed(site).batteries
+        refill_kw = sum(b.reserve_kwh / b.charge_efficiency / b.refill_hours for b in batteries)
+    if peak_kw > free_kw * (1 + PEAK_SHARE) + refill_kw:
+        yield f"the billed peak was {peak_kw / free_kw - 1:.1%} above what was free"
 
 
 def _over_the_limit(site, run):

@@ -3,13 +3,16 @@
 import json
 from collections import deque
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 from edgectl.control.state import State, cautious_feedback
 from edgectl.daemon.alarms import signal_alarms
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Mode
+from edgectl.model.health import Totals
 from edgectl.model.setpoints import LIFE_TICKS, Stamp
+from edgectl.model.snapshot import SITE
 from edgectl.model.state import Ledger
 from edgectl.model.times import HOUR
 from edgectl.mqtt.outputs.native import setpoint_messages
@@ -18,6 +21,7 @@ from edgectl.simulator.messages import readings, setpoint_from
 from edgectl.simulator.mismatch import EXACT
 from edgectl.simulator.rhythm import SendingRhythm
 from edgectl.simulator.simulation import Simulation
+from edgectl.store.codec import decode, encode
 from edgectl.system.clock import ManualClock
 from tests.support.field_faults import NoFault
 
@@ -40,6 +44,9 @@ class FaultyTransport(Transport):
     def connected(self):
         return not self._fault.lost("broker", self._simulation.time)
 
+    def restart(self, config):
+        self._config, self._readings, self._edition = config, Readings(config), None
+
     def publish(self, now):
         told, prefix = self._simulation.read(), self._config.topic_prefix
         edition, self._edition, self._jobs = self._edition, len(told.prices.starts), told.jobs
@@ -54,6 +61,8 @@ class FaultyTransport(Transport):
             self._seen = replace(self._seen, events=self._events)
         if self._fault.lost("price", now.wall):
             self._seen = replace(self._seen, price_per_mwh=None)
+        if self._fault.lost("control", now.wall):
+            self._seen = replace(self._seen, paused=frozenset({SITE}))
 
     def price_is_due(self, now):
         return self._price_is_due
@@ -84,7 +93,8 @@ class FaultyTransport(Transport):
     def send(self, setpoints, slot, now):
         life = LIFE_TICKS * self._config.control.tick_seconds
         stamp = Stamp(slot.start, slot.sequence, now.wall + life)
-        for message in setpoint_messages("", setpoints, stamp, life) if self.connected else ():
+        sending = self.connected and not self._config.control.shadow
+        for message in setpoint_messages("", setpoints, stamp, life) if sending else ():
             if (asset := message.topic.removeprefix("setpoint/")) != "grid":
                 given = setpoint_from(asset, message.payload)
                 made, delay = self._fault.setpoint(now.wall, asset, given, self._config, self._jobs)
@@ -109,7 +119,11 @@ class FaultyRun:
     self_tests: list = field(default_factory=list)  # whether the plant's battery was in one
     setpoints: list = field(default_factory=list)
     alarms: dict = field(default_factory=dict)  # each kind and subject, with its first message
-    claimed: float = 0.0
+    totals: Totals = field(default_factory=Totals)
+
+    @property
+    def claimed(self):
+        return self.totals.saving.amount
 
     @property
     def fallback_share(self):
@@ -141,8 +155,15 @@ def run_faulty(
     state = State(ledger=ledger or Ledger(), feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
     run, booked = FaultyRun(simulation, cycle, transport.decisions), {}
+    stopped = False
     for number in range(1, round(hours * HOUR / tick) + 1):
         clock.time = simulation.time
+        if fault.restarts(clock.time, tick):
+            cycle.hand_back(clock.now())
+            stopped = True
+        if stopped and not fault.holds(clock.time):
+            run.cycle = cycle = _restarted(cycle, fault.changed(config), clock, transport)
+            stopped = False
         if not fault.lost("gateway", clock.time):
             transport.publish(clock.now())
             cycle.step()
@@ -155,12 +176,19 @@ def run_faulty(
             for alarm in alarms:
                 run.alarms.setdefault((alarm.kind, alarm.subject), (clock.time, alarm.message))
             for tally in (cycle.feedback.last_tally, cycle.feedback.tally):
-                booked[tally.slot_start] = tally.baseline_cost - tally.cost
+                booked[tally.slot_start] = tally
             if watch:
                 watch(run, result)
         transport.advance(start + number * tick)
         run.plant.append(simulation.truth(simulation.plant))
         run.twin.append(simulation.truth(simulation.twin))
         run.self_tests.append(any(battery.testing for battery in simulation.plant.storage))
-    run.claimed = sum(booked.values())
+    run.totals = reduce(Totals.plus, booked.values(), Totals())
     return run
+
+
+def _restarted(cycle, config, clock, transport):
+    """With only what the state file keeps."""
+    transport.restart(config)
+    slots = SlotLog(config, NoStore(), cycle.slots.slot)
+    return Cycle(config, clock, transport, slots, decode(State, encode(cycle.state)))

@@ -10,6 +10,7 @@ from edgectl.model.times import rfc3339
 SENSOR_FAULTS = ("frozen", "offset", "late", "slow", "spiking", "zero", "silent")
 DEVICE_FAULTS = ("deaf", "weak", "slow", "reversed")
 LOSSES = ("price", "broker", "gateway", "grid")
+CHANGES = ("nothing", "reserve", "policy", "slot", "shadow", "no battery")
 
 
 @dataclass
@@ -21,6 +22,10 @@ class NoFault:
         return self.start <= now < self.end
 
     def lost(self, what, now):
+        return False
+
+    def restarts(self, now, tick):
+        """Whether the daemon is stopped at this tick."""
         return False
 
     def messages(self, now, device, body):
@@ -43,6 +48,39 @@ class Loss(NoFault):
         if device == "meter" and self.lost("grid", now):
             return [body | {"grid_kw": 0.0}]
         return [] if self.lost("broker", now) or self.lost(device, now) else [body]
+
+
+@dataclass
+class Restart(NoFault):
+    """The daemon is stopped in good order, and comes back with a change to its file."""
+
+    change: str = "nothing"
+
+    def lost(self, what, now):
+        return what == "gateway" and self.holds(now)
+
+    def restarts(self, now, tick):
+        return self.start <= now < self.start + tick
+
+    def changed(self, config):
+        control, batteries = config.control, config.batteries
+        other_policy = "lookahead" if control.policy == "lyapunov" else "lyapunov"
+        controls = {
+            "policy": {"policy": type(control.policy)(other_policy)},
+            "slot": {"slot_seconds": 900 if control.slot_seconds > 900 else 3600},
+            "shadow": {"shadow": True},
+        }
+        if self.change == "reserve":
+            batteries = tuple(
+                each.model_copy(update={"reserve_kwh": 0.7 * each.capacity_kwh})
+                for each in batteries
+            )
+        return config.model_copy(
+            update={
+                "control": control.model_copy(update=controls.get(self.change, {})),
+                "batteries": () if self.change == "no battery" else batteries,
+            }
+        )
 
 
 @dataclass
