@@ -448,3 +448,52 @@ def test_where_nothing_obeys_nothing_is_claimed():
     bench.run(180)
     assert bench.claimed == pytest.approx(0, abs=0.1)
     assert {subject for _, subject in bench.alarms} == {BESS, "jobs", "crac/hall"}
+
+
+def test_a_wrong_first_charge_is_settled_by_the_next_full_one():
+    bench = Bench(battery_site(), CHEAP)
+    bench.sensors = reading("batteries", stored_kwh=0.0)
+    bench.run(1)
+    bench.sensors = lambda snapshot: snapshot
+    bench.devices = lambda orders: {
+        kind: min(kw, 0) if bench.stored >= 1000 else kw for kind, kw in orders.items()
+    }
+    bench.run(180)
+    assert not bench.setpoints.alarms
+    bench.price = DEAR
+    assert bench.run(240).stored.min() == pytest.approx(200, abs=10)
+
+
+def test_a_battery_whose_sign_is_reversed_both_ways_keeps_its_reserve():
+    bench = Bench(battery_site(), CHEAP, stored=220)
+    bench.devices = lambda orders: {kind: -kw for kind, kw in orders.items()}
+    bench.sensors = reading("batteries", power_kw=lambda kw: -kw)
+    assert bench.run(600).stored.min() > 195
+    assert ("sensor_suspect", BESS) in bench.alarms
+
+
+def test_a_charge_that_comes_back_higher_from_a_silence_costs_no_reserve():
+    bench = Bench(battery_site(), DEAR)
+    bench.run(10)
+    bench.sensors = lambda snapshot: replace(snapshot, batteries={})
+    bench.run(15)
+    bench.sensors = reading("batteries", stored_kwh=lambda kwh: kwh + 150)
+    assert bench.run(240).stored.min() > 195
+
+
+@pytest.mark.parametrize("share", [0.5, 0.8])
+def test_a_meter_that_starts_to_read_a_share_too_low_frees_no_headroom(share):
+    bench = Bench(battery_site(650), 60.0, stored=200)
+    bench.run(50)
+    bench.sensors, bench.price = meter(lambda kw: kw * share), CHEAP
+    assert bench.run(180).grid.max() < 663
+
+
+@pytest.mark.parametrize("step_kwh", [10, 50])
+def test_a_charge_in_coarse_steps_is_no_fault(step_kwh):
+    bench = Bench(battery_site(), CHEAP, stored=210)
+    bench.sensors = reading("batteries", stored_kwh=lambda kwh: round(kwh / step_kwh) * step_kwh)
+    for bench.price in (CHEAP, DEAR):
+        bench.run(240)
+    assert not bench.alarms
+    assert min(row.stored for row in bench.rows) > 195

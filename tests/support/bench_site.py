@@ -1,12 +1,14 @@
 """A plant of a few lines under the real cycle, for faults whose right result is known on paper."""
 
 from dataclasses import replace
+from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
 
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
+from edgectl.model.health import Totals
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
 from edgectl.model.state import Ledger
 from edgectl.system.clock import ManualClock
@@ -55,8 +57,12 @@ class Bench(Transport):
         self._advance({}, 1e-9)
 
     @property
+    def totals(self):
+        return reduce(Totals.plus, self.outcomes.values(), Totals())
+
+    @property
     def claimed(self):
-        return sum(tally.baseline_cost - tally.cost for tally in self.outcomes.values())
+        return self.totals.saving.amount
 
     def snapshot(self, now):
         site, row = self.site, self.rows[-1]

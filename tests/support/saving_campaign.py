@@ -56,7 +56,9 @@ def misdeclared(seed):
         habits=habits,
     )
     control = day.config.control.model_copy(update={"tick_seconds": _TICK_SECONDS})
-    jobs = day.config.jobs.model_copy(update={"on_expiry": random.choice(["run-all", "capped"])})
+    # The simulated scheduler keeps no cap of its own, so the pause must find no peak to set.
+    capped = random.random() < 0.5 and not day.config.market.demand_charge_per_kw_month
+    jobs = day.config.jobs.model_copy(update={"on_expiry": "capped" if capped else "run-all"})
     empty = tuple(each.model_copy(update={"initial_kwh": None}) for each in day.config.batteries)
     changes = {"control": control, "jobs": jobs, "batteries": empty}
     return replace(
@@ -79,11 +81,8 @@ class _StoredCost:
         for battery in run.simulation.plant.storage:
             kwh = max(battery.stored_kwh - battery.battery.start_kwh, 0.0)
             if kwh > self.kwh:
-                price = (
-                    result.snapshot.price_per_mwh
-                    * (run.simulation.truth(run.simulation.plant).grid_kw > 1)
-                    / 1000
-                )
+                buying = run.simulation.truth(run.simulation.plant).grid_kw > 1
+                price = result.snapshot.price_per_mwh * buying / 1000
                 self.cost += (kwh - self.kwh) / battery.battery.charge_efficiency * price
             elif self.kwh:
                 self.cost *= kwh / self.kwh
