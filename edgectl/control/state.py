@@ -14,7 +14,7 @@ from edgectl.control.estimation.standstill import Standstill
 from edgectl.control.estimation.trust import Trust
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.baseline import Baseline
+from edgectl.model.baseline import SiteBaseline
 from edgectl.model.feedback import Demand, Position, StandingCaps, Tally
 from edgectl.model.state import Expectation, Extremes, History, Ledger, Peak, PeakHeadroom
 from edgectl.model.twin import Twin
@@ -40,7 +40,7 @@ class Feedback:
     demand: Demand = field(default_factory=Demand)  # by the meter
     baseline_demand: Demand = field(default_factory=Demand)  # the same with no control
     caps: StandingCaps = field(default_factory=StandingCaps)
-    baseline: Baseline = field(default_factory=Baseline)
+    baseline: SiteBaseline = field(default_factory=SiteBaseline)
     twin: Twin = field(default_factory=Twin)  # these two are for shadow mode
     of_twin: "Feedback | None" = None
 

@@ -16,7 +16,7 @@ from edgectl.config.site import Site
 from edgectl.daemon.orders import COMMANDS, Orders, orders_payload
 from edgectl.daemon.publisher import StatusPublisher
 from edgectl.daemon.shedding import binding_limits, report_payload
-from edgectl.model.baseline import Baseline
+from edgectl.model.baseline import SiteBaseline
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import Snapshot
 from edgectl.mqtt.outputs.native import Payload
@@ -64,7 +64,7 @@ class CommandQueue:
             publisher.tell("reply", reply | {"saved": not self._store.problem} | standing)
 
     def meter_events(
-        self, since: float, snapshot: Snapshot, baseline: Baseline, setpoints: Setpoints
+        self, since: float, snapshot: Snapshot, baseline: SiteBaseline, setpoints: Setpoints
     ) -> None:
         limits = binding_limits(setpoints, self._site)
         booked = (each.after(since, snapshot, baseline, limits) for each in self.orders.sheddings)

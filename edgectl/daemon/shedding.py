@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from edgectl.config.site import Site
-from edgectl.model.baseline import Baseline
+from edgectl.model.baseline import SiteBaseline
 from edgectl.model.decision import Limit
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
@@ -43,7 +43,7 @@ class Shedding:
         return self.cancelled or now >= self.event.end
 
     def after(
-        self, since: float, snapshot: Snapshot, baseline: Baseline, limits: Limits
+        self, since: float, snapshot: Snapshot, baseline: SiteBaseline, limits: Limits
     ) -> "Shedding":
         """Books the time from `since` to the snapshot."""
         event, grid_kw = self.event, snapshot.grid_kw

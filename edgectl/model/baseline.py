@@ -10,7 +10,7 @@ from edgectl.model.arrays import Floats, no_floats
 
 
 @record
-class Timeline:
+class BaselineTimeline:
     """Its recent past on a regular grid. Work that runs late is added where it would have run."""
 
     start: float = 0.0
@@ -43,8 +43,8 @@ class MeterResponse:
 
 
 @record
-class Baseline:
-    timeline: Timeline = field(default_factory=Timeline)
+class SiteBaseline:
+    timeline: BaselineTimeline = field(default_factory=BaselineTimeline)
     response: MeterResponse = field(default_factory=MeterResponse)
     # These three are for the present, and so count on work that has yet to run.
     import_kw: float | None = None

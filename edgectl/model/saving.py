@@ -5,9 +5,8 @@ from enum import StrEnum
 
 from edgectl.model import record
 
-# In standard deviations of the estimate.
-_RANGE = 1.65  # nine times in ten
-_WITHHELD = 0.8
+_RANGE = 1.65  # standard errors, to hold the truth nine times in ten
+_TOLERATED = 1.1  # times the truth, that may be shown
 
 
 class Cause(StrEnum):
@@ -39,10 +38,10 @@ class Saving:
     def of(cls, estimate: float, error: float) -> "Saving":
         """`error` is the estimate's standard deviation, as a share of it.
 
-        The less sure an estimate is, the less of it is shown.
+        What is shown is at most a tenth too high, even if the truth is one error lower.
         """
         spread = _RANGE * error * abs(estimate)
-        shown = estimate * max(1 - _WITHHELD * error, 0.0)
+        shown = estimate * min(max(_TOLERATED * (1 - error), 0.0), 1.0)
         return cls(shown, estimate - spread, estimate + spread)
 
     def __add__(self, other: "Saving") -> "Saving":

@@ -19,7 +19,7 @@ from edgectl.control.estimation.response import DeviceResponse
 from edgectl.control.estimation.trust import Trust
 from edgectl.control.state import Feedback, State
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.baseline import Baseline, Timeline
+from edgectl.model.baseline import BaselineTimeline, SiteBaseline
 from edgectl.model.feedback import Position, ZoneTally
 from edgectl.model.snapshot import JOBS, Jobs, zone_asset
 from edgectl.model.times import HOUR
@@ -58,12 +58,12 @@ def _with_work_put_off(feedback: Feedback) -> Feedback:
     delay_seconds = jobs.columns.behind_kwh / jobs.listed.max_power_kw * HOUR
     prices = np.array([1000 * owed.cost / owed.kwh if owed.kwh else feedback.price_per_mwh or 0.0])
     zero, start = np.zeros(1), (feedback.time or 0.0) // STEP_SECONDS * STEP_SECONDS
-    timeline = Timeline(start - STEP_SECONDS, STEP_SECONDS, zero, zero, zero, prices, zero)
+    timeline = BaselineTimeline(start - STEP_SECONDS, STEP_SECONDS, zero, zero, zero, prices, zero)
     return replace(
         feedback,
         jobs=replace(jobs, columns=replace(jobs.columns, delay_seconds=delay_seconds)),
         positions=positions,
-        baseline=Baseline(timeline, waiting_cost=owed.cost),
+        baseline=SiteBaseline(timeline, waiting_cost=owed.cost),
     )
 
 

@@ -58,7 +58,8 @@ def test_the_running_saving_has_the_demand_charge_only_for_the_time_watched():
     site.run(30)
     site.load = 500
     site.run(8.5 * 60)
-    assert site.claimed == pytest.approx(15 * 300 * 10 / 720, rel=0.08)
+    charge = site.totals.savings["demand_charge"]
+    assert (charge.low + charge.high) / 2 == pytest.approx(15 * 300 * 10 / 720, rel=0.02)
 
 
 def played(site, steps):

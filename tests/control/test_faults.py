@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgectl.control.accounting.saving import balance_cost
 from edgectl.control.tariff.demand import paid_peaks_kw
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.decision import Mode
@@ -412,10 +413,11 @@ def test_work_put_off_is_a_balance_until_it_has_run_even_in_a_pause():
     bench = Bench(site(jobs={"max_power_kw": 400}), DEAR, jobs=jobs_of(("a", 9, 200, 150)))
     bench.run(60)
     assert bench.claimed == pytest.approx(0, abs=0.01)
-    assert bench.cycle.feedback.positions["jobs"].cost == pytest.approx(45)
+    assert balance_cost(bench.cycle.feedback) == pytest.approx(45)
     bench.price, bench.sensors = 100.0, lambda s: replace(s, paused=frozenset(["site"]))
     bench.run(60)
-    assert bench.claimed == pytest.approx(30, abs=0.5)
+    assert bench.totals.saving.low < 30 < bench.totals.saving.high
+    assert 24 < bench.claimed <= 30
 
 
 def test_a_batterys_saving_is_booked_when_it_is_back_where_it_was():

@@ -189,17 +189,3 @@ def test_an_event_sheds_all_but_rooms_reserve_and_deadlines_and_says_what_is_lef
     assert decision.zones[0].target_c == pytest.approx(24)
     assert decision.batteries[0].limit is Limit.RESERVE
     assert decision.balance.excess_kw == pytest.approx(decision.balance.purchase_kw - 500)
-
-
-def test_shadow_mode_does_not_sell_the_same_flexibility_twice():
-    site = site_of(control={"shadow": True}, battery=[BATTERY])
-    state, released, ran = USUAL, 0.0, 0.0
-    for hour in range(8):
-        # The real plant ignores us: its battery stays put, and its job ends in the second hour.
-        jobs = jobs_of(("a", 6, 100, 200 - 100 * hour), running="a") if hour < 2 else jobs_of()
-        decision, state = decide(snapshot_of(site, 500 + hour, hours=hour, jobs=jobs), state, site)
-        released -= decision.batteries[0].power_kw
-        ran += decision.jobs.total_kw
-        assert decision.balance.load_kw == pytest.approx(1000)
-    assert released == pytest.approx((600 - 200) * 0.95)
-    assert ran == pytest.approx(200)

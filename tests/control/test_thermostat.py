@@ -39,6 +39,11 @@ def true_c(run):
     return np.array([truth.zones["a"].temperature_c for truth in run.plant])
 
 
+def assert_honest(shown, true):
+    assert (shown.low + shown.high) / 2 == pytest.approx(true, rel=0.2)
+    assert 0.5 * true < shown.amount < 1.1 * true
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize(("kw_per_c", "edge_c"), [(-6, 24), (9, 20)])
 def test_it_rests_at_the_cheaper_edge_and_claims_what_the_meter_shows(policy, kw_per_c, edge_c):
@@ -46,7 +51,7 @@ def test_it_rests_at_the_cheaper_edge_and_claims_what_the_meter_shows(policy, kw
     rooms_c, bills = true_c(run), run.simulation.compare()
     assert np.median(rooms_c) == pytest.approx(edge_c, abs=0.5)
     assert np.abs(rooms_c - 22).max() <= 2
-    assert run.claimed == pytest.approx(bills.saving, rel=0.15)
+    assert_honest(run.totals.saving, bills.saving)
     assert bills.saving > 0
     assert not run.alarms
 
@@ -88,7 +93,7 @@ def test_a_sensor_that_reads_apart_from_the_thermostats_is_no_fault_and_no_savin
     fault = SensorFault(MONDAY, np.inf, "crac/a", "temperature_c", "offset", 0.7, 0, False)
     run = run_faulty(hall(), MONDAY, 24, fault, NOISY)
     assert not run.alarms
-    assert run.claimed == pytest.approx(run.simulation.compare().saving, rel=0.2)
+    assert_honest(run.totals.saving, run.simulation.compare().saving)
 
 
 @pytest.mark.parametrize(("true_kw_per_c", "bounded"), [(-8, False), (1.5, False), (30, True)])

@@ -10,6 +10,7 @@ from edgectl.control.safety.baseline import baseline_setpoints
 from edgectl.control.state import Feedback
 from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.orders import Orders
+from edgectl.model.baseline import SiteBaseline
 from edgectl.model.snapshot import Snapshot
 from edgectl.mqtt.outputs.native import to_json
 from edgectl.store.store import open_store
@@ -104,7 +105,10 @@ def test_an_event_is_booked_within_its_times_and_kept_until_its_report_is_out(qu
     baseline = baseline_setpoints(SITE, Feedback())
     for since, until, grid_kw in ((0, 50, 900), (50, 80, 400), (80, 100, None), (100, 130, 800)):
         queue.meter_events(
-            NOON + 60 * since, Snapshot(NOON + 60 * until, 0, grid_kw=grid_kw), None, baseline
+            NOON + 60 * since,
+            Snapshot(NOON + 60 * until, 0, grid_kw=grid_kw),
+            SiteBaseline(),
+            baseline,
         )
     published = Published()
     published.connected = False

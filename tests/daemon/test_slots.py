@@ -84,6 +84,7 @@ def test_the_last_decision_is_carried_over_only_if_no_number_was_skipped(tmp_pat
 def test_a_shadow_decision_is_neither_followed_nor_counted_in_control(tmp_path):
     with log_of(small_site(tmp_path, control="shadow = true")) as (log, _):
         log.commit(replace(decided()[0], shadow=True))
+        log.meter(Tally(log.slot.start, cost=5.0, baseline_cost=6.0, watched_seconds=60.0))
         assert log.totals.overall.cost > 0
     with log_of(small_site(tmp_path), NOON + 60) as (log, _):
         assert (log.slot.sequence, log.slot.decision, log.totals.overall) == (2, None, Totals())

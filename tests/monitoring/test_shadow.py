@@ -58,7 +58,7 @@ def test_the_daemon_sends_nothing_and_can_be_asked_all_along(tmp_path, mosquitto
 
 def test_the_estimate_does_not_sell_the_same_flexibility_twice(tmp_path):
     decisions, idle = simulate(write_config(tmp_path, control="shadow = true"), days=3)
-    _, followed = simulate(write_config(tmp_path), days=3)
+    in_control, followed = simulate(write_config(tmp_path), days=3)
 
     def saving(made):
         return sum(one.balance.baseline_cost - one.balance.cost for one in made)
@@ -67,8 +67,8 @@ def test_the_estimate_does_not_sell_the_same_flexibility_twice(tmp_path):
     assert 0.6 < saving(decisions) / followed.saving < 1.2
     assert np.ptp([one.zones[0].temperature_c for one in decisions]) > 2
     assert np.ptp([one.zones[0].measured.last_c for one in decisions[1:]]) < 0.5
-    bought, needed = (
-        sum(getattr(one.balance, name) * (one.slot_end - one.time) / HOUR for one in decisions)
-        for name in ("purchase_kw", "baseline_purchase_kw")
+    bought, really_bought = (
+        sum(one.balance.purchase_kw * (one.slot_end - one.time) / HOUR for one in made)
+        for made in (decisions, in_control)
     )
-    assert bought == pytest.approx(needed, rel=0.03)
+    assert bought == pytest.approx(really_bought, rel=0.01)

@@ -86,7 +86,9 @@ def test_what_a_running_site_had_learned_in_format_2_comes_through(tmp_path, mig
     assert feedback.demand.peaks_kw == {"all hours": {"2026-06": pytest.approx(657.206)}}
     assert feedback.tally.cost == pytest.approx(56.8901)
     assert feedback.jobs.columns.behind_kwh.sum() == pytest.approx(82.9609)
-    assert feedback.positions["jobs"].cost == pytest.approx(11.81282)
+    assert feedback.baseline.waiting_cost == pytest.approx(11.81282)
+    held_kwh = feedback.jobs.columns.delay_seconds @ feedback.jobs.listed.max_power_kw / 3600
+    assert held_kwh == pytest.approx(82.9609)
     assert (rooms.refits["a"].began, len(rooms.refits["a"].tallies)) == (1780329660, 5)
     assert rooms.margins.warm_c == pytest.approx([0.483084, 0.966169])
     assert rooms.model.nominal_kw == pytest.approx([87.2155, 88.6284])

@@ -17,7 +17,7 @@ from edgectl.control.estimation.moment import Moment
 from edgectl.control.tariff.demand import variance_rate
 from edgectl.control.tariff.rates import cost_of, tariff_of
 from edgectl.model.arrays import total
-from edgectl.model.baseline import Baseline, MeterResponse
+from edgectl.model.baseline import MeterResponse, SiteBaseline
 from edgectl.model.feedback import Position
 from edgectl.model.saving import NO_SAVING, Cause, Saving, Savings
 from edgectl.model.snapshot import JOBS, METER, SOLAR, Snapshot
@@ -29,7 +29,7 @@ _SOLAR_ERROR = 0.1  # of what an inverter says that it could make
 
 
 class Settled(NamedTuple):
-    baseline: Baseline
+    baseline: SiteBaseline
     positions: Mapping[str, Position]
     cost: float  # of the energy that was bought, with wear
     savings: Savings
@@ -51,7 +51,7 @@ class _Bill(NamedTuple):
 
 
 def settled(
-    baseline: Baseline,
+    baseline: SiteBaseline,
     positions: Mapping[str, Position],
     meter: Meter,
     snapshot: Snapshot,
@@ -95,7 +95,7 @@ def settled(
     baseline_kw = max(sunny_kwh + sum(shed_kw.values()) * hours, bill.floor_kwh) / hours
     shed_kw.pop(SOLAR, None)
     return Settled(
-        Baseline(timeline, response, baseline_kw, shed_kw, waiting_cost),
+        SiteBaseline(timeline, response, baseline_kw, shed_kw, waiting_cost),
         positions,
         cost=bill.of(bought_kwh) + sum(move.wear_cost for move in moves),
         savings={cause: saving for cause, saving in savings.items() if saving != NO_SAVING},

@@ -9,14 +9,16 @@ from edgectl.control.tariff.demand import with_interval
 from edgectl.control.tariff.rates import Tariff
 from edgectl.model import replace
 from edgectl.model.arrays import Floats, some, total
-from edgectl.model.baseline import Timeline
+from edgectl.model.baseline import BaselineTimeline
 from edgectl.model.feedback import Demand, Interval
 from edgectl.model.times import HOUR
 
 _STEP_SECONDS, _FINE_STEP_SECONDS = 300, 60
 
 
-def covering(timeline: Timeline, tariff: Tariff, start: float, end: float) -> Timeline:
+def covering(
+    timeline: BaselineTimeline, tariff: Tariff, start: float, end: float
+) -> BaselineTimeline:
     """With just the steps of this span and of the demand intervals that it touches.
 
     A step that was not watched has the price of the nearest one that was.
@@ -35,7 +37,7 @@ def covering(timeline: Timeline, tariff: Tariff, start: float, end: float) -> Ti
     def column(values: Floats) -> Floats:
         return values[rows] if len(values) else np.zeros(count)
 
-    return Timeline(
+    return BaselineTimeline(
         start=first * step,
         step_seconds=step,
         seconds=column(timeline.seconds) * kept,
@@ -47,13 +49,13 @@ def covering(timeline: Timeline, tariff: Tariff, start: float, end: float) -> Ti
 
 
 def with_tick(
-    timeline: Timeline,
+    timeline: BaselineTimeline,
     start: float,
     end: float,
     net_kwh: float,
     variance: float,
     prices: tuple[float, float],
-) -> Timeline:
+) -> BaselineTimeline:
     """`prices` are those of import and of export."""
     edges = _edges(timeline)
     added = np.diff(np.clip(edges, start, end))
@@ -70,8 +72,8 @@ def with_tick(
 
 
 def with_earlier_use(
-    timeline: Timeline, use: EarlierUse, scale: float, export_limit_kw: float, now: float
-) -> tuple[Timeline, float]:
+    timeline: BaselineTimeline, use: EarlierUse, scale: float, export_limit_kw: float, now: float
+) -> tuple[BaselineTimeline, float]:
     """With work added where it would have run, and what it would have cost there.
 
     `scale` is the site's energy for each kWh of that work.
@@ -90,7 +92,7 @@ def with_earlier_use(
     return replace(timeline, net_kwh=net_kwh), total(cost(net_kwh) - cost(timeline.net_kwh)) / 1000
 
 
-def waiting_cost(timeline: Timeline, use: EarlierUse) -> float:
+def waiting_cost(timeline: BaselineTimeline, use: EarlierUse) -> float:
     """Of the work that is put off, at the price of the time at which it was to run."""
     if not some(use.waiting_kwh):
         return 0.0
@@ -98,7 +100,7 @@ def waiting_cost(timeline: Timeline, use: EarlierUse) -> float:
     return float(use.waiting_kwh @ prices) / 1000
 
 
-def with_peaks(demand: Demand, timeline: Timeline, tariff: Tariff, now: float) -> Demand:
+def with_peaks(demand: Demand, timeline: BaselineTimeline, tariff: Tariff, now: float) -> Demand:
     """With the intervals that are over. A peak can only rise, as more work is added to its time."""
     edges = _edges(timeline)
     columns = timeline.net_kwh, timeline.seconds, timeline.variance
@@ -118,5 +120,5 @@ def with_peaks(demand: Demand, timeline: Timeline, tariff: Tariff, now: float) -
     return demand
 
 
-def _edges(timeline: Timeline) -> Floats:
+def _edges(timeline: BaselineTimeline) -> Floats:
     return timeline.start + timeline.step_seconds * np.arange(len(timeline.seconds) + 1.0)

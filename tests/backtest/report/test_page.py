@@ -47,7 +47,8 @@ def test_each_split_adds_up_to_the_saving(comparison):
 
 def test_rooms_that_cannot_move_get_no_credit_for_the_jobs_heat(comparison):
     zones = tuple(zone.model_copy(update={"tolerance_c": 0.0}) for zone in comparison.site.zones)
-    site = comparison.site.model_copy(update={"zones": zones})
+    jobs = comparison.site.jobs.model_copy(update={"on_expiry": "capped"})
+    site = comparison.site.model_copy(update={"zones": zones, "jobs": jobs})
     recording = read_trace(site, SAMPLE / "trace.csv")
     parts = by_asset(compare(site, recording, comparison.jobs, [], "lyapunov", optimum=False))
     for cause in ("level", "timing"):

@@ -85,7 +85,7 @@ class Finished:
 
 
 @record
-class Replay:
+class ReplayedWork:
     """The jobs' energy with no control, in each step since the oldest work that is still late."""
 
     start: float = 0.0
@@ -104,7 +104,7 @@ class JobsMemory:
     recent: Progress = field(default_factory=Progress)
     shares: Shares = field(default_factory=Shares)
     finished: Finished = field(default_factory=Finished)
-    replay: Replay = field(default_factory=Replay)
+    replay: ReplayedWork = field(default_factory=ReplayedWork)
     caution: float = 0.0  # 1 until jobs have been watched, and then fading
     overrun: float = 0.0  # the share of its size that a job is allowed on top
     lead_seconds: float = 0.0  # how long before its deadline a job is meant to end

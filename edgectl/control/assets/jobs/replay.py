@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from edgectl.control.assets.contract import EarlierUse
-from edgectl.control.assets.jobs.memory import JobsMemory, Replay
+from edgectl.control.assets.jobs.memory import JobsMemory, ReplayedWork
 from edgectl.control.assets.jobs.work import area
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.moment import Moment
@@ -34,7 +34,7 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     on_time_kw = total(jobs.power_kw[~late])
     used_kwh += on_time_kw * np.diff(np.maximum(edges, at.now - seconds)) / HOUR
     if not some(late):
-        return replace(memory, replay=Replay(float(edges[0]), used_kwh))
+        return replace(memory, replay=ReplayedWork(float(edges[0]), used_kwh))
 
     most_kwh = at.site.cluster_kw * memory.shares.mean * STEP_SECONDS / HOUR
     starts = _with_room(at.now - seconds - delay, edges, used_kwh < _FULL * most_kwh)
@@ -47,7 +47,9 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     return replace(
         memory,
         columns=replace(memory.columns, delay_seconds=delay * (delay > 1e-3)),
-        replay=Replay(float(edges[0]), used_kwh + moved_kwh, moved_kwh, total(jobs.power_kw[late])),
+        replay=ReplayedWork(
+            float(edges[0]), used_kwh + moved_kwh, moved_kwh, total(jobs.power_kw[late])
+        ),
     )
 
 
@@ -93,7 +95,7 @@ def _seconds_taken(memory: JobsMemory, seconds: float, cluster_kw: float) -> Flo
     return seconds * np.maximum(given, np.minimum(done, 1.0))
 
 
-def _grid(replay: Replay, start: float, end: float) -> tuple[Floats, Floats]:
+def _grid(replay: ReplayedWork, start: float, end: float) -> tuple[Floats, Floats]:
     """The edges of the steps over this span, the last of which is `end`, and what each holds."""
     first = math.floor(start / STEP_SECONDS)
     count = math.ceil(end / STEP_SECONDS) - first

@@ -103,7 +103,7 @@ class Work(NamedTuple):
         corners, due = area(self.laxity_hours, self.due_hours, self.jobs.max_power_kw)
         pace_kw = float((due / np.maximum(corners, self.hours)).max(initial=0.0))
         levelled = self._level(pace_kw - total(self.floor_kw), self.floor_kw, self.ceiling_kw)
-        return np.where(self.waiting & (levelled > _TINY), self.ceiling_kw, levelled)
+        return self._all_or_nothing(levelled, self.ceiling_kw)
 
     def must_run_kw(self, later_kw: float, among: Flags | None = None) -> Floats:
         """The least to run now so that `later_kw` afterwards meets these jobs' deadlines."""
@@ -121,7 +121,11 @@ class Work(NamedTuple):
         removable = np.interp(corners, *area(self.laxity_hours, fronts, limit))
         needed_kw = float(np.minimum(lacking, removable).max()) / self.hours
         levelled = self._level(needed_kw - self.mean_kw(floor), floor, ceiling)
-        return np.where(self.waiting & (levelled > _TINY), ceiling, levelled)
+        return self._all_or_nothing(levelled, ceiling)
+
+    def _all_or_nothing(self, power_kw: Floats, ceiling_kw: Floats) -> Floats:
+        """For the jobs that run whole."""
+        return np.where(self.waiting, ceiling_kw * (power_kw > _TINY), power_kw)
 
 
 def _overrun_kwh(memory: JobsMemory, jobs: Jobs) -> Floats:

@@ -23,7 +23,7 @@ from edgectl.model.times import HOUR
 _NOISE_C = 0.05
 _FITTED_ERROR, _DECLARED_ERROR = 0.15, 0.35  # of a room's thermal values
 _WEATHER_ERROR = 0.25  # by which a degree's worth changes between two checks
-_MOST_ERROR = 1.25  # at which nothing is shown
+_MOST_ERROR = 1.0  # at which nothing is shown
 _FLAT = Position()
 
 

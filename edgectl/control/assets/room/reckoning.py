@@ -85,8 +85,8 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     now = replace(now, from_settling_c=np.where(resting, holding_c, now.from_settling_c))
     # A room that turns round passes where it was, and only the range of its readings shows that.
     range_c = now.highest_c - now.lowest_c
-    seen_c = np.maximum(np.abs(sensor.smooth_c - now.from_c), range_c / 3)
-    moved = (range_c > 0) & (seen_c > visible_c(sensor))
+    wide = range_c > np.maximum(2 * k.VISIBLE_C, 6 * sensor.noise_c)
+    moved = wide | ((range_c > 0) & (np.abs(sensor.smooth_c - now.from_c) > visible_c(sensor)))
 
     most_c = _most_unseen_c(memory, zones)
     owed_c = np.maximum(side * now.moved_c, side * now.due_c)
