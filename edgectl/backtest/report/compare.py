@@ -13,7 +13,7 @@ from edgectl.backtest.metered import against_the_meter, with_fixed_load
 from edgectl.backtest.optimum import run_optimum
 from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison, Delayed
 from edgectl.backtest.report.progress import progress
-from edgectl.backtest.report.terms import Terms
+from edgectl.backtest.report.terms import BacktestTerms
 from edgectl.backtest.run import run_fixed_setpoints
 from edgectl.config.site import Site
 from edgectl.control.lp.program import Unsolved
@@ -42,7 +42,7 @@ def compare(
     jobs, aligned = align_jobs(site, trace, submitted)
     if recording.metered:
         trace = with_fixed_load(site, trace, jobs)
-    terms, with_guesses = Terms.of(site, trace, jobs), None
+    terms, with_guesses = BacktestTerms.of(site, trace, jobs), None
     if any(zone.tolerance_c and not zone.fitted for zone in site.zones):
         with_guesses = _side_by_side(terms, policy, "with the guessed rooms", optimum=optimum)
         terms = terms.without_guesses()
@@ -68,7 +68,9 @@ def compare(
     return replace(comparison, lacks=(*lacks, *_part_periods(comparison)))
 
 
-def _side_by_side(terms: Terms, policy: str | None, label: str, *, optimum: bool) -> Comparison:
+def _side_by_side(
+    terms: BacktestTerms, policy: str | None, label: str, *, optimum: bool
+) -> Comparison:
     site, trace, jobs = terms.controlled, terms.trace, terms.jobs
     solving = _start_optimum(site, trace, jobs) if optimum else None
     outcomes, notes = {NONE: terms.idle}, []
@@ -105,7 +107,7 @@ def with_delays(comparison: Comparison, submitted: SubmittedJobs, given_hours: f
     rows = [Delayed(given_hours, comparison.saving(run), run.late_jobs)]
     for hours in sorted(_DELAYS_HOURS - {given_hours}):
         listed = submitted.with_delay(hours, trace.starts[0], comparison.end)
-        terms = Terms.of(site, trace, align_jobs(site, trace, listed)[0]).without_guesses()
+        terms = BacktestTerms.of(site, trace, align_jobs(site, trace, listed)[0]).without_guesses()
         other = terms.run(run.policy, f"with a delay of {hours:g} h")[0]
         rows.append(Delayed(hours, terms.idle.cost - other.cost, other.late_jobs))
     return replace(comparison, delays=tuple(sorted(rows)), delays_policy=run.policy)
@@ -119,7 +121,7 @@ def _best_mover(comparison: Comparison) -> Outcome:
     return min(others, key=lambda each: each.cost)
 
 
-def _peak_is_unknown(terms: Terms) -> str:
+def _peak_is_unknown(terms: BacktestTerms) -> str:
     return (
         "No import limit or demand charge: import is kept under the site's own peak of "
         f"{terms.controlled.site.import_limit_kw:,.0f} kW. The daemon keeps no such limit until "
@@ -148,7 +150,7 @@ def _part_periods(comparison: Comparison) -> Iterator[str]:
         yield "No coincident peaks: that charge is left out. List them with --peaks."
 
 
-def _cost_of_expiry(terms: Terms, outcome: Outcome) -> str:
+def _cost_of_expiry(terms: BacktestTerms, outcome: Outcome) -> str:
     site = terms.controlled
     other = terms.with_a_capped_scheduler().run(outcome.policy, "with a capped scheduler")[0]
     limit = "the site's own peak" if terms.keeps_peak else "the import limit"

@@ -12,7 +12,7 @@ from edgectl.model.trace import JobList, Outcome, Trace
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class BacktestTerms:
     site: Site  # as it is configured; every run is judged by this
     controlled: Site  # as the controller is told it
     trace: Trace

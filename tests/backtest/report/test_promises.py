@@ -11,7 +11,7 @@ from edgectl.backtest.report.compare import _cost_of_expiry, compare
 from edgectl.backtest.report.own_peak import under_own_peak
 from edgectl.backtest.report.results import write_results
 from edgectl.backtest.report.savings import by_asset
-from edgectl.backtest.report.terms import Terms
+from edgectl.backtest.report.terms import BacktestTerms
 from edgectl.backtest.run import run_policy
 from edgectl.importers.traces import Recording
 from edgectl.model.trace import JobList, Trace
@@ -122,7 +122,7 @@ def test_the_own_peak_makes_no_job_late(policy, busy_from):
 
 def test_the_cost_of_the_expiry_rule_names_the_demand_charge():
     site = bare_site(jobs={"max_power_kw": 400}, market={"demand_charge_per_kw_month": 15})
-    terms = Terms.of(site, trace_of(), one_job(8, 30, 400.0, 800.0))
+    terms = BacktestTerms.of(site, trace_of(), one_job(8, 30, 400.0, 800.0))
     words = _cost_of_expiry(terms, terms.run("lyapunov")[0])
     assert "at once without raising the demand charge" in words
     assert '"capped" or "timed"' in words

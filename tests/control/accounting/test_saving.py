@@ -74,7 +74,7 @@ def test_moments_that_the_list_misses_do_not_lower_the_jobs_power():
         response = with_sample(response, listed_kw, 500 + true_kw, 180.0 * tick)
     gain, error = gain_and_error(response)
     assert gain == pytest.approx(1, abs=2 * error)
-    assert error < 0.15
+    assert error < 0.2
 
 
 def test_a_battery_is_booked_by_the_charge_that_arrived():

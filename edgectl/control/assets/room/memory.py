@@ -20,8 +20,9 @@ class Sensor:
     """The temperature sensor."""
 
     reading_c: Floats  # the last that was believed; NaN before the first
+    change_c: Floats  # from the one before
     smooth_c: Floats
-    noise_c: Floats  # the usual change from one sample to the next
+    noise_c: Floats  # the usual change from one sample to the next, beyond its trend
     resolution_c: Floats  # the smallest; NaN until it has changed
     unchanged: Floats  # samples in a row that were the same to the digit
     offset_c: Floats  # by which it may read high
@@ -124,6 +125,7 @@ class RoomsMemory:
             read_at=unknown,
             sensor=Sensor(
                 reading_c=unknown,
+                change_c=zero,
                 smooth_c=unknown,
                 noise_c=zero,
                 resolution_c=unknown,

@@ -85,8 +85,8 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     now = replace(now, from_settling_c=np.where(resting, holding_c, now.from_settling_c))
     # A room that turns round passes where it was, and only the range of its readings shows that.
     range_c = now.highest_c - now.lowest_c
-    wide = range_c > np.maximum(2 * k.VISIBLE_C, 6 * sensor.noise_c)
-    moved = wide | ((range_c > 0) & (np.abs(sensor.smooth_c - now.from_c) > visible_c(sensor)))
+    seen_c = np.maximum(np.abs(sensor.smooth_c - now.from_c), range_c / 3)
+    moved = (range_c > 0) & (seen_c > visible_c(sensor))
 
     most_c = _most_unseen_c(memory, zones)
     owed_c = np.maximum(side * now.moved_c, side * now.due_c)
@@ -94,10 +94,12 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     overdue = now.seconds > np.where(side > 0, 1, 2) * k.LAG_SECONDS
     wound = overdue & (owed_c > most_c * np.where(zones.thermostat, 2 - flat, 1 / 2))
     lost = ~moved & np.where(steered, unseen_c(now) > most_c, asked & wound)
-    failed = lost & asked & (owed_c > most_c / 4)
+    # A move too small to steer by can still be more than a stuck sensor's flicker.
+    still = ~moved & (range_c <= np.maximum(k.VISIBLE_C, 6 * sensor.noise_c))
+    failed = lost & still & asked & (owed_c > most_c / 4)
     # From then on, it is wrong for as long as it stays where it was and not at its setpoint.
     stuck = (
-        (now.failures > 0) & ~moved & (np.abs(short_c) > np.maximum(2 * visible_c(sensor), step_c))
+        (now.failures > 0) & still & (np.abs(short_c) > np.maximum(2 * visible_c(sensor), step_c))
     )
     expected_c = now.from_c + np.where(stuck, short_c, np.where(failed, side * owed_c, now.moved_c))
     width_c = np.abs(sensor.reading_c - expected_c) * ~(failed | stuck) + visible_c(sensor) / 2

@@ -5,6 +5,8 @@ of where the room is going. There the reading is only smoothed, and the margin i
 thermostat has lately let the room stray.
 """
 
+import math
+
 import numpy as np
 
 from edgectl.control.assets.room import thermal
@@ -106,11 +108,14 @@ def against_its_place(sensor: Sensor, zones: Zones, seconds: Floats) -> Residual
 
 def _with_sample(last: Sensor, read_c: Floats, leapt: Flags, seconds: Floats, at: Moment) -> Sensor:
     step_c = np.abs(read_c - last.reading_c)
-    noisy_c = np.minimum(step_c, k.UNSEEN_OFFSET_C)
+    # A steady rise is no noise. For white noise, this has the same mean as a step.
+    bend_c = np.abs(read_c - last.reading_c - last.change_c) / math.sqrt(3)
+    noisy_c = np.minimum(bend_c, k.UNSEEN_OFFSET_C)
     smooth_c = toward(last.smooth_c, read_c, seconds, at.control.reaction_seconds)
     return replace(
         last,
         reading_c=read_c,
+        change_c=read_c - last.reading_c,
         smooth_c=np.where(leapt, read_c, smooth_c),
         noise_c=last.noise_c + (noisy_c - last.noise_c) / k.SCATTER_SAMPLES,
         resolution_c=np.fmin(last.resolution_c, np.where((step_c > 0) & ~leapt, step_c, np.nan)),
