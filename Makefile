@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test lint lowest soak bench
+.PHONY: demo install test quick lint lowest soak bench
 
 demo: install
 	$(BIN)/edgectl demo $(ARGS)
@@ -12,6 +12,16 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+
+# For use between commits: the decision, the estimate, the readers and the stored formats.
+QUICK := $(addprefix tests/, \
+	test_layout.py config importers store mqtt/telemetry mqtt/outputs/test_native.py \
+	cli/test_check.py daemon/test_slots.py monitoring/test_checks.py \
+	$(addprefix control/, accounting estimation test_demand.py test_guard.py test_lookahead.py \
+		test_ordinary_life.py test_p3.py test_standing_caps.py test_step.py test_tariff.py))
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/mqtt/telemetry/test_fuzz.py $(QUICK) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

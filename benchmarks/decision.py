@@ -4,6 +4,7 @@ python -m benchmarks.decision
 """
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -62,12 +63,21 @@ def large(policy, zones, jobs):
     return snapshot, decision, state, site
 
 
+def tick_seconds(snapshot, decision, state, site, repeats):
+    """Of a tick that follows others, so that every filter runs and work has been held."""
+    feedback = state.feedback
+    for _ in range(3):
+        feedback = guard(snapshot, decision, feedback, site, state.ledger).feedback
+        snapshot = replace(snapshot, time=snapshot.time + site.control.tick_seconds)
+    return least_seconds(partial(guard, snapshot, decision, feedback, site, state.ledger), repeats)
+
+
 def growth(policy, sizes, repeats):
     before = None
     for zones, jobs in sizes:
         snapshot, decision, state, site = large(policy, zones, jobs)
         seconds = least_seconds(partial(decide, snapshot, state, site), repeats)
-        tick = least_seconds(partial(guard, snapshot, decision, state.feedback, site), repeats)
+        tick = tick_seconds(snapshot, decision, state, site, repeats)
         ratio = f", {seconds / before:.1f} times the size before" if before else ""
         print(
             f"{policy:9} {zones:5} zones {jobs:6} jobs: a decision in {1000 * seconds:7.1f} ms"

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.config.site import Site
 from edgectl.control.assets.contract import Observation
 from edgectl.control.assets.room import reckoning, temperature, thermal, unit
+from edgectl.control.assets.room.filtering import filtered
+from edgectl.control.assets.room.inputs import RoomSample, at_setpoint, sample_of, uncooled_by
 from edgectl.control.assets.room.memory import RoomsMemory
 from edgectl.control.assets.room.refit import refitted
 from edgectl.control.assets.room.samples import RoomReadings, ages_of
@@ -16,10 +16,10 @@ from edgectl.control.assets.room.tallies import Tallies
 from edgectl.control.assets.room.zones import Zones, zones_of
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.columns import merged
-from edgectl.control.estimation.filters import Level, toward
+from edgectl.control.estimation.filters import toward
 from edgectl.control.estimation.meter import AssetDraw
 from edgectl.control.estimation.moment import Moment
-from edgectl.control.estimation.residuals import SUSPECT, FilterReport, Residuals
+from edgectl.control.estimation.residuals import SUSPECT, FilterReport
 from edgectl.control.estimation.trust import Trust
 from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats, some, total, within
@@ -32,20 +32,6 @@ _LET_GO = "is to meet the heat of jobs that were let go"
 _SELDOM = "is read too seldom to be steered by its power"
 
 
-class _Sample(NamedTuple):
-    """Where a room has no reading, its values are those of a room at its setpoint."""
-
-    read: Flags
-    age: Floats
-    temperature_c: Floats
-    power_kw: Floats
-    ambient_c: Floats
-    it_kw: Floats  # without the jobs
-    heat_c: Floats  # where those two would leave it with no cooling
-    jobs_kw: Floats  # its share of the jobs' power
-    ended_kw: Floats  # ... and of those that ended since the last tick, whose heat is still there
-
-
 def draw(memory: RoomsMemory, raw: Snapshot, at: Moment) -> AssetDraw:
     if not (zones := zones_of(at.site)):
         return AssetDraw()
@@ -54,7 +40,7 @@ def draw(memory: RoomsMemory, raw: Snapshot, at: Moment) -> AssetDraw:
     read_kw = readings.power_kw
     if not read.all():
         jobs_kw = total(raw.jobs.power_kw) if raw.jobs else 0.0
-        assumed = _at_setpoint(memory, zones, at.site, raw.belief.load_kw, jobs_kw)
+        assumed = at_setpoint(memory, zones, at.site, raw.belief.load_kw, jobs_kw)
         read_kw = np.where(read, read_kw, assumed.power_kw)
     last_kw = np.where(read & known, memory.unit.power_kw, read_kw)
     steered = read & ~np.isnan(memory.unit.sent_kw) & at.in_force
@@ -77,8 +63,8 @@ def observe(
     if not (zones := zones_of(at.site)):
         return Observation(RoomsMemory.blank(), snapshot, 0.0, FilterReport((), ()))
     before = _in_force(memory.of(zones), zones, at)
-    sample = _sample(before, zones, snapshot, at.site)
-    learned, residuals, unsafe = _filtered(before, zones, sample, at)
+    sample = sample_of(before, zones, snapshot, at.site)
+    learned, residuals, unsafe = filtered(before, zones, sample, at)
     learned = _summed_up(learned, zones, sample, snapshot.slot_start, at)
     unread = replace(before, sensor=replace(before.sensor, measured=np.full(len(zones), np.nan)))
     learned = merged(sample.read, learned, unread)
@@ -131,175 +117,12 @@ def _in_force(memory: RoomsMemory, zones: Zones, at: Moment) -> RoomsMemory:
     return replace(memory, unit=timed)
 
 
-def _at_setpoint(
-    memory: RoomsMemory, zones: Zones, site: Site, load_kw: float | None, jobs_kw: float
-) -> RoomReadings:
-    """A room with no reading is at its setpoint, under its last known load and weather."""
-    model = memory.model
-    ambient_c = zones.setpoint_c if site.site.ambient_c is None else site.site.ambient_c
-    ambient_c = np.where(np.isnan(model.ambient_c), ambient_c, model.ambient_c)
-    it_kw = np.where(np.isnan(model.it_kw), zones.it_share * (load_kw or 0.0), model.it_kw)
-    it_kw = it_kw + zones.it_share * jobs_kw
-    uncooled_c = thermal.uncooled_c(zones, ambient_c, it_kw) + zones.base_c + model.bias_c
-    power_kw = within(thermal.holding_kw(zones, uncooled_c, zones.setpoint_c), 0.0, zones.max_kw)
-    return RoomReadings(zones.setpoint_c, power_kw, ambient_c, it_kw)
-
-
-def _sample(memory: RoomsMemory, zones: Zones, snapshot: Snapshot, site: Site) -> _Sample:
-    readings, load_kw = RoomReadings.of(snapshot, zones), snapshot.belief.load_kw
-    jobs_kw = total(snapshot.jobs.power_kw) if snapshot.jobs else 0.0
-    unsensed = np.isnan(readings.it_power_kw)
-    read = readings.present & (~unsensed | (load_kw is not None))
-    shared_kw = zones.it_share * ((load_kw or 0.0) + jobs_kw)
-    readings = readings._replace(it_power_kw=np.where(unsensed, shared_kw, readings.it_power_kw))
-    if not read.all():
-        assumed = _at_setpoint(memory, zones, site, load_kw, jobs_kw)
-        readings = RoomReadings(*np.where(read, readings, assumed))
-    it_kw = readings.it_power_kw - zones.it_share * jobs_kw
-    return _Sample(
-        read,
-        ages_of(snapshot, zones),
-        readings.temperature_c,
-        readings.power_kw,
-        readings.ambient_c,
-        it_kw,
-        heat_c=thermal.uncooled_c(zones, readings.ambient_c, it_kw) + zones.base_c,
-        jobs_kw=zones.it_share * jobs_kw,
-        ended_kw=zones.it_share * snapshot.belief.ended_kw,
-    )
-
-
-def _uncooled_c(memory: RoomsMemory, zones: Zones, sample: _Sample) -> Floats:
-    return thermal.uncooled_c(zones, memory.model.heat.value, sample.jobs_kw + sample.ended_kw)
-
-
-def _filtered(
-    before: RoomsMemory, zones: Zones, sample: _Sample, at: Moment
-) -> tuple[RoomsMemory, list[Residuals], dict[str, Flags]]:
-    """Each room that has a new sample goes on from its last, or after a break starts afresh."""
-    sensor = before.sensor
-    unbroken = ~np.isnan(sensor.measured) & ((at.now == before.read_at) | (at.seconds > 0))
-    changed = (sample.temperature_c != sensor.reading_c) & (sensor.outliers == 0)
-    is_new = (at.newer_by(sample.age, sensor.measured) > 0) | changed
-    stepping = sample.read & unbroken & is_new & (at.now > sensor.seen_at)
-    if not unbroken.all():
-        before = merged(unbroken, before, _restarted(before, zones, sample, at))
-    seconds = np.where(stepping, at.now - sensor.seen_at, at.control.tick_seconds)
-
-    memory = _with_inputs(before, zones, sample, seconds, at)
-    unsure = (memory.unit.outliers != 0) | (memory.model.heat.outliers != 0)
-    # A unit that has just been let go may have drawn anything between its last two readings.
-    let_go = np.isnan(memory.unit.sent_kw) & (memory.unit.alone_seconds < k.LAG_SECONDS + seconds)
-    unsure |= let_go & ~zones.thermostat
-    memory = temperature.corrected(memory, zones, sample.temperature_c, unsure, seconds, at)
-    strays = (memory.unit.strays + 1) * unit.leaving(memory, zones, sample.age, at)
-    memory = replace(memory, unit=replace(memory.unit, strays=strays))
-    reckoned = reckoning.reckoned(memory, zones, _uncooled_c(memory, zones, sample), seconds)
-    need = unit.against_its_need(memory, zones, seconds)
-    memory = temperature.with_offset_at_rest(memory, zones, need.failing, seconds)
-    memory = merged(stepping, replace(memory, reckoning=reckoned.reckoning), before)
-
-    residuals = [
-        reckoned.residuals,
-        need,
-        unit.against_its_setpoint(memory, zones, seconds),
-        temperature.against_its_place(memory.sensor, zones, seconds),
-    ]
-    unsafe = {
-        unit.ESCAPING: unit.escaping(memory, zones) & stepping,
-        reckoning.UNMOVED: reckoned.lost & stepping,
-    }
-    return memory, [each._replace(seconds=each.seconds * stepping) for each in residuals], unsafe
-
-
-def _restarted(memory: RoomsMemory, zones: Zones, sample: _Sample, at: Moment) -> RoomsMemory:
-    """A room that was never steered is where its own thermostat holds it."""
-    now_c, zero, first = sample.temperature_c, np.zeros(len(zones)), np.isnan(memory.read_at)
-    sent_c = temperature.target_c(memory, zones)
-    uncooled_c = thermal.uncooled_c(zones, sample.heat_c, sample.jobs_kw)
-    settling_c = thermal.settling_c(zones, uncooled_c, sample.power_kw)
-    margin_c = k.FIRST_MARGIN * zones.tolerance_c / np.where(zones.thermostat, 2, 1)
-    memory = replace(
-        memory,
-        sensor=replace(
-            memory.sensor,
-            reading_c=now_c,
-            smooth_c=now_c,
-            outliers=zero,
-            measured=at.now - sample.age,
-            seen_at=zero + at.now,
-        ),
-        model=replace(
-            memory.model,
-            estimate_c=now_c,
-            heat=merged(
-                first, Level.at(sample.heat_c), replace(memory.model.heat, value=sample.heat_c)
-            ),
-            usual_heat_c=sample.heat_c,
-            ambient_c=sample.ambient_c,
-            it_kw=sample.it_kw,
-            settling_c=settling_c,
-        ),
-        unit=replace(memory.unit, power_kw=sample.power_kw, outliers=zero, strays=zero),
-        margins=replace(
-            memory.margins,
-            warm_c=np.where(np.isnan(memory.margins.warm_c), margin_c, memory.margins.warm_c),
-            cold_c=np.where(np.isnan(memory.margins.cold_c), margin_c, memory.margins.cold_c),
-            low_c=np.minimum(now_c, sent_c),
-            high_c=np.maximum(now_c, sent_c),
-        ),
-    )
-    unsteered = np.isnan(memory.model.nominal_kw) & ~zones.thermostat
-    offset_c = np.where(
-        unsteered, temperature.offset_at_rest_c(memory, zones), memory.sensor.offset_c
-    )
-    holding = unsteered & unit.has_spare(memory.unit, zones, zero > 0)
-    holding &= unit.has_spare(memory.unit, zones, zero == 0)
-    bias_c = np.where(holding, zones.setpoint_c - settling_c, memory.model.bias_c)
-    memory = replace(
-        memory,
-        sensor=replace(memory.sensor, offset_c=offset_c),
-        model=replace(memory.model, bias_c=bias_c),
-    )
-    return replace(memory, reckoning=reckoning.anchored(memory, zones, uncooled_c))
-
-
-def _with_inputs(
-    memory: RoomsMemory, zones: Zones, sample: _Sample, seconds: Floats, at: Moment
-) -> RoomsMemory:
-    """With the new sample's heat and cooling, and where those would take the room."""
-    last = memory.model
-    heat = last.heat.after(sample.heat_c, zones.widest_c)[0]
-    # What the level leaves out of a sample is put down to the IT power, where the room has any.
-    taken = (heat.outliers == 0) & (zones.heat_gain_c_per_kw > 0)
-    ambient_c = np.where(heat.outliers == 0, sample.ambient_c, last.ambient_c)
-    it_kw = (heat.value - zones.base_c - ambient_c) / (zones.heat_gain_c_per_kw + ~taken * 1e-12)
-    settles_seconds = 3 * temperature.filter_seconds(at) * np.maximum(zones.time_constant_hours, 1)
-    model = replace(
-        last,
-        heat=heat,
-        usual_heat_c=toward(last.usual_heat_c, heat.value, seconds, settles_seconds),
-        ambient_c=ambient_c,
-        it_kw=np.where(taken, it_kw, last.it_kw),
-    )
-    uncooled_c = _uncooled_c(replace(memory, model=model), zones, sample)
-    more_heat_c = thermal.settling_c(zones, uncooled_c, unit.cooling_kw(memory.unit))
-    more_heat_c += sample.heat_c - heat.value - last.settling_c
-    more_need_kw = more_heat_c / zones.cooling_gain_c_per_kw
-    cooling = unit.with_power(memory.unit, zones, sample.power_kw, more_need_kw, seconds)
-    settling_c = thermal.settling_c(zones, uncooled_c, unit.cooling_kw(cooling))
-    sensor = replace(
-        memory.sensor, measured=at.now - sample.age, seen_at=np.full(len(zones), at.now)
-    )
-    return replace(memory, sensor=sensor, model=replace(model, settling_c=settling_c), unit=cooling)
-
-
 def _summed_up(
-    memory: RoomsMemory, zones: Zones, sample: _Sample, slot_start: float, at: Moment
+    memory: RoomsMemory, zones: Zones, sample: RoomSample, slot_start: float, at: Moment
 ) -> RoomsMemory:
     """With the power that holds the setpoint, the uncertainty, and the means so far."""
     sensor, model, control = memory.sensor, memory.model, at.control
-    uncooled_c = _uncooled_c(memory, zones, sample) + model.bias_c
+    uncooled_c = uncooled_by(memory, zones, sample) + model.bias_c
     nominal_kw = within(thermal.holding_kw(zones, uncooled_c, zones.setpoint_c), 0.0, zones.max_kw)
     period_seconds = toward(sensor.period_seconds, 0.0, at.seconds, k.FADING_SECONDS)
     lost = thermal.leakage(zones, (control.reaction_seconds + sample.age) / HOUR)
@@ -368,7 +191,7 @@ def _accused_sensors(zones: Zones, trusts: Mapping[str, Trust]) -> Flags:
 
 
 def _believed(
-    memory: RoomsMemory, zones: Zones, sample: _Sample, suspect: Flags, snapshot: Snapshot
+    memory: RoomsMemory, zones: Zones, sample: RoomSample, suspect: Flags, snapshot: Snapshot
 ) -> Snapshot:
     """A room whose temperature is not known is taken to be where its own thermostat holds it."""
     model, read, assumed = memory.model, sample.read, suspect | ~sample.read
