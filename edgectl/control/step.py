@@ -153,7 +153,7 @@ def _record(
         mode=Mode.DEGRADED if held else Mode.OPTIMISING,
         policy=choice.policy,
         shadow=site.control.shadow,
-        reasons=actions.reasons_for(choice.reason, held, balance, situation.queue, jobs),
+        reasons=actions.reasons_for(choice.reason, held, balance, jobs),
         price_per_mwh=snapshot.price_per_mwh,
         adder_per_mwh=adder,
         balance=balance,

@@ -21,6 +21,7 @@ from edgectl.system.text import counted, printable, span
 
 _MOST_JOBS_NAMED = 5
 _ALIKE_KW = 0.05
+_WORTH_SAYING_KWH = 1.0
 _INDENT = "  "
 
 
@@ -191,6 +192,15 @@ def _price(decision: Decision, site: Site) -> Iterator[str]:
             f"The virtual battery held {battery.stored_kwh:z,.1f} kWh, within bounds of "
             f"{battery.min_kwh:z,.1f} and {battery.max_kwh:z,.1f}."
         )
+    if abs(queue.correction_kwh) >= _WORTH_SAYING_KWH:
+        yield (
+            f"The plant held {queue.correction_kwh:+,.1f} kWh against the last decision's "
+            "expectation; the queue follows the measurement."
+        )
+    if queue.guarantee == "theorem":
+        yield "V is within V_max, so Theorem 1 keeps the virtual battery within its bounds."
+    else:
+        yield "The projection, not Theorem 1, keeps the virtual battery within its bounds."
 
 
 def _against(power_kw: float, baseline_kw: float) -> str:

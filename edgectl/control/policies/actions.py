@@ -10,7 +10,7 @@ from edgectl.control.estimation.columns import merged
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.safety.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
-from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, Queue, ZoneAction
+from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, ZoneAction
 from edgectl.model.feedback import ZoneTally
 from edgectl.model.times import HOUR
 
@@ -157,11 +157,10 @@ def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floa
 
 
 _MOST_NAMED = 10
-_WORTH_SAYING_KWH = 1.0
 
 
 def reasons_for(
-    why: str, held: Mapping[str, str], balance: Balance, queue: Queue, jobs: JobActions | None
+    why: str, held: Mapping[str, str], balance: Balance, jobs: JobActions | None
 ) -> tuple[str, ...]:
     reasons = [why]
     for asset, cause in sorted(held.items())[:_MOST_NAMED]:
@@ -182,13 +181,4 @@ def reasons_for(
         unused_kw = balance.solar_available_kw - balance.solar_used_kw
         cause = "buying pays" if balance.purchase_kw > 0 else "no more may be exported"
         reasons.append(f"{unused_kw:.1f} kW of solar is curtailed, because {cause}.")
-    if abs(queue.correction_kwh) >= _WORTH_SAYING_KWH:
-        reasons.append(
-            f"The plant holds {queue.correction_kwh:+.1f} kWh against the last decision's "
-            "expectation; the queue follows the measurement."
-        )
-    if queue.guarantee == "theorem":
-        reasons.append("V is within V_max, so Theorem 1 keeps the battery within its bounds.")
-    else:
-        reasons.append("The projection, not Theorem 1, keeps the battery within its bounds.")
     return tuple(reasons)
