@@ -14,6 +14,7 @@ from edgectl.model.times import DAY, HOUR
 DAYS = 14
 _HALF_LIFE_DAYS = 4.0
 _WEIGHTS = 0.5 ** (np.arange(DAYS + 2)[::-1] / _HALF_LIFE_DAYS)
+_LASTING_HOURS, _PASSING_HOURS = 6.0, 2.0
 _SINGLE_SLOTS = 12
 MOST_STEPS = 64
 _UNSEEN_LOAD = 1.25  # times the highest seen
@@ -38,19 +39,34 @@ def with_slot(
     step = HOUR if slot >= HOUR else HOUR / 4
     end = math.ceil((slot_start + slot) / step) * step
     width, passed = round(DAYS * DAY / step), round((end - history.end) / step)
-    values = np.full((len(Series), width), np.nan)
-    if (
-        history.step_seconds == step
-        and history.values.shape[1:] == (width,)
-        and 0 <= passed < width
-    ):
-        values[: len(history.values), : width - passed] = history.values[:, passed:]
+    if history.step_seconds == step and history.values.shape[1:] == (width,) and passed >= 0:
+        values = _values_until(history, end)
+    else:
+        values = np.full((len(Series), width), np.nan)
     column = np.array(latest, float)
     if passed == 0:  # several short slots share a step
         column = np.where(np.isnan(values[:, -1]), column, values[:, -1])
         column += np.nan_to_num(np.array(latest, float) - column) * min(slot / step, 1.0)
     values[:, -max(round(slot / step), 1) :] = column[:, None]
     return History(end, step, values)
+
+
+def filled(own: History, other: History) -> History:
+    """With the other's steps wherever it has seen no load. On another grid, it is the other."""
+    if own.step_seconds != other.step_seconds or own.values.shape[1:] != other.values.shape[1:]:
+        return other
+    end = max(own.end, other.end)
+    values, others = _values_until(own, end), _values_until(other, end)
+    gaps = np.isnan(values) & np.isnan(values[Series.LOAD])
+    return History(end, own.step_seconds, np.where(gaps, others, values))
+
+
+def _values_until(history: History, end: float) -> Floats:
+    width = history.values.shape[1]
+    passed = min(round((end - history.end) / history.step_seconds), width)
+    values = np.full((len(Series), width), np.nan)
+    values[: len(history.values), : width - passed] = history.values[:, passed:]
+    return values
 
 
 def with_load_corrected(history: History, slot_start: float, slot: int, more_kw: float) -> History:
@@ -76,6 +92,34 @@ def usual_day(days: Floats, latest: Floats) -> Floats:
     weight = weights @ known
     mean: Floats = weights @ np.where(known, days, 0.0) / np.maximum(weight, 1e-9)
     return np.where(weight > 0, mean, latest[:, None])
+
+
+def departures(days: Floats, day: Floats) -> Floats:
+    """How far each day lay from the usual one of the others. NaN where no other was seen.
+
+    `day` is the usual day of them all, which each has drawn towards itself.
+    """
+    weights = _WEIGHTS[-days.shape[1] :]
+    weight = (weights @ (days == days))[:, None]
+    others = weight - weights[:, None]
+    apart: Floats = (days - day[:, None]) * weight / np.where(others > 1e-9, others, np.nan)
+    return apart
+
+
+def lately(history: History) -> slice:
+    """The steps over which a departure from the usual day must have held, to count as lasting."""
+    return slice(-round(_LASTING_HOURS * HOUR / history.step_seconds), None)
+
+
+def faded(now: Floats, lasting: Floats, hours: Floats, slowly: Floats | float) -> Floats:
+    """A departure from the usual day: what has lasted fades slowly, and the rest soon."""
+    return lasting * np.exp(-hours / slowly) + (now - lasting) * np.exp(-hours / _PASSING_HOURS)
+
+
+def hours_ahead(edges: Floats) -> Floats:
+    """From the middle of the first step to the middle of each."""
+    hours: Floats = (edges[1:] + edges[:-1] - edges[0] - edges[1]) / (2 * HOUR)
+    return hours
 
 
 def seen_mean(days: Floats, otherwise: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from edgectl.control.assets.jobs.headroom import Headroom, under
 from edgectl.control.policies import tuned, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.expected_prices import has_daily_shape
 from edgectl.control.policies.none import baseline_dispatch
 from edgectl.control.policies.outlook import Outlook, outlook_of
 from edgectl.control.policies.p3 import drift_plus_penalty
@@ -20,16 +21,12 @@ _BUSIEST_SHARE = 0.7
 
 def choose(situation: Situation) -> Choice:
     auto, charged = situation.site.control.v == "auto", bool(situation.tariff.charges)
-    listed = (
-        bool(len(ends := situation.snapshot.prices.ends))
-        and ends[-1] > situation.snapshot.slot_start + situation.site.control.slot_seconds
-    )
-    outlook = (
-        outlook_of(situation)
-        if charged or (auto and (listed or situation.snapshot.likely_peaks))
-        else None
-    )
-    choice = tuned.choose(situation, outlook) if auto else _algorithm_1(situation)
+    foreseen = auto and _prices_are_foreseen(situation)
+    outlook = outlook_of(situation) if charged or foreseen else None
+    if auto:
+        choice = tuned.choose(situation, outlook if foreseen else None)
+    else:
+        choice = _algorithm_1(situation)
     if charged and outlook:
         choice = _sparing_the_peaks(situation, choice, outlook)
     dispatch = choice.dispatch
@@ -37,6 +34,17 @@ def choose(situation: Situation) -> Choice:
         if event.start > situation.snapshot.time:
             dispatch = _ready_for(situation, dispatch, event)
     return choice if dispatch is choice.dispatch else choice._replace(dispatch=dispatch)
+
+
+def _prices_are_foreseen(situation: Situation) -> bool:
+    """Whether anything tells the dear hours ahead from the cheap ones."""
+    snapshot, slot = situation.snapshot, situation.site.control.slot_seconds
+    next_slot = snapshot.slot_start + slot, snapshot.slot_start + 2 * slot
+    return (
+        snapshot.prices.mean(*next_slot) is not None
+        or bool(snapshot.likely_peaks)
+        or has_daily_shape(situation.state.history, situation.tariff)
+    )
 
 
 def _sparing_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -> Choice:
@@ -105,7 +113,7 @@ def _algorithm_1(situation: Situation) -> Choice:
     cheap = situation.price_per_mwh < queue.threshold_per_mwh
     reason = (
         f"The price of {situation.price_per_mwh:.2f} is {'below' if cheap else 'not below'} the "
-        f"queue's threshold of {queue.threshold_per_mwh:.2f} per MWh."
+        f"site's threshold of {queue.threshold_per_mwh:.2f} per MWh."
     )
     threshold = queue.threshold_per_mwh
     return Choice(

@@ -1,4 +1,4 @@
-"""The hours ahead for the Lyapunov step: published prices, and recent ones for the rest."""
+"""The hours ahead for the Lyapunov step: published prices, and expected ones for the rest."""
 
 import math
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from edgectl.control.estimation.history import (
     usual_day,
 )
 from edgectl.control.policies.choice import Situation
+from edgectl.control.policies.expected_prices import expected_prices
 from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, pace_share, standings
 from edgectl.control.safety.fleet import Fleet
 from edgectl.model.arrays import Floats, some, total
@@ -62,17 +63,8 @@ def outlook_of(situation: Situation) -> Outlook:
         snapshot.slot_start + slot - situation.fleet.hours * HOUR, snapshot.slot_start, slot, _HOURS
     )
     ahead = (edges - edges[0]) / HOUR
-    hours, market = ahead[1:] - ahead[:-1], snapshot.prices.means(edges)
-    market[0] = snapshot.price_per_mwh
-    unknown = market != market
-    first = int(unknown.argmax()) or len(hours)
-    if first < len(hours):
-        recent = recent_at(history, Series.PRICE, edges[:-1])
-        day_before = np.interp(ahead[:-1] - 24, ahead[:first], market[:first], math.nan, math.nan)
-        both = (np.fmax(recent, day_before) + np.fmin(recent, day_before)) / 2
-        market = np.where(
-            unknown, np.where(both == both, both, total(market[:first]) / first), market
-        )
+    hours = ahead[1:] - ahead[:-1]
+    market, first = _market_prices(situation, edges, ahead)
     price = situation.tariff.paid_per_mwh(market, edges, snapshot.likely_peaks)
     price[0] = situation.price_per_mwh
     sunny = snapshot.solar and some(history.values[Series.FIXED] < 0)
@@ -88,6 +80,27 @@ def outlook_of(situation: Situation) -> Outlook:
     caps = _caps(situation, edges, hours, fixed_kw, pace_kw)
     usual = UsualImport(fixed_kw, pace_kw, *caps)
     return Outlook(float(edges[0]), ahead, hours, price, float(ahead[first]), usual)
+
+
+def _market_prices(situation: Situation, edges: Floats, ahead: Floats) -> tuple[Floats, int]:
+    """Each step's price, and how many steps are published.
+
+    The end of a published list is filled from the same hours of that list and of recent days.
+    """
+    snapshot, history = situation.snapshot, situation.state.history
+    market = snapshot.prices.means(edges)
+    market[0] = snapshot.price_per_mwh
+    unknown = market != market
+    if not some(unknown):
+        return market, len(market)
+    first = int(unknown.argmax())
+    if first == 1:
+        return expected_prices(history, edges, snapshot.prices, market[0])
+    recent = recent_at(history, Series.PRICE, edges[:-1])
+    day_before = np.interp(ahead[:-1] - 24, ahead[:first], market[:first], math.nan, math.nan)
+    both = (np.fmax(recent, day_before) + np.fmin(recent, day_before)) / 2
+    guess = np.where(both == both, both, total(market[:first]) / first)
+    return np.where(unknown, guess, market), first
 
 
 def _caps(

@@ -15,7 +15,7 @@ from edgectl.model.arrays import Flags, Floats, total
 from edgectl.model.state import History
 from edgectl.model.times import DAY, HOUR
 
-_KEPT_DAYS = 35
+KEPT_DAYS = 35
 _LIKELY_DAYS = 2.0  # a peak is likely if this many of the period's remaining days should reach it
 _PACE_SHARE = 0.9  # jobs can be spread flatter than each evenly up to its own deadline
 _CLOSE_KW = 0.5
@@ -119,7 +119,7 @@ def with_last_day(
             0.0,
             daily=True,
         )
-        found[charge.name] = (*caps_kw.get(charge.name, ()), cap_kw)[-_KEPT_DAYS:]
+        found[charge.name] = (*caps_kw.get(charge.name, ()), cap_kw)[-KEPT_DAYS:]
     return found
 
 

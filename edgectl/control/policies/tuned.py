@@ -1,7 +1,7 @@
 """The self-tuning Lyapunov step: a queue for each room, job and battery.
 
-It is closed-form, with no solver and no forecast of prices. Each asset takes energy while the price
-is below its own threshold. That comes from the published prices, or else from recent ones.
+It is closed-form, with no solver. Each asset takes energy while the price is below its own
+threshold. That comes from the prices ahead, published or usual, or else from recent ones' ranks.
 """
 
 import numpy as np
@@ -60,14 +60,9 @@ def room_rule(rooms: Rooms, day: PriceDistribution, price_per_mwh: float) -> tup
 
 
 def choose(situation: Situation, outlook: Outlook | None) -> Choice:
-    fleet, price = situation.fleet, _marginal_price(situation)
-    # A likely peak lies far above any recent price, so it is met by its window in any market.
-    if outlook and (
-        outlook.published_hours > fleet.hours + 1e-6 or situation.snapshot.likely_peaks
-    ):
-        choice = _by_windows(situation, outlook, price)
-    else:
-        choice = _by_ranks(situation, price)
+    """With no outlook, the hours ahead are taken to be like any of the recent ones."""
+    price = _marginal_price(situation)
+    choice = _by_windows(situation, outlook, price) if outlook else _by_ranks(situation, price)
     return choice._replace(dispatch=_using_spare_solar(situation, choice.dispatch))
 
 
@@ -97,10 +92,12 @@ def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
             batteries, outlook, situation.prices, sold
         )
     rank = soon.rank(price)
+    source = f"of which {min(outlook.published_hours, 24):.0f} hours are published"
+    if outlook.published_hours <= outlook.edges[1]:
+        source = "as recent days lead one to expect them"
     reason = (
-        f"The price of {price:.2f} per MWh is above {rank:.0%} of the coming day's, of which "
-        f"{min(outlook.published_hours, 24):.0f} hours are published. A job runs if too few "
-        "cheaper hours lie before its deadline."
+        f"The price of {price:.2f} per MWh is above {rank:.0%} of the coming day's, {source}. "
+        "A job runs if too few cheaper hours lie before its deadline."
     )
     return Choice(
         "lyapunov",

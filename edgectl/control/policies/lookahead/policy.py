@@ -173,7 +173,11 @@ def _add_demand_charges(
         _BURST_SIZE
         * max(busiest_kw - expected.arrivals_kw, 0.0)
         * np.minimum(ahead / _BURST_BUILDS_HOURS, 1.0),
-        _SCATTERS * expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS),
+        _SCATTERS
+        * np.hypot(
+            expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS),
+            expected.noise_kw * (ahead > 0),
+        ),
     )
     swing_kw, columns = _swing_kw(situation, expected), dict[str, tuple[int, bool]]()
     fleet, day = situation.fleet, edges[1:] > edges[-1] - DAY
