@@ -17,7 +17,7 @@ from edgectl.control.tariff.rates import tariff_of
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import Floats, total
-from edgectl.model.decision import Limit
+from edgectl.model.decision import Limit, Policy
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.times import DAY, HOUR, Instant
@@ -131,17 +131,36 @@ def run_policy(
     events: tuple[Event, ...] = (),
 ) -> Outcome:
     """`jobs` has been through `align_jobs`."""
+    site = _in_control(site, policy)
+    replay = Replay(site, trace, jobs, events)
+    _run_through(site, trace, replay, progress)
+    return settle(site, trace, jobs, policy, replay.operation())
+
+
+def watched(site: Site, trace: Trace, jobs: JobList) -> State:
+    """The state of a controller that has seen the trace go by, and moved nothing."""
+    site = _in_control(site, Policy.NONE.value)
+    return _run_through(site, trace, Replay(site, trace, jobs, ()), None)
+
+
+def _in_control(site: Site, policy: str) -> Site:
     control = site.control.model_copy(update={"policy": policy, "shadow": False})
-    site = site.model_copy(update={"control": control})
-    replay, clock = Replay(site, trace, jobs, events), ManualClock(float(trace.starts[0]))
-    cycle = Cycle(site, clock, replay, SlotLog(site, NoStore()), State(), exact=True)
+    return site.model_copy(update={"control": control})
+
+
+def _run_through(
+    site: Site, trace: Trace, replay: Replay, progress: Callable[[int], None] | None
+) -> State:
+    clock = ManualClock(float(trace.starts[0]))
+    state = State(history=trace.lesson.history, daily_caps_kw=trace.lesson.daily_caps_kw)
+    cycle = Cycle(site, clock, replay, SlotLog(site, NoStore()), state, exact=True)
     for done, start in enumerate(trace.starts.tolist(), 1):
         clock.time = start
         if not cycle.step() or cycle.failure:
             raise RuntimeError(cycle.failure or f"slot {done} was not decided")
         if progress:
             progress(done)
-    return settle(site, trace, jobs, policy, replay.operation())
+    return cycle.state
 
 
 def uncontrolled_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[Floats, Backlog]:

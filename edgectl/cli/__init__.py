@@ -11,6 +11,7 @@ from edgectl.cli import (
     demo,
     first_steps,
     history,
+    learn,
     orders,
     run,
     schemas,
@@ -28,7 +29,8 @@ def application() -> typer.Typer:
     for command in (
         *(demo.demo, demo.simulate, first_steps.init, first_steps.inspect),
         *(commissioning.check, bridges.prices, backtest.backtest),
-        *(commissioning.doctor, commissioning.fit, run.run, run.fallback, run.backup, run.rewind),
+        *(commissioning.doctor, commissioning.fit, learn.learn),
+        *(run.run, run.fallback, run.backup, run.rewind),
         *(history.status, history.explain, history.export),
         *(orders.pause, orders.resume, orders.event, orders.cancel, orders.peak, orders.step_test),
         *(backtest.paper, schemas.schemas),

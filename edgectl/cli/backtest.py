@@ -1,15 +1,14 @@
 """`edgectl backtest` and `paper`: what the policies save, on a recording and in the paper."""
 
-from dataclasses import replace
-from itertools import chain
+import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from edgectl.cli import options
 from edgectl.cli.options import ConfigOption
-from edgectl.importers.spelling import Kind, Spelling
+from edgectl.importers.spelling import Spelling
 from edgectl.model.decision import Policy
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, span
@@ -18,26 +17,23 @@ if TYPE_CHECKING:
     from edgectl.backtest.report.comparison import Comparison
 
 
-def _files(words: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"{words} May be repeated.", show_default=False)
-
-
 def backtest(
     config: ConfigOption,
-    meter: Annotated[list[Path] | None, _files("The whole site's import.")] = None,
-    prices: Annotated[list[Path] | None, _files("A market's prices.")] = None,
-    solar: Annotated[list[Path] | None, _files("The solar output.")] = None,
-    weather: Annotated[list[Path] | None, _files("The outdoor temperature.")] = None,
-    trace: Annotated[list[Path] | None, _files("A recording in edgectl's own columns.")] = None,
-    jobs: Annotated[list[Path] | None, _files("A job list, sacct -P, or a .swf file.")] = None,
+    meter: options.MeterOption = None,
+    prices: options.PricesOption = None,
+    solar: options.SolarOption = None,
+    weather: options.WeatherOption = None,
+    trace: options.TraceOption = None,
+    jobs: options.JobsOption = None,
     delay: Annotated[
         float | None,
         typer.Option(metavar="HOURS", min=0, max=1000, help="That users of recorded jobs accept."),
     ] = None,
-    node_kw: Annotated[
-        float | None,
+    node_kw: options.NodeKwOption = None,
+    since: Annotated[
+        str | None,
         typer.Option(
-            metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."
+            metavar="TIME", help="Score from here. What comes before teaches the usual day."
         ),
     ] = None,
     add: options.AddOption = False,
@@ -69,45 +65,37 @@ def backtest(
     from edgectl.backtest.report.compare import compare, with_delays
     from edgectl.backtest.report.folder import prepare
     from edgectl.backtest.report.results import OPENINGS, write_results
+    from edgectl.backtest.teaching import scored_since
+    from edgectl.cli.site_files import Hints, SiteFiles, read_site_files
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
     from edgectl.importers.peaks import with_peaks
-    from edgectl.importers.traces import Files, read_files
     from edgectl.importers.workloads import read_workloads
+    from edgectl.monitoring.moments import read_moment
 
     if not (trace or prices or meter):
         raise InputError(
             "give a meter's export with --meter, a market's with --prices, or a --trace"
         )
-    if area and not prices:
-        raise InputError("--area chooses among the areas of an export, so it needs --prices")
     site = load_config(config)
-    usual = Spelling(None, date_order, decimal, repeated_hour, fill_gaps, counter=counter)
-    aimed = options.Aimed(timezone, stamps, sheet)
-    spelling = aimed.spelling(usual)
-    series = {
-        kind: paths or [] for kind, paths in zip(Kind, (prices, meter, solar, weather), strict=True)
-    }
-    names = ("prices", "meter", "solar", "weather")
-    wanted = {
-        kind: options.wanted_by(name, kind, column, unit)
-        for kind, name in zip(Kind, names, strict=True)
-    }
-    wanted[Kind.PRICES] = replace(wanted[Kind.PRICES], area=area)
-    leading = next(filter(None, (meter, trace, solar, prices)))
-    spellings = {
-        kind: aimed.spelling(usual, name, leading=series[kind] is leading)
-        for kind, name in zip(Kind, names, strict=True)
-    }
-    recording = read_files(site, Files(trace or [], series, wanted, add, spellings), spelling)
+    files = SiteFiles(meter=meter, prices=prices, solar=solar, weather=weather, trace=trace)
+    hints = Hints(
+        usual=Spelling(None, date_order, decimal, repeated_hour, fill_gaps, counter=counter),
+        aimed=options.Aimed(timezone, stamps, sheet),
+        area=area,
+        columns=column,
+        units=unit,
+        add=add,
+    )
+    recording, spelling = read_site_files(site, files, hints), hints.spelling
     if peaks:
         recording = with_peaks(recording, peaks, site, spelling)
     submitted = read_workloads(jobs or [], site, spelling, delay, node_kw)
+    if since:
+        start = read_moment(since, site.timezone, time.time())
+        recording = scored_since(site, recording, submitted, start)
     if out:
-        inputs = chain(
-            [config], trace or [], jobs or [], [peaks] if peaks else [], *series.values()
-        )
-        prepare(out, OPENINGS, inputs)
+        prepare(out, OPENINGS, [config, *files.paths, *(jobs or []), *([peaks] if peaks else [])])
     name, end = (
         policy.value if policy else None,
         recording.trace.starts[-1] + site.control.slot_seconds,

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import typer
@@ -30,6 +30,21 @@ OriginOption = Annotated[
     typer.Option(help="With --speed: the Unix time at which fast time and real time agree."),
 ]
 
+
+def _files(words: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"{words} May be repeated.", show_default=False)
+
+
+MeterOption = Annotated[list[Path] | None, _files("The whole site's import.")]
+PricesOption = Annotated[list[Path] | None, _files("A market's prices.")]
+SolarOption = Annotated[list[Path] | None, _files("The solar output.")]
+WeatherOption = Annotated[list[Path] | None, _files("The outdoor temperature.")]
+TraceOption = Annotated[list[Path] | None, _files("A recording in edgectl's own columns.")]
+JobsOption = Annotated[list[Path] | None, _files("A job list, sacct -P, or a .swf file.")]
+NodeKwOption = Annotated[
+    float | None,
+    typer.Option(metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."),
+]
 
 _FOR_ONE = re.compile(
     r"(?:prices|meter|solar|weather|temperature|power|ambient|it-power|setpoint)="

@@ -1,11 +1,21 @@
 """A recorded stretch of a site's life, and what one way of running the site came to over it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from edgectl.model.arrays import Flags, Floats, Indices, no_floats
 from edgectl.model.snapshot import LikelyPeak
+from edgectl.model.state import History
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    """What the site's past has taught, as the controller's state keeps it."""
+
+    history: History = field(default_factory=History)
+    daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +32,7 @@ class Trace:
     solar_swing_kw: Floats | None = None  # parts lie from its mean, where demand is billed on those
     likely_peaks: tuple[LikelyPeak, ...] = ()  # as they were announced
     billed_peaks: tuple[LikelyPeak, ...] = ()  # the same, as certain where it is known how it went
+    lesson: Lesson = field(default_factory=Lesson)  # from before the first slot
 
 
 @dataclass(frozen=True, slots=True)

@@ -47,7 +47,7 @@ def test_every_decision_names_its_price_thresholds_and_limits(decisions, config)
     [
         ('policy = "lookahead"', "The plan, not that threshold, decided"),
         ('policy = "none"', "Left at its baseline"),
-        ("v = 300", "the queue's threshold"),
+        ("v = 300", "below the site's threshold of"),
         ("shadow = true", "Shadow mode: nothing was sent"),
     ],
 )
@@ -57,6 +57,14 @@ def test_each_way_of_deciding_is_explained(tmp_path, control, said):
     assert said in words(decision, config)
     payload = explanation_payload(SlotRecord(1, decision, None), load_config(config))
     assert len(json.loads(json.dumps(payload, allow_nan=False))["zones"]) == 3
+
+
+def test_the_queues_theory_is_in_the_detail_and_not_in_the_reasons(config):
+    decision = simulate(config, days=0.1)[0][-1]
+    assert not any("Theorem" in reason or "queue" in reason for reason in decision.reasons)
+    text = words(replace(decision, queue=replace(decision.queue, correction_kwh=-12.0)), config)
+    assert "The projection, not Theorem 1, keeps" in text
+    assert "held -12.0 kWh against the last decision's expectation" in text
 
 
 def test_a_fallback_gives_its_cause(config):
