@@ -28,6 +28,7 @@ from edgectl.model.prices import PriceCurve
 from edgectl.model.state import History
 from edgectl.model.times import DAY
 
+_BUSY_CARRIES_OVER = 0.5  # of what the last day's arrivals lay above the mean
 _FADE_HOURS = np.array([[12.0], [3.0], [24.0]])  # load, solar, ambient
 
 
@@ -55,7 +56,6 @@ def _mean_of_known(rows: Floats) -> Floats:
 
 def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -> Forecast:
     """`now` holds the present price, load, solar and ambient temperature."""
-    width = round(DAY / history.step_seconds)
     days = by_day(history)
     ahead_hours = hours_ahead(edges)
     price, published = expected_prices(history, edges, prices, now[Series.PRICE])
@@ -76,9 +76,7 @@ def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -
     load_kw, solar_kw, ambient_c = expected
     daylight = (usual[1] > 1e-6) | (ahead_hours == 0)
 
-    arrivals = history.values[Series.ARRIVALS : Series.FIXED]
-    watched = arrivals[0] == arrivals[0]
-    arrived, windows = (arrivals[:, watched].sum(1) / max(watched.sum(), width)).tolist()
+    arrivals_kw, window_hours = _arrivals(history)
     sun_variance = over_steps(usual_day(strays[1:2] ** 2, np.zeros(1)), history, edges)[0]
     return Forecast(
         price,
@@ -86,9 +84,21 @@ def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -
         np.maximum(load_kw, 0.0),
         np.maximum(solar_kw, 0.0) * daylight,
         ambient_c - now[Series.AMBIENT],
-        arrived,
-        windows / arrived if arrived > 0 else 0.0,
+        arrivals_kw,
+        window_hours,
         over_steps(usual_day(days[Series.SWING :], np.zeros(1)), history, edges)[0],
         np.sqrt(drift_variance(strays[0], stand_in[0], noise) + sun_variance),
         math.hypot(noise.size_kw, swing_scatter_kw(history)),
     )
+
+
+def _arrivals(history: History) -> tuple[float, float]:
+    """The pace at which work will arrive, and its mean window. Busy days come in spells."""
+    width = round(DAY / history.step_seconds)
+    arrivals = history.values[Series.ARRIVALS : Series.FIXED]
+    watched = arrivals[0] == arrivals[0]
+    mean_kw, windows = (arrivals[:, watched].sum(1) / max(watched.sum(), width)).tolist()
+    if mean_kw <= 0:
+        return 0.0, 0.0
+    last_day_kw = float(np.nansum(arrivals[0, -width:])) / width
+    return mean_kw + _BUSY_CARRIES_OVER * max(last_day_kw - mean_kw, 0.0), windows / mean_kw

@@ -10,8 +10,10 @@ from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SiteProgram
 from edgectl.control.policies import lyapunov, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.lookahead.bursts import Risk, risk_of
 from edgectl.control.policies.lookahead.forecast import Forecast, forecast
-from edgectl.control.policies.peaks import BatteryPool, lowest_cap_kw, standings
+from edgectl.control.policies.lookahead.noise import SIGMAS
+from edgectl.control.policies.peaks import BatteryPool, Standing, lowest_cap_kw, standings
 from edgectl.control.safety.fleet import mean_ambient_c, steady_kw
 from edgectl.control.safety.limits import covering_limit_kw, mean_limit_kw
 from edgectl.control.safety.projection import Dispatch
@@ -22,14 +24,10 @@ from edgectl.model.times import DAY, HOUR
 
 _HOURS, _PEAK_HOURS = 36, 48  # spreading work under a peak takes a longer view than a price does
 _SOONER = 1e-3  # per MWh and hour: of two equal prices the earlier is the safer
-_BURST_WEIGHT = 0.25
-_BURST_SIZE = 0.3  # of the gap between the busiest pace of arrivals and the usual one
-_SCATTERS, _SCATTER_BUILDS_HOURS = 2.5, 2.0
-_BURST_BUILDS_HOURS = 14.0
+_HIGH_LOAD_WEIGHT = 0.25
+_SCATTER_BUILDS_HOURS = 2.0
 _CAUTION = 5.0  # how many times its share of the charge the horizon bears
-WAITING_COST = 0.06  # per MWh and hour, for each unit of the charge per kW
-_HOLDING_WORTH = 0.08  # of stored energy, likewise
-_SHARE_OF_LAST_PEAK = 0.9  # is taken as likely; below 1, so that peaks can come down
+_SHARE_OF_LAST_PEAK = 0.97  # is taken as likely; below 1, so that peaks can come down
 
 
 def choose(situation: Situation) -> Choice:
@@ -56,15 +54,16 @@ def choose(situation: Situation) -> Choice:
             return _plan(situation, edges, expected, seconds - failure.seconds, elastic=True)
     except Unsolved as failure:
         choice = lyapunov.choose(situation)
-        reason = f"No plan was found ({failure}), so the Lyapunov step decided. {choice.reason}"
-        return choice._replace(reason=reason)
+        cause = f"No plan was found ({failure}), so the simpler policy, lyapunov, decided."
+        return choice._replace(reason=f"{cause} {choice.reason}")
 
 
 def _plan(
     situation: Situation, edges: Floats, expected: Forecast, seconds: float, elastic: bool
 ) -> Choice:
     fleet, price = situation.fleet, situation.price_per_mwh
-    horizon = _horizon(situation, edges, expected)
+    charges = standings(situation, edges, _SHARE_OF_LAST_PEAK) if situation.tariff.charges else []
+    horizon = _horizon(situation, edges, expected, charges)
     program = SiteProgram(horizon, elastic)
     plan_solar(program)
     program.add_cluster(situation.site.cluster_kw)
@@ -73,7 +72,7 @@ def _plan(
     readers.insert(0, fleet.jobs.plan(program))
     _add_limits(program, situation, edges)
     tariff, sold = situation.tariff, None
-    peaks = _add_demand_charges(program, situation, edges, expected) if tariff.charges else {}
+    peaks = _add_demand_charges(program, situation, expected, charges) if charges else {}
     if tariff.export_limit_kw:
         sold = program.add_export(
             tariff.export_limit_kw, tariff.export_per_mwh(expected.price_per_mwh, edges)
@@ -121,13 +120,16 @@ def _fixed_kw(situation: Situation, expected: Forecast) -> Floats:
     return rooms_kw + expected.load_kw - expected.solar_kw + _swing_kw(situation, expected)
 
 
-def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon:
+def _horizon(
+    situation: Situation, edges: Floats, expected: Forecast, charges: list[Standing]
+) -> Horizon:
     price = situation.tariff.paid_per_mwh(
         expected.price_per_mwh, edges, situation.snapshot.likely_peaks
     )
     price[0] = situation.price_per_mwh
-    period = situation.tariff.period_of(situation.snapshot.slot_start)
-    per_kw = sum(situation.tariff.per_kw(each, period) for each in situation.tariff.charges)
+    risk = Risk()
+    if charges:
+        risk = risk_of(situation.fleet, charges, edges, _fixed_kw(situation, expected))
     return Horizon(
         edges,
         (edges[1:] - edges[:-1]) / HOUR,
@@ -137,10 +139,10 @@ def _horizon(situation: Situation, edges: Floats, expected: Forecast) -> Horizon
         expected.load_kw - situation.fleet.load_kw,
         expected.ambient_change_c,
         PriceDistribution.of(price[edges[1:] > edges[-1] - DAY]),
-        _SOONER + WAITING_COST * per_kw,
+        _SOONER + risk.waiting_cost,
         expected.arrivals_kw if situation.site.jobs else 0.0,
         expected.arrival_window_hours,
-        _HOLDING_WORTH * per_kw,
+        risk.holding_worth,
     )
 
 
@@ -161,39 +163,32 @@ def _add_limits(program: SiteProgram, situation: Situation, edges: Floats) -> No
 
 
 def _add_demand_charges(
-    program: SiteProgram, situation: Situation, edges: Floats, expected: Forecast
+    program: SiteProgram, situation: Situation, expected: Forecast, charges: list[Standing]
 ) -> dict[str, tuple[int, bool]]:
     """For each charge, the column of this period's peak, and whether it counts in this slot.
 
-    A peak is often set by a burst of jobs that no forecast saw. So the plan also pays, at a lower
-    weight, for the peak that such a burst would make of it, and a little for work that waits.
+    A period's peak is set on a day that runs above its forecast. So the plan also pays, at a lower
+    weight, for the peak that a high load would make of it.
     """
-    ahead, busiest_kw = (edges[:-1] - edges[0]) / HOUR, situation.fleet.jobs.ledger.busiest_kw
-    burst_kw = np.hypot(
-        _BURST_SIZE
-        * max(busiest_kw - expected.arrivals_kw, 0.0)
-        * np.minimum(ahead / _BURST_BUILDS_HOURS, 1.0),
-        _SCATTERS
-        * np.hypot(
-            expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS),
-            expected.noise_kw * (ahead > 0),
-        ),
-    )
+    edges = program.horizon.edges
+    ahead = (edges[:-1] - edges[0]) / HOUR
+    drift_kw = expected.scatter_kw * -np.expm1(-ahead / _SCATTER_BUILDS_HOURS)
+    higher_kw = SIGMAS * np.hypot(drift_kw, expected.noise_kw * (ahead > 0))
     swing_kw, columns = _swing_kw(situation, expected), dict[str, tuple[int, bool]]()
     fleet, day = situation.fleet, edges[1:] > edges[-1] - DAY
     storage, hours = BatteryPool.of(fleet.batteries), program.horizon.hours[day]
     fixed_kw = _fixed_kw(situation, expected)[day]
-    for each in standings(situation, edges, _SHARE_OF_LAST_PEAK):
+    for each in charges:
         # A higher peak serves the whole rest of its period, and the horizon is only a part of that.
         per_kw = each.per_kw * min(_CAUTION * (edges[-1] - edges[0]) / each.seconds, 1.0)
         # A peak that the batteries could not hold day after day is not worth emptying them for.
         paid_kw = lowest_cap_kw(
             storage, fixed_kw, hours, each.steps[day], math.inf, each.paid_kw, daily=True
         )
-        weight, step = _BURST_WEIGHT * bool(burst_kw[-1]), np.flatnonzero(each.steps)
-        for share, headroom_kw in ((weight, swing_kw + burst_kw), (1 - weight, swing_kw))[
-            not weight :
-        ]:
+        step, cases = np.flatnonzero(each.steps), [(1.0, swing_kw)]
+        if some(higher_kw > 0):
+            cases = [(_HIGH_LOAD_WEIGHT, swing_kw + higher_kw), (1 - _HIGH_LOAD_WEIGHT, swing_kw)]
+        for share, headroom_kw in cases:
             peak = program.add_peaks(np.array([paid_kw]), np.array([per_kw * share]))
             program.hold_under(peak, step, headroom_kw[step])
         if len(step):
