@@ -4,12 +4,26 @@ import numpy as np
 import pytest
 
 from edgectl.backtest.optimum import run_optimum
-from edgectl.backtest.run import run_policy
+from edgectl.backtest.run import run_policy, watched
 from edgectl.control.estimation.history import MOST_STEPS, edges_from
+from edgectl.control.policies.lookahead.bursts import risk_of
+from edgectl.control.policies.lookahead.forecast import forecast
+from edgectl.control.policies.peaks import Standing
+from edgectl.control.safety.fleet import fleet_for_decision
 from edgectl.control.state import State
 from edgectl.control.step import decide
 from edgectl.model.prices import PriceCurve
-from tests.support.cases import BATTERY, HOUR, MONDAY, generated, jobs_of, site_of, snapshot_of
+from edgectl.model.trace import JobList
+from tests.support.cases import (
+    BATTERY,
+    HOUR,
+    MONDAY,
+    generated,
+    jobs_of,
+    site_of,
+    snapshot_of,
+    trace_of,
+)
 
 LOOKAHEAD = {"policy": "lookahead"}
 
@@ -82,3 +96,32 @@ def test_with_published_prices_it_comes_close_to_the_optimum(slot):
     trace, jobs = generated(site, 5)
     idle, planned = (run_policy(site, trace, jobs, name).cost for name in ("none", "lookahead"))
     assert 0.93 < (idle - planned) / (idle - run_optimum(site, trace, jobs).cost) <= 1
+
+
+def watched_load(load_kw):
+    site = site_of(zone=[], solar=None, jobs=None)
+    return watched(site, trace_of([50] * len(load_kw), load=load_kw), JobList()).history
+
+
+@pytest.mark.parametrize(("jump_kw", "least_kw", "most_kw"), [(100, -50, 50), (600, 200, 600)])
+def test_a_blip_of_a_noisy_load_is_not_carried_on_but_a_leap_is(jump_kw, least_kw, most_kw):
+    load_kw = np.append(
+        1000 + 50 * (-1.0) ** (np.arange(120) + np.arange(120) // 24), 1000 + jump_kw
+    )
+    edges = edges_from(MONDAY + 120 * HOUR, MONDAY + 120 * HOUR, 3600, 36)
+    now = np.array([50, load_kw[-1], 0, 0])
+    expected = forecast(watched_load(load_kw), edges, PriceCurve(), now)
+    assert least_kw < expected.load_kw[1] - 1000 < most_kw
+
+
+def test_owing_work_costs_only_while_a_burst_would_not_fit_under_the_paid_peak():
+    site = site_of(zone=[], solar=None, battery=[BATTERY])
+    snapshot = snapshot_of(site, jobs=jobs_of(("a", 10, 500, 3000)))
+    fleet = fleet_for_decision(snapshot, site, State(), 1.0)
+    edges, always = MONDAY + HOUR * np.arange(49), np.ones(48, bool)
+    tight, near, ample = (
+        risk_of(fleet, [Standing(None, always, 10, paid_kw, 1e6)], edges, np.full(48, 1000.0))
+        for paid_kw in (1000, 1300, 1500)
+    )
+    assert tight.waiting_cost > near.waiting_cost > 0 < near.holding_worth
+    assert ample == (0, 0)

@@ -48,12 +48,6 @@ class Forecast:
     noise_kw: float  # the same, from one interval to the next
 
 
-def _mean_of_known(rows: Floats) -> Floats:
-    known = rows == rows
-    means: Floats = np.where(known, rows, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return means
-
-
 def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -> Forecast:
     """`now` holds the present price, load, solar and ambient temperature."""
     days = by_day(history)
@@ -64,13 +58,13 @@ def forecast(history: History, edges: Floats, prices: PriceCurve, now: Floats) -
     stand_in = seen_mean(days[weather], now[weather])
     day = usual_day(days[weather], stand_in)
     usual, strays = over_steps(day, history, edges), departures(days[weather], day)
-    today = strays[:, -1]
-    today = np.where(today == today, today, days[weather, -1] - stand_in[:, None])
-    today[:, -1] = np.nan_to_num(today[:, -1] + now[weather] - days[weather, -1, -1])
+    # With no other day to hold it against, a rise may be the hour's own, and is not carried on.
+    today = np.nan_to_num(strays[:, -1])
+    today[:, -1] += np.nan_to_num(now[weather] - days[weather, -1, -1])
     noise = noise_of(history)
     present = today[:, -1].copy()
     present[0] = level_kw(today[0], noise)
-    lasting = _mean_of_known(today[:, lately(history)])
+    lasting = np.median(today[:, lately(history)], axis=1)  # a short peak has not lasted
     expected = usual + faded(present[:, None], lasting[:, None], ahead_hours, _FADE_HOURS)
     expected[:, 0] = now[weather]
     load_kw, solar_kw, ambient_c = expected

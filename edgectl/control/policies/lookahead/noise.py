@@ -42,9 +42,6 @@ def noise_of(history: History) -> Noise:
 
 def level_kw(recent_kw: Floats, noise: Noise) -> float:
     """The last value without its noise. A jump that noise cannot explain counts at once."""
-    recent_kw = recent_kw[recent_kw == recent_kw]
-    if not len(recent_kw):
-        return 0.0
     level, most_kw = float(recent_kw[0]), SIGMAS * noise.size_kw
     for kw in recent_kw.tolist():
         level += noise.gain * (kw - level)

@@ -142,7 +142,7 @@ def _horizon(
         _SOONER + risk.waiting_cost,
         expected.arrivals_kw if situation.site.jobs else 0.0,
         expected.arrival_window_hours,
-        risk.holding_worth,
+        _SOONER * bool(charges) + risk.holding_worth,
     )
 
 
