@@ -52,7 +52,7 @@ def level_kw(recent_kw: Floats, noise: Noise) -> float:
 def drift_variance(departures_kw: Floats, load_kw: float, noise: Noise) -> float:
     """Of the departures from the usual day, which have a row for each day."""
     seen_kw = departures_kw[departures_kw == departures_kw]
-    unseen = max(departures_kw.shape[1] - len(seen_kw), 0)
+    unseen: int = max(departures_kw.shape[1] - len(seen_kw), 0)
     squares = float(seen_kw @ seen_kw) + unseen * (_UNSEEN_SCATTER * load_kw) ** 2
     return max(squares / (len(seen_kw) + unseen) - noise.size_kw**2, 0.0)
 
