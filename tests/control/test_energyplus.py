@@ -14,4 +14,4 @@ def test_control_is_safe_gentle_no_dearer_than_a_fixed_setpoint_and_honest(case)
         assert (result.alarms, result.furthest_c <= 2.05) == ({}, True), result
         assert result.supply_swing_c <= 5, result
         assert result.saved >= result.saved_by_fixed - 0.0005, result
-        assert result.claimed == pytest.approx(result.saved, rel=0.25, abs=0.004), result
+        assert result.saved / 2 <= result.claimed <= 1.1 * result.saved + 0.001, result

@@ -17,6 +17,7 @@ from edgectl.model.times import HOUR
 
 _NOISE = 0.01  # of the capacity: the step of a coarse reading
 _METERING_ERROR = 0.04  # of a converter's power, and of a margin between two prices
+_UNTRIED_ERROR = 0.18  # of that margin, where its losses are only stated
 
 
 def _unread(snapshot: Snapshot, site: Site) -> list[str]:
@@ -46,7 +47,7 @@ def _moves(
                 ordered_kw=known.sent_kw,
                 owed_kwh=owed_kwh - gain_kwh(battery, power_kw, hours) + lost_kwh,
                 avoided_kwh=rebought_kwh - power_kw * hours,
-                error=_METERING_ERROR,
+                error=_UNTRIED_ERROR if at.control.shadow else _METERING_ERROR,
                 spared_kwh=-rebought_kwh,
                 wear_cost=max(-power_kw, 0.0) * hours * battery.wear_cost_per_mwh / 1000,
             )

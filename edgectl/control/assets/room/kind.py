@@ -73,7 +73,7 @@ def _level_errors(memory: RoomsMemory, zones: Zones) -> Floats:
     for name, refit in memory.refits.items():
         if refit.error_kw_per_c is not None and refit.kw_per_c:
             errors[zones.row[name]] = refit.error_kw_per_c / abs(refit.kw_per_c)
-    return np.minimum(np.hypot(errors, _WEATHER_ERROR), _MOST_ERROR)
+    return within(errors, _WEATHER_ERROR, _MOST_ERROR)
 
 
 def _alarms(memory: RoomsMemory, snapshot: Snapshot, site: Site) -> Iterator[Alarm]:
