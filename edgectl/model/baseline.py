@@ -7,6 +7,7 @@ import numpy as np
 
 from edgectl.model import record
 from edgectl.model.arrays import Floats, no_floats
+from edgectl.model.saving import Saving
 
 
 @record
@@ -43,9 +44,22 @@ class MeterResponse:
 
 
 @record
+class PeakSaving:
+    """On one billing period's demand charges."""
+
+    period: str = ""
+    booked: Saving = field(default_factory=Saving)
+    unseen_kw: Mapping[str, float] = field(default_factory=dict)  # by charge: what a gap may hide
+    read_at: float | None = None  # these three: the meter's last reading, and that with no control
+    read_kw: float = 0.0
+    baseline_kw: float = 0.0
+
+
+@record
 class SiteBaseline:
     timeline: BaselineTimeline = field(default_factory=BaselineTimeline)
     response: MeterResponse = field(default_factory=MeterResponse)
+    peaks: PeakSaving = field(default_factory=PeakSaving)
     # These three are for the present, and so count on work that has yet to run.
     import_kw: float | None = None
     shed_kw: Mapping[str, float] = field(default_factory=dict)  # by asset

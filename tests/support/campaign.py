@@ -284,14 +284,9 @@ def findings(drawn, run):
 
 
 def _new_peak(drawn, result):
-    """A reserve that has been raised is refilled within a day, whatever that does to the peak."""
     site, peak_kw = drawn.config, result.controlled.peak_kw
     free_kw = max([result.uncontrolled.peak_kw, *(peak.kw for peak in site.market.past_peak)])
-    refill_kw = 0.0
-    if isinstance(drawn.fault, Restart) and drawn.fault.change == "reserve":
-        batteries = drawn.fault.changed(site).batteries
-        refill_kw = sum(b.reserve_kwh / b.charge_efficiency / b.refill_hours for b in batteries)
-    if peak_kw > free_kw * (1 + PEAK_SHARE) + refill_kw:
+    if peak_kw > free_kw * (1 + PEAK_SHARE):
         yield f"the billed peak was {peak_kw / free_kw - 1:.1%} above what was free"
 
 

@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 from edgectl.control.accounting import timeline as past
 from edgectl.control.accounting.meter_response import gain_and_error, with_sample
-from edgectl.control.assets.contract import Move
+from edgectl.control.assets.contract import EarlierUse, Move
+from edgectl.control.assets.jobs.replay import LONGEST_DELAY_SECONDS
 from edgectl.control.assets.room.zones import zones_of
+from edgectl.control.estimation.filters import clamp
 from edgectl.control.estimation.meter import Meter
 from edgectl.control.estimation.moment import Moment
 from edgectl.control.tariff.demand import variance_rate
 from edgectl.control.tariff.rates import cost_of, tariff_of
+from edgectl.model import replace
 from edgectl.model.arrays import total
 from edgectl.model.baseline import MeterResponse, SiteBaseline
 from edgectl.model.feedback import Position
@@ -24,6 +27,7 @@ from edgectl.model.snapshot import JOBS, METER, SOLAR, Snapshot
 from edgectl.model.times import HOUR
 
 _FLAT = Position()
+_FRESH_SECONDS = 60.0
 _COOLING_ERROR = 0.3  # of the cooling that moves with the jobs, which only the zones' keys give
 _SOLAR_ERROR = 0.1  # of what an inverter says that it could make
 
@@ -60,46 +64,68 @@ def settled(
     at: Moment,
 ) -> Settled:
     """With the time since the last tick. `prices` are those of import and of export."""
-    if not at.seconds:
-        return Settled(baseline, positions, 0.0, {})
     tariff, hours = tariff_of(at.site), at.seconds / HOUR
+    use = next((move.earlier for move in moves if move.earlier), None)
+    since = at.now - at.seconds
+    timeline = past.covering(baseline.timeline, tariff, _oldest(baseline, use, since, at), at.now)
+    if not hours:
+        timeline = past.with_gap_priced(timeline, tariff, snapshot.prices, prices[0])
+        baseline, saved = _with_late_work(replace(baseline, timeline=timeline), use, at)
+        return Settled(baseline, positions, 0.0, saved)
+
     bill = _Bill(*prices, floor_kwh=-tariff.export_limit_kw * hours)
     import_kw = _unmetered_kw(snapshot, moves) if meter.import_kw is None else meter.import_kw
     bought_kwh = max(import_kw * hours, bill.floor_kwh)
     sunny_kwh = bought_kwh - sum(move.unused_kw for move in moves) * hours
-    response = _with_response(baseline.response, meter, snapshot, moves, at)
-    scale, jobs_error = _job_scale(response, at)
-    use = next((move.earlier for move in moves if move.earlier), None)
-    late_kwh = use.late_kw * scale * hours if use else 0.0
-
     shed_kw = {move.asset: (move.avoided_kwh + move.spared_kwh) / hours for move in moves}
-    more_kwh = sum(shed_kw.values()) * hours - late_kwh
-    per_kwh = bill.per_kwh(sunny_kwh, more_kwh)
-    positions, savings = _closed(positions, moves, per_kwh)
-    savings[Cause.SOLAR] = Saving.of(bill.of(sunny_kwh) - bill.of(bought_kwh), _SOLAR_ERROR)
+    more_kwh = sum(shed_kw.values()) * hours
+    positions, savings = _closed(positions, moves, bill.per_kwh(sunny_kwh, more_kwh))
+    if (solar := bill.of(sunny_kwh) - bill.of(bought_kwh)) != 0:
+        savings[Cause.SOLAR] = Saving.of(solar, _SOLAR_ERROR)
 
-    since = at.now - at.seconds
-    oldest = min(since, float(use.waiting_since.min(initial=since)), use.edges[0]) if use else since
-    timeline = past.covering(baseline.timeline, tariff, oldest, at.now)
     variance = variance_rate(meter) * at.seconds
-    timeline = past.with_tick(timeline, since, at.now, sunny_kwh + more_kwh, variance, prices)
-    waiting_cost = baseline.waiting_cost
+    baseline = replace(
+        baseline,
+        timeline=past.with_tick(timeline, since, at.now, sunny_kwh + more_kwh, variance, prices),
+        response=_with_response(baseline.response, meter, snapshot, moves, at),
+    )
+    baseline, saved = _with_late_work(baseline, use, at)
     if use:
-        limit_kw = tariff.export_limit_kw
-        timeline, then_cost = past.with_earlier_use(timeline, use, scale, limit_kw, at.now)
-        savings[Cause.JOBS] = Saving.of(then_cost - late_kwh * per_kwh, jobs_error)
-        waiting_cost = past.waiting_cost(timeline, use) * scale
         on_time_kw = next(move.drawn_kw for move in moves if move.earlier) - use.late_kw
         expected_kw = min(use.expected_kw, max(at.site.cluster_kw - on_time_kw, 0.0))
-        shed_kw[JOBS] = (expected_kw - use.late_kw) * scale
+        shed_kw[JOBS] = (expected_kw - use.late_kw) * _job_scale(baseline.response, at)[0]
     baseline_kw = max(sunny_kwh + sum(shed_kw.values()) * hours, bill.floor_kwh) / hours
     shed_kw.pop(SOLAR, None)
     return Settled(
-        SiteBaseline(timeline, response, baseline_kw, shed_kw, waiting_cost),
+        replace(baseline, import_kw=baseline_kw, shed_kw=shed_kw),
         positions,
         cost=bill.of(bought_kwh) + sum(move.wear_cost for move in moves),
-        savings={cause: saving for cause, saving in savings.items() if saving != NO_SAVING},
+        savings={**savings, **saved},
     )
+
+
+def _oldest(baseline: SiteBaseline, use: EarlierUse | None, since: float, at: Moment) -> float:
+    """From when on a demand interval may yet be given work. With no list of jobs, it stays."""
+    interval = max((each.interval_seconds for each in tariff_of(at.site).charges), default=0)
+    if use:
+        moved_to = float(use.edges[0]) if len(use.moved_kwh) else since
+        return min(float(use.waiting_since.min(initial=since)), moved_to, since) - interval
+    if not baseline.waiting_cost:
+        return since - interval
+    return clamp(baseline.timeline.start, since - 2 * LONGEST_DELAY_SECONDS, since)
+
+
+def _with_late_work(
+    baseline: SiteBaseline, use: EarlierUse | None, at: Moment
+) -> tuple[SiteBaseline, Savings]:
+    if use is None:
+        return baseline, {}
+    scale, error = _job_scale(baseline.response, at)
+    limit_kw = tariff_of(at.site).export_limit_kw
+    timeline, saved = past.with_earlier_use(baseline.timeline, use, scale, limit_kw, at.now)
+    waiting_cost = past.waiting_cost(timeline, use) * scale
+    baseline = replace(baseline, timeline=timeline, waiting_cost=waiting_cost)
+    return baseline, {Cause.JOBS: Saving.of(saved, error)} if abs(saved) > 1e-9 else {}
 
 
 def _closed(
@@ -146,7 +172,7 @@ def _with_response(
 ) -> MeterResponse:
     """Only readings of the same moment are compared."""
     age = max(snapshot.ages.get(METER, 0.0), snapshot.ages.get(JOBS, 0.0))
-    if meter.import_kw is None or snapshot.jobs is None or age > at.control.reaction_seconds:
+    if meter.import_kw is None or snapshot.jobs is None or age > _FRESH_SECONDS:
         return response
     listed_kw = total(snapshot.jobs.power_kw)
     return with_sample(response, listed_kw, meter.import_kw - _assets_kw(moves) + listed_kw, at.now)

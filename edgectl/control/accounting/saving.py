@@ -4,21 +4,19 @@ from collections.abc import Mapping
 
 from edgectl.config.site import Site
 from edgectl.control.accounting.baseline import settled
-from edgectl.control.accounting.timeline import with_peaks
+from edgectl.control.accounting.demand_charges import with_demand_charges
 from edgectl.control.assets.contract import Move
 from edgectl.control.assets.kinds import KINDS
 from edgectl.control.estimation.moment import Moment
 from edgectl.control.state import Feedback
-from edgectl.control.tariff.demand import accrued
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
 from edgectl.model.feedback import Tally
-from edgectl.model.saving import Cause, Saving, Savings, in_all, summed
+from edgectl.model.saving import Savings, in_all, summed
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
 
 _MOST_CORRECTIONS = 12
-_PEAK_ERROR = 0.15  # of the difference between two peaks, each of which rests on one interval
 
 
 def account(
@@ -45,17 +43,20 @@ def account(
         feedback.baseline, feedback.positions, feedback.meter, snapshot, moves, prices, at
     )
     feedback = replace(feedback, baseline=baseline, positions=positions)
-    if tariff.charges and at.seconds:
-        feedback, charged, spared = _with_demand_charges(feedback, at)
+    if tariff.charges:
+        feedback, charged, spared = with_demand_charges(feedback, at)
         cost, savings = cost + charged, summed(savings, spared)
 
-    tally, last_tally = _tallied(feedback, moves, cost, savings, at), feedback.last_tally
-    if tally.slot_start != snapshot.slot_start:
-        tally, last_tally = Tally(snapshot.slot_start), tally
-    if corrections:
-        distinct = tuple(dict.fromkeys((*tally.corrections, *corrections)))
-        tally = replace(tally, corrections=distinct[:_MOST_CORRECTIONS])
-    return replace(feedback, tally=tally, last_tally=last_tally)
+    if not at.seconds:  # What a break left to be booked belongs to the slot that finds it.
+        feedback = _in_slot(feedback, snapshot.slot_start)
+    feedback = replace(feedback, tally=_tallied(feedback, moves, cost, savings, at))
+    feedback = _in_slot(feedback, snapshot.slot_start)
+    if not corrections:
+        return feedback
+    distinct = tuple(dict.fromkeys((*feedback.tally.corrections, *corrections)))
+    return replace(
+        feedback, tally=replace(feedback.tally, corrections=distinct[:_MOST_CORRECTIONS])
+    )
 
 
 def balance_cost(feedback: Feedback) -> float:
@@ -65,19 +66,10 @@ def balance_cost(feedback: Feedback) -> float:
     return carried + feedback.baseline.waiting_cost
 
 
-def _with_demand_charges(feedback: Feedback, at: Moment) -> tuple[Feedback, float, Savings]:
-    """Also by how much the charges have grown, and what that saves."""
-    tariff, baseline = tariff_of(at.site), feedback.baseline_demand
-    step = feedback.baseline.timeline.step_seconds
-    if at.now // step != (at.now - at.seconds) // step:
-        baseline = with_peaks(baseline, feedback.baseline.timeline, tariff, at.now)
-    baseline, baseline_cost = accrued(baseline, tariff, at.now, at.seconds)
-    demand, cost = accrued(feedback.demand, tariff, at.now, at.seconds)
-    so_far = baseline.cost - demand.cost
-    earlier = so_far - baseline_cost + cost
-    spared = Saving.of(so_far, _PEAK_ERROR) - Saving.of(earlier, _PEAK_ERROR)
-    feedback = replace(feedback, demand=demand, baseline_demand=baseline)
-    return feedback, cost, {Cause.DEMAND_CHARGE: spared} if abs(spared.amount) > 1e-9 else {}
+def _in_slot(feedback: Feedback, slot_start: float) -> Feedback:
+    if feedback.tally.slot_start == slot_start:
+        return feedback
+    return replace(feedback, tally=Tally(slot_start), last_tally=feedback.tally)
 
 
 def _tallied(

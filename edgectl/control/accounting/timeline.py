@@ -11,6 +11,7 @@ from edgectl.model import replace
 from edgectl.model.arrays import Floats, some, total
 from edgectl.model.baseline import BaselineTimeline
 from edgectl.model.feedback import Demand, Interval
+from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
 
 _STEP_SECONDS, _FINE_STEP_SECONDS = 300, 60
@@ -19,14 +20,14 @@ _STEP_SECONDS, _FINE_STEP_SECONDS = 300, 60
 def covering(
     timeline: BaselineTimeline, tariff: Tariff, start: float, end: float
 ) -> BaselineTimeline:
-    """With just the steps of this span and of the demand intervals that it touches.
+    """With just the steps of this span.
 
     A step that was not watched has the price of the nearest one that was.
     """
     lengths = [charge.interval_seconds for charge in tariff.charges]
     step = _FINE_STEP_SECONDS if any(each % _STEP_SECONDS for each in lengths) else _STEP_SECONDS
-    first = math.floor((start - max(lengths, default=0)) / step)
-    count = math.ceil(end / step) - first
+    first = math.floor(start / step)
+    count = max(math.ceil(end / step) - first, 1)
     known = len(timeline.seconds) if timeline.step_seconds == step else 0
     if (first * step, count) == (timeline.start, known):
         return timeline
@@ -71,10 +72,22 @@ def with_tick(
     )
 
 
+def with_gap_priced(
+    timeline: BaselineTimeline, tariff: Tariff, prices: PriceCurve, now_per_mwh: float
+) -> BaselineTimeline:
+    """For the steps since it was last watched. Where no price is known, the higher end's counts."""
+    gap = np.arange(len(timeline.seconds)) > np.flatnonzero(timeline.seconds).max(initial=-1)
+    edges = _edges(timeline)
+    published = tariff.paid_per_mwh(prices.means(edges), edges)
+    guess = np.maximum(timeline.paid_per_mwh, now_per_mwh)
+    paid_per_mwh = np.where(np.isnan(published), guess, published)
+    return replace(timeline, paid_per_mwh=np.where(gap, paid_per_mwh, timeline.paid_per_mwh))
+
+
 def with_earlier_use(
     timeline: BaselineTimeline, use: EarlierUse, scale: float, export_limit_kw: float, now: float
 ) -> tuple[BaselineTimeline, float]:
-    """With work added where it would have run, and what it would have cost there.
+    """With late work moved to where it would have run, and how much more it would have cost.
 
     `scale` is the site's energy for each kWh of that work.
     """
@@ -83,11 +96,13 @@ def with_earlier_use(
     summed = np.append(0.0, use.moved_kwh.cumsum()) * scale
     edges = np.minimum(_edges(timeline), now)
     net_kwh = timeline.net_kwh + np.diff(np.interp(edges, use.edges, summed))
+    watched = timeline.seconds > np.diff(edges) / 2
     floor_kwh = -export_limit_kw * timeline.seconds / HOUR
 
     def cost(kwh: Floats) -> Floats:
         sold_kwh = np.maximum(kwh, floor_kwh)
-        return np.where(kwh > 0, kwh * timeline.paid_per_mwh, sold_kwh * timeline.sold_per_mwh)
+        buying = (kwh > 0) | ~watched
+        return np.where(buying, kwh * timeline.paid_per_mwh, sold_kwh * timeline.sold_per_mwh)
 
     return replace(timeline, net_kwh=net_kwh), total(cost(net_kwh) - cost(timeline.net_kwh)) / 1000
 

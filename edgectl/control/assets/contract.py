@@ -67,8 +67,8 @@ class Observation(NamedTuple, Generic[Memory]):
 class EarlierUse(NamedTuple):
     """Work that runs late, in the energy that its asset reports."""
 
-    edges: Floats  # of the steps in which ...
-    moved_kwh: Floats  # ... this tick's late work would have run
+    edges: Floats  # of the steps of ...
+    moved_kwh: Floats  # ... the latest such work: where it would have run, less where it did
     late_kw: float  # its power now
     expected_kw: float  # what the late members are expected to have drawn now with no control
     waiting_kwh: Floats  # what each is expected to have left to catch up ...

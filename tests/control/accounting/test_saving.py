@@ -102,7 +102,8 @@ def test_with_no_control_nothing_is_saved_on_a_demand_charge_or_anything_else():
         bench.run(40)
     feedback = bench.cycle.feedback
     assert bench.claimed == pytest.approx(0, abs=1e-6)
-    assert feedback.baseline_demand.cost == pytest.approx(feedback.demand.cost)
+    peaks_kw = feedback.baseline_demand.peaks_kw["all hours"]
+    assert peaks_kw == pytest.approx(feedback.demand.peaks_kw["all hours"])
     assert feedback.demand.cost > 0
 
 
@@ -115,6 +116,33 @@ def test_the_peak_with_no_control_is_that_of_the_work_that_ran():
     [peaks_kw] = bench.cycle.feedback.baseline_demand.peaks_kw.values()
     assert peaks_kw["2026-06"] == pytest.approx(1100, rel=0.02)
     assert bench.totals.savings[Cause.DEMAND_CHARGE].amount > 0
+
+
+@pytest.mark.parametrize("lost", ["gateway", "list"])
+def test_held_work_that_runs_unseen_into_dearer_hours_is_a_loss(lost):
+    bench = through_the_prices(Bench(cluster(), jobs=jobs_of(("a", 40, 200, 200))), [DEAR] * 2)
+    bench.price, bench.sensors = 2 * DEAR, lambda seen: replace(seen, jobs=None)
+    bench.run(90, alive=lost != "gateway")
+    bench.sensors = lambda seen: seen
+    bench.run(5)
+    true = 200 * (DEAR - 2 * DEAR) / 1000
+    assert bench.totals.saving.low < true < bench.totals.saving.high < 0
+    assert balance_cost(bench.cycle.feedback) == 0
+
+
+@pytest.mark.parametrize(
+    ("gap_minutes", "load", "kept"), [(90, 500, 0), (20, 800, 0), (20, 500, 1)]
+)
+def test_a_peak_that_a_gap_may_hide_is_not_claimed_as_shaved(gap_minutes, load, kept):
+    market = QUARTERS | {"past_peak": [{"period": "2026-06", "kw": 600}]}
+    bench = Bench(battery_site(market=market), stored=1000)
+    for bench.load in (500, 800, load):
+        bench.run(15)
+    bench.run(gap_minutes, alive=False)
+    bench.load = 500
+    charge = through_the_prices(bench, [60.0]).totals.savings[Cause.DEMAND_CHARGE]
+    assert charge.high > 5
+    assert charge.amount / charge.high == pytest.approx(0.75 * kept, abs=0.05)
 
 
 def in_shadow():

@@ -54,6 +54,7 @@ class BatteryMemory:
     outliers: float = 0.0
     backwards: int = 0  # samples in a row in which it discharged when told to charge
     rest_kw: float = 0.0  # what it read before it was told to
+    short_seconds: float = 0.0  # for which it has been below its reserve
 
 
 BatteriesMemory = Mapping[str, BatteryMemory]
@@ -169,6 +170,7 @@ def _filtered(
         charge = with_direction(charge, last.charge.reading_kwh - charge.reading_kwh, battery)
     least_sent_kw = extremes(response.orders, at.now - at.control.patience_seconds - age)[0]
     charge = with_count(charge, battery, power_kw, sent_kw, least_sent_kw, age, at)
+    short = charge.counted_kwh < battery.reserve_kwh - k.CHARGE_NOISE * battery.capacity_kwh
     return replace(
         last,
         charge=charge,
@@ -178,6 +180,7 @@ def _filtered(
         response=response,
         sent_kw=sent_kw,
         outliers=outliers * held,
+        short_seconds=(last.short_seconds + at.seconds) * short,
         rest_kw=last.rest_kw if (sent_kw or 0.0) > 0 else min(power_kw, 0.0),
     )
 

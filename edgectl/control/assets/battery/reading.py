@@ -2,19 +2,21 @@
 
 import numpy as np
 
+from edgectl.config.assets import Battery
 from edgectl.config.site import Site
 from edgectl.control.assets.battery.estimate import BatteriesMemory, most_charge_kw
 from edgectl.control.assets.battery.storage import Batteries, batteries_of
 from edgectl.control.estimation import constants as k
 from edgectl.model.arrays import Floats
 from edgectl.model.snapshot import Snapshot, battery_asset
+from edgectl.model.times import HOUR
 
 _NO_BATTERIES = batteries_of([])
 
 
 def read_batteries(snapshot: Snapshot, site: Site, memory: BatteriesMemory) -> Batteries:
     """With the efficiency that each has shown, and within the limits that it reports."""
-    levels, limits_kw, losses = [], [], []
+    levels, limits_kw, losses, refills_kw = [], [], [], []
     for battery in site.batteries:
         reading, learned = snapshot.batteries.get(battery.name), memory.get(battery.name)
         if reading and not snapshot.left_alone(battery_asset(battery.name)):
@@ -23,9 +25,11 @@ def read_batteries(snapshot: Snapshot, site: Site, memory: BatteriesMemory) -> B
             levels.append((battery, reading.stored_kwh))
             limits_kw.append((charge_kw, discharge_kw))
             losses.append(learned.charge.extra_loss(battery) if learned else 0.0)
+            short_seconds = learned.short_seconds if learned else 0.0
+            refills_kw.append(_least_refill_kw(battery, reading.stored_kwh, short_seconds / HOUR))
     if not levels:
         return _NO_BATTERIES
-    batteries = batteries_of(levels, limits_kw)
+    batteries = batteries_of(levels, limits_kw)._replace(least_refill_kw=np.array(refills_kw))
     if not any(losses):
         return batteries
     return batteries._replace(
@@ -66,6 +70,14 @@ def braking_seconds(snapshot: Snapshot, site: Site, memory: BatteriesMemory) -> 
     delay = max((known.response.delay_seconds for known in memory.values()), default=0.0)
     age = max((snapshot.ages.get(battery_asset(name), 0.0) for name in memory), default=0.0)
     return max(1.5 * site.control.reaction_seconds, 2 * delay) + 2 * age
+
+
+def _least_refill_kw(battery: Battery, stored_kwh: float, short_hours: float) -> float:
+    """For half of its time a refill waits for headroom. The rest is then spread evenly."""
+    if short_hours < battery.refill_hours / 2:
+        return 0.0
+    lacking_kwh = max(battery.reserve_kwh - stored_kwh, 0.0) / battery.charge_efficiency
+    return lacking_kwh / max(battery.refill_hours - short_hours, 1e-3)
 
 
 def _least(rated_kw: float, reported_kw: float | None) -> float:

@@ -111,12 +111,6 @@ def gain_kwh(battery: Battery, power_kw: float, hours: float) -> float:
     return power_kw * rate * hours
 
 
-def _least_refill_kw(battery: Battery) -> float:
-    if not battery.refill_hours:
-        return battery.charge_kw
-    return battery.reserve_kwh / battery.charge_efficiency / battery.refill_hours
-
-
 def batteries_of(
     levels: list[tuple[Battery, float]], limits_kw: Sequence[tuple[float, float]] = ()
 ) -> Batteries:
@@ -137,5 +131,5 @@ def batteries_of(
         low_kw=-discharge_kw,
         high_kw=charge_kw,
         limit_low_kw=-discharge_kw,
-        least_refill_kw=np.array([_least_refill_kw(battery) for battery in batteries], float),
+        least_refill_kw=np.zeros(len(batteries)),
     )

@@ -11,7 +11,7 @@ from edgectl.control.assets.contract import Observation
 from edgectl.control.assets.jobs import pace
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.memory import JobColumns, JobsMemory
-from edgectl.control.assets.jobs.replay import replayed
+from edgectl.control.assets.jobs.replay import after_a_break, replayed
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.columns import reordered
 from edgectl.control.estimation.meter import AssetDraw
@@ -94,6 +94,9 @@ def observe(
         return Observation(memory, snapshot, 0.0, FilterReport(subjects, unread))
 
     listing = _listing(memory, _possible(snapshot.jobs), snapshot.ages.get(JOBS, 0.0), at)
+    if not listing.hours:
+        row = rows_of(listing.jobs.ids, memory.listed.ids)
+        memory = after_a_break(memory, carried(listing.jobs.remaining_kwh, row, np.nan), at)
     learned = _learned(_carried_over(memory, listing, at), listing, at)
     learned = replayed(learned, listing.hours * HOUR, at)
     trust = trusts.get(JOBS)

@@ -90,7 +90,7 @@ class ReplayedWork:
 
     start: float = 0.0
     used_kwh: Floats = field(default_factory=no_floats)
-    moved_kwh: Floats = field(default_factory=no_floats)  # the last tick's late work
+    moved_kwh: Floats = field(default_factory=no_floats)  # the latest late work, less where it ran
     late_kw: float = 0.0  # the power at which that ran
 
 

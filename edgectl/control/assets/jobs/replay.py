@@ -14,7 +14,7 @@ from edgectl.control.assets.jobs.work import area
 from edgectl.control.estimation import constants as k
 from edgectl.control.estimation.moment import Moment
 from edgectl.model import replace
-from edgectl.model.arrays import Floats, some, total
+from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.times import DAY, HOUR
 
 STEP_SECONDS = 300.0
@@ -26,17 +26,17 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     """With the `seconds` that have passed since the last list."""
     delay = memory.columns.delay_seconds
     if not seconds:
-        return replace(memory, replay=replace(memory.replay, moved_kwh=np.zeros(0), late_kw=0.0))
+        return memory
     jobs, taken = memory.listed, _seconds_taken(memory, seconds, at.site.cluster_kw)
     late = (delay > 0) | (taken < seconds)
     oldest = at.now - seconds - float(delay.max(initial=0.0))
     edges, used_kwh = _grid(memory.replay, oldest, at.now)
-    on_time_kw = total(jobs.power_kw[~late])
-    used_kwh += on_time_kw * np.diff(np.maximum(edges, at.now - seconds)) / HOUR
+    hours = np.diff(np.maximum(edges, at.now - seconds)) / HOUR
+    used_kwh += total(jobs.power_kw[~late]) * hours
     if not some(late):
         return replace(memory, replay=ReplayedWork(float(edges[0]), used_kwh))
 
-    most_kwh = at.site.cluster_kw * memory.shares.mean * STEP_SECONDS / HOUR
+    most_kwh = _step_kwh(memory, at)
     starts = _with_room(at.now - seconds - delay, edges, used_kwh < _FULL * most_kwh)
     ends = np.minimum(starts + taken, at.now)
     running = late & (jobs.power_kw > 0)
@@ -44,13 +44,34 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     wanted_kwh = _spread(drawn_kwh, starts[running], ends[running], edges)
     moved_kwh = _queued(wanted_kwh, np.maximum(most_kwh - used_kwh, 0.0))
     delay = np.minimum(at.now - ends, LONGEST_DELAY_SECONDS) * late
-    return replace(
-        memory,
-        columns=replace(memory.columns, delay_seconds=delay * (delay > 1e-3)),
-        replay=ReplayedWork(
-            float(edges[0]), used_kwh + moved_kwh, moved_kwh, total(jobs.power_kw[late])
-        ),
+    late_kw = total(jobs.power_kw[late])
+    replay = ReplayedWork(
+        float(edges[0]), used_kwh + moved_kwh, moved_kwh - late_kw * hours, late_kw
     )
+    columns = replace(memory.columns, delay_seconds=delay * (delay > 1e-3))
+    return replace(memory, columns=columns, replay=replay)
+
+
+def after_a_break(memory: JobsMemory, left_kwh: Floats, at: Moment) -> JobsMemory:
+    """Work that was held is taken to have been let go when the last list was seen.
+
+    `left_kwh` is what each job of that list has left now, or NaN if it has ended.
+    """
+    jobs, delay, since = memory.listed, memory.columns.delay_seconds, memory.time or at.now
+    if not (some(delay) and 0 < at.now - since < LONGEST_DELAY_SECONDS):
+        return replace(memory, replay=replace(memory.replay, moved_kwh=np.zeros(0), late_kw=0.0))
+    rate_kw = jobs.max_power_kw * _shares(memory)
+    expected_kwh = jobs.remaining_kwh * memory.finished.used_share
+    done_kwh = np.where(np.isnan(left_kwh), expected_kwh, jobs.remaining_kwh - left_kwh)
+    done_kwh = within(done_kwh, 0.0, rate_kw * (at.now - since) / HOUR) * (delay > 0)
+    taken = done_kwh / rate_kw * HOUR
+    edges, used_kwh = _grid(memory.replay, since - float(delay.max()), at.now)
+    most_kwh = np.full(len(used_kwh), _step_kwh(memory, at))
+    ran_kwh = _queued(_spread(done_kwh, np.full(len(jobs), since), since + taken, edges), most_kwh)
+    wanted_kwh = _spread(done_kwh, since - delay, since - delay + taken, edges)
+    moved_kwh = _queued(wanted_kwh, np.maximum(most_kwh - used_kwh, 0.0))
+    replay = ReplayedWork(float(edges[0]), used_kwh + moved_kwh, moved_kwh - ran_kwh)
+    return replace(memory, replay=replay)
 
 
 def earlier_use(memory: JobsMemory, now: float) -> EarlierUse:
@@ -71,6 +92,11 @@ def earlier_use(memory: JobsMemory, now: float) -> EarlierUse:
         waiting_kwh=np.minimum(skipped_kwh, expected_kwh),
         waiting_since=now - delay,
     )
+
+
+def _step_kwh(memory: JobsMemory, at: Moment) -> float:
+    """What a full cluster draws in a step."""
+    return at.site.cluster_kw * memory.shares.mean * STEP_SECONDS / HOUR
 
 
 def _shares(memory: JobsMemory) -> Floats:
@@ -110,7 +136,7 @@ def _grid(replay: ReplayedWork, start: float, end: float) -> tuple[Floats, Float
     return edges, used_kwh
 
 
-def _with_room(moments: Floats, edges: Floats, has_room: np.ndarray) -> Floats:
+def _with_room(moments: Floats, edges: Floats, has_room: Flags) -> Floats:
     """Each moment, or the start of the first later step in which the cluster had room."""
     last = len(has_room) - 1
     next_free = np.minimum.accumulate(np.where(has_room, np.arange(last + 1), last)[::-1])[::-1]
