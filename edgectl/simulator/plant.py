@@ -92,7 +92,10 @@ class Plant:
         self.scheduler: Scheduler | None = None
         if site.jobs and JOBS not in real:
             self.scheduler = Scheduler(
-                site.jobs.max_power_kw, mismatch.overrun_shows, mismatch.habits
+                site.jobs.max_power_kw,
+                mismatch.overrun_shows,
+                mismatch.habits,
+                capped=site.jobs.on_expiry == "capped",
             )
         self._true_power = mismatch.true_power
         self._has_solar = site.solar is not None and SOLAR not in real

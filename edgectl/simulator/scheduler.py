@@ -2,6 +2,7 @@
 
 By itself it runs jobs first come, first served, under the cluster's limit. A job that an order
 lists gets the power that it is given; one that runs whole cannot be stopped once it has started.
+One that is `capped` keeps, when its orders end, to the most that they ever allowed.
 A job may draw less than it is given, and its progress follows what it draws.
 """
 
@@ -46,12 +47,16 @@ class _Job:
 
 
 class Scheduler:
-    def __init__(self, limit_kw: float, overrun_shows: bool, habits: Habits = NO_HABITS) -> None:
+    def __init__(
+        self, limit_kw: float, overrun_shows: bool, habits: Habits = NO_HABITS, capped: bool = False
+    ) -> None:
         self.finished = 0
         self._finished_late = 0
         self._limit_kw = limit_kw
         self._overrun_shows = overrun_shows
         self._habits = habits
+        self._capped = capped
+        self._most_ordered_kw = 0.0
         self._jobs: list[_Job] = []
 
     @property
@@ -68,7 +73,12 @@ class Scheduler:
 
     def advance(self, moment: float, seconds: float, order: DeviceSetpoint | None) -> float:
         """Runs the jobs, and returns their mean power."""
-        self._allocate(moment, order or _NO_ORDER)
+        limit_kw = self._limit_kw
+        if order:
+            self._most_ordered_kw = max(self._most_ordered_kw, sum(order.job_kw.values()))
+        elif self._capped and self._most_ordered_kw:
+            limit_kw = min(limit_kw, self._most_ordered_kw)
+        self._allocate(moment, order or _NO_ORDER, limit_kw)
         hours, used_kwh, ended = seconds / HOUR, 0.0, 0
         for job in self._jobs:
             if job.power_kw:
@@ -111,9 +121,8 @@ class Scheduler:
             return job.left_kwh * asked.declared_kwh / asked.needed_kwh
         return max(job.left_kwh - (asked.needed_kwh - asked.declared_kwh), 0.0)
 
-    def _allocate(self, moment: float, order: DeviceSetpoint) -> None:
+    def _allocate(self, moment: float, order: DeviceSetpoint, free_kw: float) -> None:
         """Started whole jobs keep their power; then come the listed jobs, then the rest."""
-        free_kw = self._limit_kw
         listed: list[tuple[_Job, float]] = []
         others: list[tuple[_Job, float]] = []
         for job in self._jobs:

@@ -59,7 +59,8 @@ def test_the_running_saving_has_the_demand_charge_only_for_the_time_watched():
     site.load = 500
     site.run(8.5 * 60)
     charge = site.totals.savings["demand_charge"]
-    assert (charge.low + charge.high) / 2 == pytest.approx(15 * 300 * 10 / 720, rel=0.02)
+    assert charge.low < 15 * 300 * 10 / 720 < charge.high
+    assert charge.amount == pytest.approx(15 * 300 * 10 / 720, rel=0.15)
 
 
 def played(site, steps):

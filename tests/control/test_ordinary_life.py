@@ -177,3 +177,11 @@ def test_a_decision_keeps_each_readings_expected_range():
     power = checks["battery/bess", "power"]
     assert power.expected_low < power.measured == -400 < power.expected_high < 0
     assert [check for check in checks.values() if check.doubt] == []
+
+
+def test_a_charge_that_is_corrected_down_once_while_it_is_charged_is_no_fault():
+    bench = Bench(battery_site(), CHEAP, stored=200)
+    bench.run(3)
+    bench.sensors = reading("batteries", stored_kwh=lambda kwh: kwh - 12)
+    bench.run(90)
+    assert (bench.stored > 400, bench.alarms) == (True, set())

@@ -1,3 +1,4 @@
+import re
 import time
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pytest
 from edgectl.config.loader import load_config
 from edgectl.model.decision import Mode
 from edgectl.model.health import Health, RhythmKind, SignalStatus, SlotRecord, Totals
+from edgectl.model.saving import Saving
 from edgectl.model.setpoints import Alarm
 from edgectl.monitoring import liveness
 from edgectl.monitoring.status import read_status, status_lines
@@ -88,3 +90,10 @@ def test_without_a_broker_the_history_serves_and_without_both_it_is_an_error(con
     (config.state.directory / "state.db").unlink()
     with pytest.raises(InputError, match=r"no connection to the broker.*no history"):
         read_status(config)
+
+
+def test_the_saving_is_shown_by_cause_and_with_its_range(config, retain):
+    retain(overall=Totals(900.0, 1250.0, {"jobs": Saving(300.0, 250.0, 420.0)}))
+    text = "\n".join(status_lines(read_status(config), config))
+    assert "likely 300.00 to 470.00 in all" in text
+    assert re.search(r"Jobs run at another time +300.00  \(250.00 to 420.00\)", text)

@@ -58,3 +58,10 @@ def test_lateness_goes_by_the_moment_a_job_ends():
     scheduler = cluster(job("a", 10, deadline=HOUR), job("b", 10, deadline=HOUR - 5))
     scheduler.advance(0, 2 * HOUR, None)
     assert scheduler.late(2 * HOUR) == 1
+
+
+def test_a_capped_scheduler_keeps_to_the_most_that_it_was_ever_allowed():
+    scheduler = Scheduler(100, overrun_shows=False, capped=True)
+    scheduler.submit([job("a"), job("b")])
+    assert powers(scheduler, 0, DeviceSetpoint(math.inf, job_kw={"a": 60, "b": 10})) == [60, 10]
+    assert powers(scheduler, 60) == [60, 10]

@@ -8,6 +8,7 @@ import pytest
 from edgectl.config.root import Storage
 from edgectl.control.state import State
 from edgectl.model.feedback import Tally
+from edgectl.model.saving import Saving
 from edgectl.store.archive import Archive, Slot
 from edgectl.store.recovery import GOOD_COPY, back_up
 from edgectl.store.schema import FORMAT
@@ -65,6 +66,21 @@ def test_a_stored_decision_is_final(tmp_path):
         store.save(slot(1))
         store.save(replace(slot(1), decision=replace(DECISION, price_per_mwh=1.0)))
         assert archive.latest().decision.price_per_mwh == 80
+
+
+def test_the_savings_causes_are_summed_by_mode_and_outlast_retention(tmp_path):
+    savings = {"jobs": Saving(2.0, 1.0, 4.0), "batteries": Saving(1.0, 1.0, 1.0)}
+    with opened(tmp_path, retention_days=1) as store, Archive(tmp_path) as archive:
+        for number in range(1, 61):
+            each = slot(number)
+            store.save(replace(each, decision=replace(each.decision, shadow=number <= 10)))
+            for _ in range(2):  # as after a restart
+                store.meter(Tally(each.start, cost=7.0, baseline_cost=10.0, savings=savings))
+        assert archive.totals(shadow=False).saving == Saving(150, 100, 250)
+        assert archive.totals(shadow=True).savings["jobs"] == Saving(20, 10, 40)
+        assert archive.totals(slot(59).start).savings["batteries"] == Saving(2, 2, 2)
+        store.rewind(slot(58).start)
+        assert archive.totals(shadow=False).saving == Saving(144, 96, 240)
 
 
 def test_retention_bounds_the_history_and_keeps_the_totals(tmp_path):

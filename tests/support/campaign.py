@@ -273,7 +273,8 @@ def findings(drawn, run):
         if ours > max(twins, zone.tolerance_c) + ROOM_C:
             yield f"{zone.name} left its band by {ours - zone.tolerance_c:.2f} °C"
     spent_kwh = result.controlled.reserve_breach_kwh
-    if spent_kwh > RESERVE_SHARE * sum(battery.capacity_kwh for battery in site.batteries):
+    capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries)
+    if spent_kwh > RESERVE_SHARE * capacity_kwh + _unseen_charge_kwh(drawn, capacity_kwh):
         yield f"the reserve lost {spent_kwh / site.batteries[0].capacity_kwh:.1%} of the capacity"
     if (late := result.controlled.late_jobs - result.uncontrolled.late_jobs) > 0:
         yield f"{late} more jobs were late"
@@ -281,6 +282,15 @@ def findings(drawn, run):
         yield from _over_the_limit(site, run)
     if site.market.demand_charge_per_kw_month:
         yield from _new_peak(drawn, result)
+
+
+def _unseen_charge_kwh(drawn, capacity_kwh):
+    """A charge that is high from the first, or drifts there, reads as a better battery's would."""
+    fault, drift = drawn.fault, drawn.mismatch.habits.charge_drift
+    drift_kwh = max(drift.size, 0.0) * capacity_kwh if drift else 0.0
+    if isinstance(fault, SensorFault) and (fault.field, fault.kind) == ("stored_kwh", "offset"):
+        return drift_kwh + max(fault.size, 0.0) * (fault.start == drawn.start)
+    return drift_kwh
 
 
 def _new_peak(drawn, result):

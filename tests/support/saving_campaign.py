@@ -56,7 +56,7 @@ def misdeclared(seed):
         habits=habits,
     )
     control = day.config.control.model_copy(update={"tick_seconds": _TICK_SECONDS})
-    # The simulated scheduler keeps no cap of its own, so the pause must find no peak to set.
+    # Under a demand charge, the pause must find no peak to set.
     capped = random.random() < 0.5 and not day.config.market.demand_charge_per_kw_month
     jobs = day.config.jobs.model_copy(update={"on_expiry": "capped" if capped else "run-all"})
     empty = tuple(each.model_copy(update={"initial_kwh": None}) for each in day.config.batteries)

@@ -1,4 +1,4 @@
-"""The demo's site without its demand charge, changed to suit a test; and how it may differ."""
+"""The demo's site, with no demand charge and a scheduler that runs all; and how it may differ."""
 
 import re
 import tomllib
@@ -10,7 +10,7 @@ from edgectl.simulator.mismatch import WRONG, Fault
 
 MONDAY = 1_780_272_000.0  # 2026-06-01T00:00:00Z
 _TEXT = files("edgectl.simulator.demo").joinpath("site.toml").read_text()
-_TEXT = re.sub(r"\[market\]\n.*\n", "", _TEXT)
+_TEXT = re.sub(r"\[market\]\n.*\n|on_expiry.*\n", "", _TEXT)
 _FAULTS = (Fault("hall-b", 10, 16, capacity=0.0), Fault("hall-a", 3, 30, ignores_setpoint=True))
 MISMATCHES = {
     "stronger": WRONG,

@@ -83,7 +83,11 @@ def settled(
     if (solar := bill.of(sunny_kwh) - bill.of(bought_kwh)) != 0:
         savings[Cause.SOLAR] = Saving.of(solar, _SOLAR_ERROR)
 
-    variance = variance_rate(meter) * at.seconds
+    # A move's error lasts through a demand interval, where the meter's changes with each sample.
+    unsure_kwh = sum(abs(move.avoided_kwh) * move.error for move in moves)
+    variance = (
+        variance_rate(meter) * at.seconds + unsure_kwh**2 * _interval_seconds(at) / at.seconds
+    )
     baseline = replace(
         baseline,
         timeline=past.with_tick(timeline, since, at.now, sunny_kwh + more_kwh, variance, prices),
@@ -104,9 +108,13 @@ def settled(
     )
 
 
+def _interval_seconds(at: Moment) -> float:
+    return max((charge.interval_seconds for charge in tariff_of(at.site).charges), default=0)
+
+
 def _oldest(baseline: SiteBaseline, use: EarlierUse | None, since: float, at: Moment) -> float:
     """From when on a demand interval may yet be given work. With no list of jobs, it stays."""
-    interval = max((each.interval_seconds for each in tariff_of(at.site).charges), default=0)
+    interval = _interval_seconds(at)
     if use:
         moved_to = float(use.edges[0]) if len(use.moved_kwh) else since
         return min(float(use.waiting_since.min(initial=since)), moved_to, since) - interval

@@ -7,7 +7,7 @@ import numpy as np
 from edgectl.control.accounting.timeline import with_peaks
 from edgectl.control.estimation.moment import Moment
 from edgectl.control.state import Feedback
-from edgectl.control.tariff.demand import accrued, known_peaks_kw
+from edgectl.control.tariff.demand import accrued, known_peaks_kw, paid_peaks_kw
 from edgectl.control.tariff.rates import Tariff, tariff_of
 from edgectl.model import replace
 from edgectl.model.baseline import PeakSaving
@@ -63,14 +63,19 @@ def _saved_so_far(peaks: PeakSaving, feedback: Feedback, tariff: Tariff) -> Savi
     """Each charge counts for the share of its period that was watched."""
     period, seen, sure = peaks.period, 0.0, 0.0
     for charge in tariff.charges:
+        demands = feedback.demand, feedback.baseline_demand
         metered_kw, uncontrolled_kw = (
-            charge.billed_kw(period, known_peaks_kw(charge, tariff, demand))
-            for demand in (feedback.demand, feedback.baseline_demand)
+            charge.billed_kw(period, known_peaks_kw(charge, tariff, each)) for each in demands
         )
+        paid_kw, borne_out_kw = (
+            charge.billed_kw(period, paid_peaks_kw(charge, tariff, each)) for each in demands
+        )
+        shaved_kw = uncontrolled_kw - metered_kw
+        # The highest of many unsure intervals is too high, and a gap may hide one that is as high.
         hidden_kw = min(peaks.unseen_kw.get(charge.name, 0.0), uncontrolled_kw)
-        per_kw = tariff.per_kw(charge, period)
-        seen += per_kw * (uncontrolled_kw - metered_kw)
-        sure += per_kw * (uncontrolled_kw - max(metered_kw, hidden_kw))
+        sure_kw = min(shaved_kw, max(borne_out_kw - paid_kw, 0.0), uncontrolled_kw - hidden_kw)
+        seen += tariff.per_kw(charge, period) * shaved_kw
+        sure += tariff.per_kw(charge, period) * sure_kw
     share = min(feedback.demand.watched_seconds / tariff.period_seconds(period), 1.0)
     if max(abs(seen), abs(sure)) < 1e-6:
         return NO_SAVING

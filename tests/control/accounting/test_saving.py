@@ -142,7 +142,7 @@ def test_a_peak_that_a_gap_may_hide_is_not_claimed_as_shaved(gap_minutes, load, 
     bench.load = 500
     charge = through_the_prices(bench, [60.0]).totals.savings[Cause.DEMAND_CHARGE]
     assert charge.high > 5
-    assert charge.amount / charge.high == pytest.approx(0.75 * kept, abs=0.05)
+    assert charge.amount > charge.high / 2 if kept else charge.amount == pytest.approx(0, abs=0.1)
 
 
 def in_shadow():

@@ -1,5 +1,6 @@
 """The live page in Chromium. Any error in it, or any request to elsewhere, fails the test."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from edgectl.model.checks import Check
 from edgectl.model.decision import Mode
+from edgectl.model.health import Totals
+from edgectl.model.saving import Saving
 from edgectl.model.setpoints import Alarm
 from tests.support.checks import CHECKS, many_checks
 from tests.support.sites import demo_site
@@ -132,3 +135,10 @@ def test_checks_are_listed_with_the_doubted_first(served, visit):
     expect(page.locator("#checks tr:not(.doubt)")).to_have_count(20)
     expect(rows.nth(0)).to_contain_text("crac/hall-b")
     assert max(overflow(page)) <= 1
+
+
+def test_it_shows_the_saving_by_cause_and_with_its_range(served, visit):
+    site = served()
+    site.change(overall=Totals(4500.0, 5000.0, {"batteries": Saving(500.0, 450.0, 600.0)}))
+    rows = visit(site, width=400).locator("#saving-causes tr")
+    expect(rows).to_have_text([re.compile("^Batteries.*500450 to 600$"), "In all500450 to 600"])

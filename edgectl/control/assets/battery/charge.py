@@ -21,6 +21,7 @@ class StateOfCharge:
     unwatched_kwh: float = 0.0  # what it gained while it was not read
     step_kwh: float | None = None  # its smallest change so far
     against_kwh: float = 0.0  # how far it has lately fallen while the battery was charged
+    just_fell: bool = False  # ... in the last tick
     mismatch_kwh: float = 0.0  # its other changes, less what the power explains
     slack_kwh: float = 0.0  # by which the count may yet be raised toward the reading
     unseen_kwh: float = 0.0  # discharge that was ordered and has not shown yet
@@ -81,7 +82,8 @@ def with_reading(
     owed_kwh = gained_kwh - last.mismatch_kwh
     leap_kwh = beyond(change_kwh, min(owed_kwh, 0.0), max(owed_kwh, 0.0))
     gate_kwh = k.MISMATCH / 2 * size_kwh + battery.max_power_kw * unwatched_seconds / HOUR
-    last, outliers = replace(last, just_lost_kwh=0.0, just_leapt_kwh=0.0), last.outliers
+    last = replace(last, just_lost_kwh=0.0, just_leapt_kwh=0.0, just_fell=False)
+    outliers = last.outliers
     if unwatched_seconds or not outliers:
         outliers = outlier_run(outliers, leap_kwh, gate_kwh)
     if 0 < abs(outliers) < k.LEAP_SAMPLES:
@@ -191,4 +193,5 @@ def against_its_past(charge: StateOfCharge, battery: Battery, at: Moment) -> Res
 def with_direction(charge: StateOfCharge, fell_kwh: float, battery: Battery) -> StateOfCharge:
     """`fell_kwh` is the reading's fall while it was charged. A small rise clears any fall."""
     most_kwh = 2 * k.CHARGE_NOISE * battery.capacity_kwh
-    return replace(charge, against_kwh=clamp(charge.against_kwh + fell_kwh, 0.0, most_kwh))
+    against_kwh = clamp(charge.against_kwh + fell_kwh, 0.0, most_kwh)
+    return replace(charge, against_kwh=against_kwh, just_fell=fell_kwh > 0)

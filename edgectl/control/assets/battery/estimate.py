@@ -124,9 +124,7 @@ def commanded(memory: BatteriesMemory, setpoints: Setpoints) -> BatteriesMemory:
 def most_charge_kw(learned: BatteryMemory, battery: Battery, control: Control) -> float:
     """Near its reserve a charge starts small, in case the battery takes the sign the wrong way."""
     rating_kw, sent_kw, power_kw = battery.max_power_kw, learned.sent_kw or 0.0, learned.power_kw
-    if learned.charge.runs_backwards(battery):
-        return k.PROBE * rating_kw
-    if power_kw > k.LEAST_GAIN * sent_kw > 0:
+    if power_kw > k.LEAST_GAIN * sent_kw > 0 and not learned.charge.runs_backwards(battery):
         return rating_kw
     spare_kwh = learned.charge.counted_kwh - battery.reserve_kwh
     unproven_seconds = LIFE_TICKS * control.tick_seconds + k.LAG_SECONDS
@@ -221,18 +219,22 @@ def _judged(
     learned = replace(learned, response=response, backwards=(learned.backwards + 1) * backwards)
     spare_kwh = charge.counted_kwh - battery.reserve_kwh
     near_reserve = spare_kwh < abs(power_kw) * k.LAG_SECONDS / HOUR
-    falling = charging and charge.runs_backwards(battery)
+    falling = charging and charge.runs_backwards(battery) and charge.just_fell
     weak = k.LEAST_GAIN <= power_kw / (asked_kw or math.inf) <= 1
     follows = least_kw <= power_kw <= most_kw
-    noise_kwh = k.CHARGE_NOISE * battery.capacity_kwh
     return learned, verdict._replace(
         power=Residual(power_kw, least_kw, most_kw, at.seconds * telling),
-        direction=Residual(charge.against_kwh, high=noise_kwh, seconds=at.seconds)
-        if charging
-        else Residual(),
+        direction=_direction(charge, battery, at) if charging else Residual(),
         draining=learned.backwards >= k.SUPPORT_SAMPLES and near_reserve,
         usable=verdict.usable and (weak or follows) and not falling,
     )
+
+
+def _direction(charge: StateOfCharge, battery: Battery, at: Moment) -> Residual:
+    """One fall may be a recalibration, so only the time in which it goes on falling counts."""
+    telling = charge.just_fell == charge.runs_backwards(battery)
+    noise_kwh = k.CHARGE_NOISE * battery.capacity_kwh
+    return Residual(charge.against_kwh, high=noise_kwh, seconds=at.seconds * telling)
 
 
 def _believed(
