@@ -51,3 +51,13 @@ def test_sound_days_keep_their_saving():
     days = [sound_outcome(seed) for seed in range(SOUND_DAYS)]
     plain = sum(outcome(day.drawn.without_habits()).saving for day in days)
     assert sum(day.saving for day in days) >= KEPT_SAVING * plain
+
+
+def test_a_frozen_sensor_under_a_swinging_load_is_not_steered_again_before_it_is_known():
+    drawn = draw(3030)
+    assert (drawn.fault.kind, bool(drawn.mismatch.habits.swings)) == ("frozen", True)
+    assert list(findings(drawn, drawn.run())) == []
+
+
+def test_a_job_that_starts_at_the_time_that_it_was_given_is_no_disobedience():
+    assert replace(sound_day(601), hours=6).run().alarms == {}

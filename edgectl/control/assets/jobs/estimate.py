@@ -123,9 +123,13 @@ def observe(
 
 
 def commanded(memory: JobsMemory, setpoints: Setpoints) -> JobsMemory:
-    told = setpoints.jobs
-    sent_kw = told.power_kw if told and told.controlled else np.full(len(memory.listed), np.nan)
-    return replace(memory, columns=replace(memory.columns, sent_kw=sent_kw))
+    told, now, last_at = setpoints.jobs, memory.time or 0.0, memory.columns.start_at
+    sent_kw, start_at = np.full(len(memory.listed), np.nan), np.full(len(memory.listed), now)
+    if told and told.controlled:
+        sent_kw, start_at = told.power_kw, told.start_at
+    # A start that has just come due may be under way, whatever is ordered now.
+    start_at = np.where((now - k.LAG_SECONDS < last_at) & (last_at <= now), last_at, start_at)
+    return replace(memory, columns=replace(memory.columns, sent_kw=sent_kw, start_at=start_at))
 
 
 def _possible(jobs: Jobs) -> Jobs:
@@ -262,9 +266,10 @@ def _early_starts(before: JobsMemory, learned: JobsMemory, listing: _Listing) ->
     jobs, sent_kw = listing.jobs, learned.columns.sent_kw
     was_waiting = ~jobs.interruptible & (carried(before.listed.power_kw, listing.row, 1.0) <= 0)
     started = was_waiting & (jobs.power_kw > 0)
+    due = learned.columns.start_at <= (learned.time or 0.0)
     if some(started & (sent_kw > 0)):
         return Residual(0.0, high=0.0, seconds=k.LASTING_SECONDS)
-    early = float(np.count_nonzero(started & (sent_kw == 0)))
+    early = float(np.count_nonzero(started & (sent_kw == 0) & ~due))
     return Residual(early, high=0.0, seconds=k.LASTING_SECONDS * bool(early))
 
 

@@ -25,6 +25,7 @@ class JobColumns:
     share: Floats = field(default_factory=no_floats)  # of that, which it draws on average
     watched_seconds: Floats = field(default_factory=no_floats)  # for which that was measured
     free_share: Floats = field(default_factory=no_floats)  # the least under its own control
+    start_at: Floats = field(default_factory=no_floats)  # from when its setpoints let it start
     delay_seconds: Floats = field(default_factory=no_floats)  # by which edgectl has set it back
 
     @classmethod
@@ -41,6 +42,7 @@ class JobColumns:
             share=ones,
             watched_seconds=zeros,
             free_share=ones,
+            start_at=unknown,
             delay_seconds=zeros,
         )
 

@@ -46,6 +46,7 @@ def anchored(memory: RoomsMemory, zones: Zones, uncooled_c: Floats) -> Reckoning
         heat_c=zero,
         unmeasured_c=zero,
         due_c=zero,
+        losses=zero,
         failures=zero,
         seconds=zero,
     )
@@ -58,8 +59,14 @@ def unseen_c(reckoning: Reckoning) -> Floats:
 
 
 def nearly_lost(memory: RoomsMemory, zones: Zones) -> Flags:
-    """Those that could not be steered for long, if they were tried again now."""
-    return ~zones.thermostat & (unseen_c(memory.reckoning) > _most_unseen_c(memory, zones) / 2)
+    """Those that could not be steered for long, if they were tried again now.
+
+    One that was lost has since been taken to its setpoint, so its sensor must show that.
+    """
+    sensor, reckoning = memory.sensor, memory.reckoning
+    away = np.abs(sensor.reading_c - sensor.offset_c - zones.setpoint_c) > 2 * visible_c(sensor)
+    unsure = unseen_c(reckoning) > _most_unseen_c(memory, zones) / 2
+    return ~zones.thermostat & (unsure | (away & (reckoning.losses > 0)))
 
 
 def _most_unseen_c(memory: RoomsMemory, zones: Zones) -> Floats:
@@ -115,6 +122,7 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     now = replace(
         now,
         from_sent_c=np.where(~zones.thermostat & (steered | lost), sent_c, now.from_sent_c),
+        losses=now.losses + lost,
         failures=now.failures + failed,
         moved_c=now.moved_c * ~(lost & zones.thermostat),
     )
@@ -140,6 +148,7 @@ def _advanced(
     unsure_c = wander * cooling_c + k.MODEL_ERROR * np.abs(more_heat_c)
     push_c -= within(push_c, -unsure_c, unsure_c)
     unmeasured_c = k.UNMEASURED_HEAT * zones.widest_c / np.where(sensor.unchanged > 0, 1, 2)
+    unmeasured_c += np.sqrt(memory.model.heat.variance / k.SCATTER_SAMPLES)  # the level's own error
     # A unit that does its part brings the room to its setpoint within the hour.
     steered, short_c = takes_power(unit, zones), target_c(memory, zones) - sensor.smooth_c
     obeys = has_spare(unit, zones, short_c > 0) & ~ignoring(unit, zones, short_c)
