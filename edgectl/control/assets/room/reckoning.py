@@ -103,11 +103,11 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     lost = ~moved & np.where(steered, unseen_c(now) > most_c, asked & wound)
     # A move too small to steer by can still be more than a stuck sensor's flicker.
     still = ~moved & (range_c <= np.maximum(k.VISIBLE_C, 6 * sensor.noise_c))
-    failed = lost & still & asked & (owed_c > most_c / 4)
+    away = np.abs(short_c) > np.maximum(2 * visible_c(sensor), step_c)
+    # A room that has been handed back is asked only to be at its setpoint.
+    failed = lost & still & asked & (owed_c > most_c / 4) & (steered | zones.thermostat | away)
     # From then on, it is wrong for as long as it stays where it was and not at its setpoint.
-    stuck = (
-        (now.failures > 0) & still & (np.abs(short_c) > np.maximum(2 * visible_c(sensor), step_c))
-    )
+    stuck = (now.failures > 0) & still & away
     expected_c = now.from_c + np.where(stuck, short_c, np.where(failed, side * owed_c, now.moved_c))
     width_c = np.abs(sensor.reading_c - expected_c) * ~(failed | stuck) + visible_c(sensor) / 2
     residuals = Residuals(
