@@ -19,8 +19,9 @@ from edgectl.control.estimation.response import DeviceResponse
 from edgectl.control.estimation.trust import Trust
 from edgectl.control.state import Feedback, State
 from edgectl.model.arrays import Floats, no_floats
-from edgectl.model.baseline import BaselineTimeline, SiteBaseline
+from edgectl.model.baseline import BaselineTimeline, PeakSaving, SiteBaseline
 from edgectl.model.feedback import Position, ZoneTally
+from edgectl.model.saving import Saving
 from edgectl.model.snapshot import JOBS, Jobs, zone_asset
 from edgectl.model.times import HOUR
 from edgectl.model.twin import Twin, TwinJobs
@@ -63,8 +64,14 @@ def _with_work_put_off(feedback: Feedback) -> Feedback:
         feedback,
         jobs=replace(jobs, columns=replace(jobs.columns, delay_seconds=delay_seconds)),
         positions=positions,
-        baseline=SiteBaseline(timeline, waiting_cost=owed.cost),
+        baseline=SiteBaseline(timeline, peaks=_booked(feedback), waiting_cost=owed.cost),
     )
+
+
+def _booked(feedback: Feedback) -> PeakSaving:
+    """What this period's demand charges have added to the totals, so that it is not added again."""
+    amount = feedback.baseline_demand.cost - feedback.demand.cost
+    return PeakSaving(feedback.demand.period, Saving(amount, amount, amount))
 
 
 def _twin(twin: Plain, real: Plain) -> Twin:

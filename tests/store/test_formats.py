@@ -1,6 +1,8 @@
 """State from every earlier release opens whole, and control goes on from it."""
 
+import json
 import sqlite3
+import zlib
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -18,8 +20,10 @@ from edgectl.store.archive import Archive
 from edgectl.store.codec import decode, encode
 from edgectl.store.schema import FORMAT
 from edgectl.store.store import open_store
+from edgectl.store.upgrade import upgraded_state
 from tests.store.make_fixture import ORDERS
 from tests.support.campaign import draw
+from tests.support.cases import jobs_of
 from tests.support.decisions import NOON, small_site, snapshot_at
 from tests.support.faulty_site import run_faulty
 
@@ -87,6 +91,8 @@ def test_what_a_running_site_had_learned_in_format_2_comes_through(tmp_path, mig
     assert feedback.tally.cost == pytest.approx(56.8901)
     assert feedback.jobs.columns.behind_kwh.sum() == pytest.approx(82.9609)
     assert feedback.baseline.waiting_cost == pytest.approx(11.81282)
+    booked = feedback.baseline_demand.cost - feedback.demand.cost
+    assert feedback.baseline.peaks.booked.amount == booked != 0
     held_kwh = feedback.jobs.columns.delay_seconds @ feedback.jobs.listed.max_power_kw / 3600
     assert held_kwh == pytest.approx(82.9609)
     assert (rooms.refits["a"].began, len(rooms.refits["a"].tallies)) == (1780329660, 5)
@@ -111,6 +117,21 @@ def test_what_a_running_site_had_learned_in_format_2_comes_through(tmp_path, mig
     assert (run.setpoints[3].jobs.controlled, run.setpoints[-1].mode) == (False, Mode.OPTIMISING)
     assert run.cycle.feedback.rooms.refits["a"].began == 1780329660
     assert not run.alarms
+
+
+def test_a_twin_of_format_2_becomes_its_difference_from_the_plant():
+    def jobs(left_kwh):
+        return json.loads(zlib.decompress(encode(jobs_of(("a", 9, 100, left_kwh)))))
+
+    battery = dict.fromkeys(("offset_kwh", "unseen_kwh", "measured", "time"), 0.0)
+    battery |= {"stored_kwh": 500.0, "reading_kwh": 500.0}
+    old = {
+        "twin": {"stored_kwh": {"ups": 320.0}, "jobs": jobs(300.0), "seen": ["a"]},
+        "feedback": {"batteries": {"ups": battery}, "jobs": jobs(100.0)},
+    }
+    twin = upgraded_state(encode(old)).feedback.twin
+    assert twin.more_stored_kwh == {"ups": -180}
+    assert (twin.jobs.listed.ids, twin.jobs.lag_kwh.tolist()) == (("a",), [200])
 
 
 def test_a_running_estimate_is_stored_whole():

@@ -85,9 +85,8 @@ def settled(
 
     # A move's error lasts through a demand interval, where the meter's changes with each sample.
     unsure_kwh = sum(abs(move.avoided_kwh) * move.error for move in moves)
-    variance = (
-        variance_rate(meter) * at.seconds + unsure_kwh**2 * _interval_seconds(at) / at.seconds
-    )
+    variance = variance_rate(meter) * at.seconds
+    variance += unsure_kwh**2 * _interval_seconds(at) / at.seconds
     baseline = replace(
         baseline,
         timeline=past.with_tick(timeline, since, at.now, sunny_kwh + more_kwh, variance, prices),
@@ -127,7 +126,7 @@ def _with_late_work(
     baseline: SiteBaseline, use: EarlierUse | None, at: Moment
 ) -> tuple[SiteBaseline, Savings]:
     if use is None:
-        return baseline, {}
+        return baseline if at.site.jobs else replace(baseline, waiting_cost=0.0), {}
     scale, error = _job_scale(baseline.response, at)
     limit_kw = tariff_of(at.site).export_limit_kw
     timeline, saved = past.with_earlier_use(baseline.timeline, use, scale, limit_kw, at.now)
