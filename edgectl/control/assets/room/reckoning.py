@@ -105,7 +105,9 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     still = ~moved & (range_c <= np.maximum(k.VISIBLE_C, 6 * sensor.noise_c))
     away = np.abs(short_c) > np.maximum(2 * visible_c(sensor), step_c)
     # A room that has been handed back is asked only to be at its setpoint.
-    failed = lost & still & asked & (owed_c > most_c / 4) & (steered | zones.thermostat | away)
+    failed = lost & still & asked & (steered | zones.thermostat | away)
+    # A setpoint that no change of cooling backed is a reason for caution, but no evidence.
+    failed &= np.minimum(owed_c, 2 * side * now.moved_c) > most_c / 4
     # From then on, it is wrong for as long as it stays where it was and not at its setpoint.
     stuck = (now.failures > 0) & still & away
     expected_c = now.from_c + np.where(stuck, short_c, np.where(failed, side * owed_c, now.moved_c))

@@ -73,8 +73,9 @@ def has_spare(unit: CoolingUnit, zones: Zones, warmer: Flags) -> Flags:
 
 def ignoring(unit: CoolingUnit, zones: Zones, asked_c: Floats) -> Flags:
     """Whether what it fails to draw holds the room back from a move that it was asked for."""
-    ignored_c_per_hour = -np.sign(asked_c) * unit.lacking_kw / zones.kwh_per_c
-    return ignored_c_per_hour > k.UNSEEN_OFFSET_C
+    ignored_kw = -np.sign(asked_c) * unit.lacking_kw
+    holds_back = ignored_kw / zones.kwh_per_c > k.UNSEEN_OFFSET_C  # in an hour
+    return holds_back & (ignored_kw > k.PROBE * zones.max_kw)
 
 
 def is_near(sensor: Sensor, zones: Zones) -> Flags:
