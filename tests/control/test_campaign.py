@@ -53,9 +53,10 @@ def test_sound_days_keep_their_saving():
     assert sum(day.saving for day in days) >= KEPT_SAVING * plain
 
 
-def test_a_frozen_sensor_under_a_swinging_load_is_not_steered_again_before_it_is_known():
-    drawn = draw(3030)
-    assert (drawn.fault.kind, bool(drawn.mismatch.habits.swings)) == ("frozen", True)
+@pytest.mark.parametrize("seed", [3030, 3284])
+def test_a_room_whose_sensor_froze_stays_in_its_band_when_it_is_tried_again(seed):
+    drawn = draw(seed)
+    assert (drawn.fault.field, drawn.fault.kind) == ("temperature_c", "frozen")
     assert list(findings(drawn, drawn.run())) == []
 
 

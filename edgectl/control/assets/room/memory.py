@@ -86,7 +86,7 @@ class Reckoning:
     heat_c: Floats  # by the change of its heat, as the equation has it
     unmeasured_c: Floats  # by heat that no reading shows
     due_c: Floats  # by its setpoint, had it followed that
-    losses: Floats  # the times that it has run out
+    losses: Floats  # the times that it has run out; only a move of the sensor clears them
     failures: Floats  # moves that were asked for, and did not show
     seconds: Floats
 

@@ -70,8 +70,10 @@ def nearly_lost(memory: RoomsMemory, zones: Zones) -> Flags:
 
 
 def _most_unseen_c(memory: RoomsMemory, zones: Zones) -> Floats:
+    """A sensor that has not moved since its room was lost is trusted half as far."""
     coarsest_c = np.fmax(visible_c(memory.sensor), memory.sensor.resolution_c)
-    most_c: Floats = np.maximum(k.UNSEEN_MOVE * zones.tolerance_c, 3 * coarsest_c)
+    share = k.UNSEEN_MOVE / np.where((memory.reckoning.losses > 0) & ~zones.thermostat, 2, 1)
+    most_c: Floats = np.maximum(share * zones.tolerance_c, 3 * coarsest_c)
     return most_c
 
 
@@ -87,7 +89,9 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
 
     flat = (sensor.unchanged >= k.SUPPORT_SAMPLES) & (step_c < k.VISIBLE_C / 3)
     now = _advanced(memory, zones, uncooled_c, flat, seconds)
-    resting = steered & ~asked & (now.seconds < k.LAG_SECONDS)  # It shows what holds it there.
+    # At rest it shows what holds it there. Its power moves before its setpoint's ramp has.
+    resting = steered & ~asked & (np.abs(memory.unit.aim_c - sensor.reading_c) <= 2 * least_c)
+    resting &= now.seconds < k.LAG_SECONDS
     holding_c = toward(now.from_settling_c, memory.model.settling_c, seconds, k.LAG_SECONDS / 2)
     now = replace(now, from_settling_c=np.where(resting, holding_c, now.from_settling_c))
     # A room that turns round passes where it was, and only the range of its readings shows that.
@@ -132,7 +136,8 @@ def reckoned(memory: RoomsMemory, zones: Zones, uncooled_c: Floats, seconds: Flo
     settled = np.where(
         zones.thermostat, side == 0, memory.unit.alone_seconds > k.FIRST_RETRY_SECONDS
     )
-    now = merged(~(moved | settled), now, anchored(memory, zones, uncooled_c))
+    anew = replace(anchored(memory, zones, uncooled_c), losses=now.losses * ~moved)
+    now = merged(~(moved | settled), now, anew)
     return Reckoned(now, residuals, lost)
 
 
