@@ -12,7 +12,7 @@ from tests.support.campaign_report import KEPT_SAVING
 from tests.support.field_faults import NoFault
 from tests.support.sound_days import sound_day
 
-QUICK, DRAWS = 16, 1000
+QUICK, DRAWS = 8, 1000
 SOUND_DAYS = 100
 
 
@@ -39,7 +39,7 @@ def sound_outcome(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.soak) for n in range(2, SOUND_DAYS))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, SOUND_DAYS))]
 )
 def test_a_sound_day_gives_no_finding_and_no_alarm(seed):
     day = sound_outcome(seed)

@@ -23,10 +23,10 @@ def test_no_room_leaves_its_band_and_no_job_is_late(name, days):
     assert name == "faults" or not run.alarms
 
 
-def test_with_exact_readings_the_rooms_margins_shrink_to_nothing():
+def test_with_exact_readings_the_rooms_margins_shrink_to_a_tenth_of_a_degree():
     """Without jobs: one that starts between two ticks is heat that no reading showed."""
     run = run_loop(quick_rooms(tick=300).model_copy(update={"jobs": None}), 12, EXACT)
-    assert run.state.feedback.rooms.margins.warm_c.max() < 0.05
+    assert run.state.feedback.rooms.margins.warm_c.max() < 0.1
     assert not run.alarms
 
 

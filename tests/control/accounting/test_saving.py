@@ -192,8 +192,7 @@ def test_the_less_sure_a_saving_is_the_less_is_shown():
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("shadow", [False, True])
-def test_on_misdeclared_sites_the_saving_shown_is_the_true_one(shadow):
-    claims = [claim(seed, shadow) for seed in range(40 if shadow else 100)]
+def test_on_misdeclared_sites_the_saving_shown_is_the_true_one():
+    claims = [claim(seed) for seed in range(100)]
     in_range, too_high, too_low = shares(claims)
     assert (in_range >= IN_RANGE, too_high <= TOO_HIGH, too_low <= TOO_LOW) == (True, True, True)

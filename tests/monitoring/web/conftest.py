@@ -7,6 +7,7 @@ from http.client import HTTPConnection
 import pytest
 
 from edgectl.model.health import Health, SignalStatus, SlotRecord, Totals
+from edgectl.model.saving import Saving
 from edgectl.monitoring.web.server import serve
 from edgectl.store.archive import Slot
 from edgectl.store.store import open_store
@@ -35,7 +36,7 @@ def record_a_run(config, days):
         signals=(SignalStatus("meter.grid_kw", 900.0, "kW", 4.0, True, True, None),),
         messages={"accepted": 70, "malformed": 2},
         today=Totals(900.0, 1000.0),
-        overall=Totals(4500.0, 5000.0),
+        overall=Totals(4500.0, 5000.0, {"jobs": Saving(500.0, 400.0, 650.0)}),
         record=SlotRecord(len(decisions), decisions[-1], None),
         snapshot=last.snapshot,
         setpoints=last.setpoints,
