@@ -15,13 +15,13 @@ test: .venv/installed-dev
 
 # For use between commits: the decision, the estimate, the readers and the stored formats.
 QUICK := $(addprefix tests/, \
-	test_layout.py config importers store mqtt/telemetry mqtt/outputs/test_native.py \
-	cli/test_check.py daemon/test_slots.py monitoring/test_checks.py \
-	$(addprefix control/, accounting estimation test_demand.py test_guard.py test_lookahead.py \
-		test_ordinary_life.py test_p3.py test_standing_caps.py test_step.py test_tariff.py))
+	config importers store mqtt/outputs/test_native.py cli/test_check.py daemon/test_slots.py \
+	$(addprefix mqtt/telemetry/, sources test_jobs.py test_native.py test_prices.py) \
+	$(addprefix control/, estimation test_guard.py test_lookahead.py test_ordinary_life.py \
+		test_p3.py test_step.py test_tariff.py))
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/mqtt/telemetry/test_fuzz.py $(QUICK) $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(QUICK) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
