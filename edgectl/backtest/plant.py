@@ -19,7 +19,7 @@ from edgectl.control.assets.room.reading import rooms_at_rest
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.safety.limits import site_limit_kw
 from edgectl.control.tariff.rates import energy_cost, tariff_of
-from edgectl.model.arrays import Floats, within
+from edgectl.model.arrays import Flags, Floats, within
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
 
@@ -81,6 +81,14 @@ def plant_of(site: Site, trace: Trace) -> PlantModel:
     )
 
 
+def late_jobs(site: Site, trace: Trace, jobs: JobList, operation: Operation) -> Flags:
+    """For each job, whether work was left at its deadline."""
+    hours = site.control.slot_seconds / HOUR
+    in_time = operation.run_slot < slot_of(site, trace, jobs.deadline)[operation.run_job]
+    done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))
+    return done_kwh < jobs.energy_kwh - _SLACK
+
+
 def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Operation) -> Outcome:
     """The bill, and every limit that was broken."""
     hours, plant = site.control.slot_seconds / HOUR, plant_of(site, trace)
@@ -96,8 +104,6 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     demand, peak_kw = demand_costs(
         site, trace, parts_of_import_kw(site, trace, grid_kw, operation.solar_used_kw)
     )
-    in_time = operation.run_slot < slot_of(site, trace, jobs.deadline)[operation.run_job]
-    done_kwh = np.bincount(operation.run_job, operation.run_kw * in_time * hours, len(jobs.ids))
     outside = np.abs(temperature_c - plant.rooms.setpoint_c) > plant.rooms.reach_c + _SLACK
     return Outcome(
         policy,
@@ -113,7 +119,7 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
         demand,
         fixed_costs(site, trace, usage, demand),
         peak_kw,
-        late_jobs=int((done_kwh < jobs.energy_kwh - _SLACK).sum()),
+        late_jobs=int(late_jobs(site, trace, jobs, operation).sum()),
         slots_out_of_band=int(outside.any(1).sum()),
         slots_over_import_limit=int((grid_kw > site_limit_kw(site) + _SLACK).sum()),
     )

@@ -10,16 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
-from edgectl.backtest.plant import settle
+from edgectl.backtest.plant import late_jobs, settle
 from edgectl.backtest.run import run_policy
 from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
-from edgectl.model.arrays import Flags, Floats
-from edgectl.model.times import HOUR
+from edgectl.model.arrays import Floats
 from edgectl.model.trace import JobList, Outcome, Trace
 
 _SHARES_OF_SLACK = (1.0, 0.5, 0.25)
-_SLACK_KWH = 1e-3
 _LEAST_LIMIT_KW = 1e-3
 
 
@@ -43,11 +41,11 @@ def run_on_time(
     done: Callable[[int], None] | None = None,
 ) -> tuple[Outcome, float]:
     """With no job late that is on time in `idle`; and the share of their slack that jobs had."""
-    on_time = ~_late(limited, trace, jobs, idle)
+    on_time = ~late_jobs(limited, trace, jobs, idle.operation)
     for share in _SHARES_OF_SLACK:
         sooner = replace(jobs, deadline=_deadlines(limited, trace, jobs, idle, share))
         run = run_policy(limited, trace, sooner, policy, done)
-        if not (_late(limited, trace, jobs, run) & on_time).any():
+        if not (late_jobs(limited, trace, jobs, run.operation) & on_time).any():
             return settle(limited, trace, jobs, policy, run.operation), share
     with_jobs = replace(trace, load_kw=trace.load_kw + idle.jobs_kw)
     rest = run_policy(limited, with_jobs, JobList(), policy, done)
@@ -58,13 +56,6 @@ def run_on_time(
         run_kw=idle.operation.run_kw,
     )
     return settle(limited, trace, jobs, policy, operation), 0.0
-
-
-def _late(site: Site, trace: Trace, jobs: JobList, outcome: Outcome) -> Flags:
-    did, hours = outcome.operation, site.control.slot_seconds / HOUR
-    in_time = did.run_slot < slot_of(site, trace, jobs.deadline)[did.run_job]
-    done_kwh = np.bincount(did.run_job, did.run_kw * in_time * hours, len(jobs.ids))
-    return done_kwh < jobs.energy_kwh - _SLACK_KWH
 
 
 def _deadlines(site: Site, trace: Trace, jobs: JobList, idle: Outcome, share: float) -> Floats:

@@ -4,8 +4,6 @@ The twin is the real site plus the difference that the setpoints would have made
 weather and its readings' faults are the real ones, and it does only work that really ran.
 """
 
-import math
-
 import numpy as np
 
 from edgectl.config.assets import Battery
@@ -16,7 +14,7 @@ from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.memory import RoomsMemory
 from edgectl.control.assets.room.samples import RoomReadings
 from edgectl.control.assets.room.zones import zones_of
-from edgectl.control.estimation.filters import clamp
+from edgectl.control.estimation.filters import clamp, toward
 from edgectl.control.estimation.moment import Moment
 from edgectl.control.state import Feedback
 from edgectl.control.tariff.rates import tariff_of
@@ -103,7 +101,7 @@ def _rooms(
     seconds = at.seconds or at.control.tick_seconds
     last_c = np.array([twin.warmer_c.get(name, 0.0) for name in zones.names])
     aim_c = np.nan_to_num(unit.sent_c - zones.setpoint_c) * at.in_force
-    wanted_c = aim_c + (last_c - aim_c) * math.exp(-seconds / _THERMOSTAT_SECONDS)
+    wanted_c = toward(last_c, aim_c, seconds, _THERMOSTAT_SECONDS)
     heat_c = thermal.uncooled_c(zones, np.zeros(len(zones)), zones.it_share * more_jobs_kw)
     per_c = thermal.kw_per_c(zones, seconds / HOUR)
     wanted_kw = readings.power_kw + thermal.reaching_kw(zones, heat_c, last_c, wanted_c, per_c)
