@@ -1,21 +1,30 @@
 """The tables of the bridges, which run beside the daemon."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from edgectl.config.section import NonNegative, Positive, Section
+from edgectl.model.arrays import Floats
 
+Amount = TypeVar("Amount", float, Floats)
 Seconds = Annotated[float, Field(strict=True, ge=0.1, le=86400)]
+DelayHours = Annotated[float, Field(strict=True, ge=0, le=168)]
+
+_DELAY_WORD = re.compile(r"(?<![\w-])edgectl-delay=(\d{1,5}(?:\.\d{1,5})?)([mhd]?)(?![\w]|\.\d)")
+_HOURS_IN = {"m": 1 / 60, "h": 1.0, "": 1.0, "d": 24.0}
+_LONGEST_DELAY_HOURS = 168.0
 
 
 class Slurm(Section):
-    """A job opts in by having a deadline, and one of these QOS or one of these partitions."""
+    """Which jobs may be delayed and by how much, and what they draw."""
 
     qos: tuple[str, ...] = ()
     partitions: tuple[str, ...] = ()
+    delay_hours: DelayHours | dict[str, DelayHours] | None = None  # a table is by partition or QOS
     cpu_kw: NonNegative = 0.005
     gpu_kw: NonNegative = 0.4
     node_kw: NonNegative = 0.0
@@ -24,9 +33,29 @@ class Slurm(Section):
     release_margin_seconds: Seconds = 1800.0  # at least; longer where jobs wait for nodes
     directory: Path = Path("/var/lib/edgectl-slurm")  # where the bridge remembers its delays
 
+    def is_flexible(self, partitions: Collection[str], qos: str) -> bool:
+        """Whether the job is in a partition or a QOS that this table names."""
+        listed = qos in self.qos or any(name in self.partitions for name in partitions)
+        return listed or bool(self._own_delays(partitions, qos))
+
+    def delay_hours_of(self, partitions: Collection[str], qos: str, comment: str) -> float | None:
+        """How much later than it could a job may start. Its owner's word goes before a default."""
+        if word := _DELAY_WORD.search(comment):
+            return min(float(word[1]) * _HOURS_IN[word[2]], _LONGEST_DELAY_HOURS)
+        if isinstance(self.delay_hours, dict):
+            return min(self._own_delays(partitions, qos), default=None)
+        return self.delay_hours if self.is_flexible(partitions, qos) else None
+
+    def power_kw(self, cpus: Amount, gpus: Amount, nodes: Amount) -> Amount:
+        return cpus * self.cpu_kw + gpus * self.gpu_kw + nodes * self.node_kw
+
+    def _own_delays(self, partitions: Collection[str], qos: str) -> list[float]:
+        table = self.delay_hours if isinstance(self.delay_hours, dict) else {}
+        return [table[name] for name in (*partitions, qos) if name in table]
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if not self.qos and not self.partitions:
+        if not self.qos and not self.partitions and not isinstance(self.delay_hours, dict):
             raise ValueError('should name the jobs that opt in, such as qos = ["flex"]')
         if not self.cpu_kw and not self.node_kw:
             raise ValueError("cpu_kw or node_kw should be above 0, so that every job draws power")
