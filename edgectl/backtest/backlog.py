@@ -1,9 +1,14 @@
 """The jobs of a replay: fitted to the slots of its trace, then admitted and run slot by slot."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from edgectl.backtest.cluster_load import cluster_load
 from edgectl.config.site import Site
-from edgectl.model.arrays import Floats, Indices
+from edgectl.control.assets.jobs.ledger import first_come_first_served
+from edgectl.model.arrays import Floats, Indices, total
+from edgectl.model.columns import selected
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Trace
@@ -41,14 +46,17 @@ def align_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[JobList, tuple[
         "Jobs that reach past the trace, counted for their share inside it": inside & (share < 1),
         "Jobs left out, being empty or outside the trace": ~inside,
     }
-    aligned = JobList(
-        tuple(jobs.ids[n] for n in keep.tolist()),
-        origin + first[keep] * slot,
-        origin + last[keep] * slot,
-        jobs.max_power_kw[keep],
-        (jobs.energy_kwh * share)[keep],
-        jobs.interruptible[keep],
+    fitted = replace(
+        jobs,
+        arrival=origin + first * slot,
+        deadline=origin + last * slot,
+        energy_kwh=jobs.energy_kwh * share,
+        log=None,
     )
+    aligned = selected(fitted, keep)
+    if jobs.log:
+        load = cluster_load(site, trace, jobs.log, uncontrolled_jobs(site, trace, aligned)[0])
+        aligned = replace(aligned, log=jobs.log, cluster=load)
     return aligned, tuple(
         f"{what}: {which.sum():,}." for what, which in counts.items() if which.any()
     )
@@ -62,8 +70,8 @@ class Backlog:
         self._hours = site.control.slot_seconds / HOUR
         slots = np.arange(len(trace.starts) + 1)
         self._first_arrival = slot_of(site, trace, submitted.arrival).searchsorted(slots).tolist()
-        self._jobs = Jobs()
-        self._rows: Indices = np.zeros(0, np.intp)
+        self.jobs = Jobs()
+        self.rows: Indices = np.zeros(0, np.intp)  # of those jobs, in the list that was submitted
         self._record: list[tuple[Indices, Floats]] = []
 
     def admit(self, slot: int) -> Jobs:
@@ -77,22 +85,33 @@ class Backlog:
                 np.zeros(new.stop - new.start),
                 jobs.interruptible[new],
             )
-            self._jobs = self._jobs.extend(arrived)
-            self._rows = np.concatenate((self._rows, np.arange(new.start, new.stop)))
-        return self._jobs
+            self.jobs = self.jobs.extend(arrived)
+            self.rows = np.concatenate((self.rows, np.arange(new.start, new.stop)))
+        return self.jobs
 
     def run(self, power_kw: Floats) -> Floats:
         """Returns each job's mean power, which is lower for one that ends in the slot."""
-        mean_kw = np.minimum(power_kw, self._jobs.remaining_kwh / self._hours)
-        self._record.append((self._rows, mean_kw))
-        self._jobs, unfinished = self._jobs.after(mean_kw, self._hours)
-        self._rows = self._rows[unfinished]
+        mean_kw = np.minimum(power_kw, self.jobs.remaining_kwh / self._hours)
+        ran = mean_kw > 0
+        self._record.append((self.rows[ran], mean_kw[ran]))
+        self.jobs, unfinished = self.jobs.after(mean_kw, self._hours)
+        self.rows = self.rows[unfinished]
         return mean_kw
 
     def runs(self) -> tuple[Indices, Indices, Floats]:
         """The slot, the job and the power of each job that ran in each slot."""
         rows, powers = zip(*self._record, strict=True)
         slots = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-        power_kw = np.concatenate(powers)
-        ran = power_kw > 0
-        return slots[ran], np.concatenate(rows)[ran], power_kw[ran]
+        return slots, np.concatenate(rows), np.concatenate(powers)
+
+
+def uncontrolled_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[Floats, Backlog]:
+    """Their power in each slot, first come, first served."""
+    count, hours = len(trace.starts), site.control.slot_seconds / HOUR
+    cluster_kw = site.cluster_kw
+    backlog, jobs_kw = Backlog(site, trace, jobs), np.zeros(count)
+    for slot in range(count):
+        queued = backlog.admit(slot)
+        wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
+        jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
+    return jobs_kw, backlog

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from edgectl.backtest.backlog import uncontrolled_jobs
 from edgectl.backtest.bill import demand_costs, swings_kw
 from edgectl.backtest.plant import plant_of
-from edgectl.backtest.run import uncontrolled_jobs
 from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.times import HOUR

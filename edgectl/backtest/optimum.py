@@ -51,7 +51,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     )
     program, tariff = SiteProgram(horizon, elastic), tariff_of(site)
     solar = plan_solar(program)
-    program.add_cluster(site.cluster_kw)
+    program.add_cluster(np.full(count, site.cluster_kw))
     rooms = plant.rooms._replace(rate_c_per_hour=np.full(len(site.zones), np.inf))
     cooling, charging = rooms.plan(program), plant.batteries.plan(program)
 

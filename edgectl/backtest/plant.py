@@ -93,6 +93,7 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     """The bill, and every limit that was broken."""
     hours, plant = site.control.slot_seconds / HOUR, plant_of(site, trace)
     jobs_kw = np.bincount(operation.run_slot, operation.run_kw, len(trace.starts)).astype(float)
+    jobs_kw += operation.displaced_kw
     temperature_c = plant.temperatures_c(operation.cooling_kw, jobs_kw)
     rooms_kw = operation.cooling_kw + plant.extra_kw(temperature_c)
     demand_kw = trace.load_kw + jobs_kw + rooms_kw.sum(1) + operation.battery_kw.sum(1)

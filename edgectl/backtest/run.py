@@ -1,23 +1,24 @@
 """Runs a policy over a trace on the daemon's own cycle, showing it only what was known by then."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from edgectl.backtest.backlog import Backlog
+from edgectl.backtest.backlog import Backlog, uncontrolled_jobs
 from edgectl.backtest.bill import export_prices, swings_kw
 from edgectl.backtest.plant import plant_of, settle
+from edgectl.backtest.scheduler import Scheduler
 from edgectl.config.site import Site
-from edgectl.control.assets.jobs.ledger import first_come_first_served
 from edgectl.control.assets.room import thermal
 from edgectl.control.state import State
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.arrays import Floats, total
-from edgectl.model.decision import Limit, Policy
+from edgectl.model.decision import Decision, Limit, Policy
 from edgectl.model.prices import PriceCurve
 from edgectl.model.snapshot import BatteryReading, Event, Snapshot, SolarReading, ZoneReading
 from edgectl.model.times import DAY, HOUR, Instant
@@ -45,6 +46,11 @@ class Replay(Transport):
     def __init__(self, site: Site, trace: Trace, jobs: JobList, events: tuple[Event, ...]) -> None:
         self._site, self._trace, self._events = site, trace, events
         self._backlog = Backlog(site, trace, jobs)
+        self._scheduler = None
+        if jobs.cluster:
+            hours = site.control.slot_seconds / HOUR
+            self._scheduler = Scheduler(self._backlog, jobs, site.cluster_kw, hours)
+        self._unplanned_kw = 0.0
         self._plant = plant_of(site, trace)
         self._batteries = self._plant.batteries
         self._temperature_c = self._plant.rooms.temperature_c
@@ -58,8 +64,8 @@ class Replay(Transport):
     def snapshot(self, moment: Instant) -> Snapshot:
         """The readings at the slot's start, before any new setpoint has been carried out."""
         site, trace, slot = self._site, self._trace, len(self._rows)
-        jobs = self._backlog.admit(slot)
         now, ambient_c = moment.wall, float(trace.ambient_c[slot])
+        jobs = self._scheduler.listing(slot, now) if self._scheduler else self._backlog.admit(slot)
         solar_kw = float(trace.solar_kw[slot])
         known = slice(slot, max(self._published[slot], slot + 1))
         temperatures = zip(site.zones, self._temperature_c.tolist(), strict=True)
@@ -83,6 +89,7 @@ class Replay(Transport):
                 [p for p in trace.likely_peaks if p.start - _NOTICE_SECONDS <= now < p.end]
             ),
             swing_kw=self._swings_kw[slot],
+            unplanned_kw=self._unplanned_kw,
             bill_ends=float(self._ends[-1]),
         )
 
@@ -92,8 +99,12 @@ class Replay(Transport):
         virtual = decision.battery
         cooling_kw = [zone.power_kw for zone in decision.zones]
         battery_kw = [battery.power_kw for battery in decision.batteries]
-        jobs_kw = total(self._backlog.run(decision.jobs.power_kw if decision.jobs else np.zeros(0)))
         rooms, uncooled_c = plant.rooms, plant.uncooled_c[len(self._rows)]
+        jobs_kw = self._run_jobs(decision)
+        if self._scheduler and decision.jobs:  # At its ticks, the cooling follows what really runs.
+            more_kw, planned_kw = jobs_kw - decision.jobs.total_kw, sum(cooling_kw)
+            cooling_kw = rooms.with_jobs(np.array(cooling_kw), more_kw).tolist()
+            self._unplanned_kw = more_kw + sum(cooling_kw) - planned_kw
         settling_c = thermal.settling_c(rooms, uncooled_c, np.array(cooling_kw))
         settling_c = thermal.uncooled_c(rooms, settling_c, jobs_kw)
         self._temperature_c = thermal.moved_c(self._temperature_c, settling_c, plant.retention)
@@ -107,6 +118,21 @@ class Replay(Transport):
         self._expiry_slots += decision.jobs is not None and decision.jobs.limit is Limit.EXPIRY
         self._fallbacks += decision.policy != self._site.control.policy
 
+    def _run_jobs(self, decision: Decision) -> float:
+        planned = decision.jobs
+        if self._scheduler is None or planned is None:
+            return total(self._backlog.run(planned.power_kw if planned else np.zeros(0)))
+        assert decision.balance
+        cap_kw, allowed_kw = decision.balance.import_cap_kw, math.inf
+        if planned.limit is Limit.BASELINE:
+            return self._scheduler.run(planned.power_kw, ~planned.jobs.interruptible, allowed_kw)
+        if planned.limit is Limit.COOLING:
+            allowed_kw = planned.total_kw
+        elif cap_kw is not None:
+            spare_kw = max(cap_kw - decision.balance.purchase_kw, 0.0)
+            allowed_kw = planned.total_kw + spare_kw / (1 + total(self._plant.rooms.per_job_kw))
+        return self._scheduler.run(planned.power_kw, planned.start_at <= decision.time, allowed_kw)
+
     def operation(self) -> Operation:
         parts = np.hsplit(np.array(self._rows), [1, 4, 4 + len(self._site.zones)])
         solar_kw, virtual_kwh, cooling_kw, battery_kw = parts
@@ -119,6 +145,7 @@ class Replay(Transport):
             virtual_kwh,
             self._fallbacks,
             self._expiry_slots,
+            np.array(self._scheduler.other.displaced_kw) if self._scheduler else 0.0,
         )
 
 
@@ -161,18 +188,6 @@ def _run_through(
         if progress:
             progress(done)
     return cycle.state
-
-
-def uncontrolled_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[Floats, Backlog]:
-    """Their power in each slot, first come, first served."""
-    count, hours = len(trace.starts), site.control.slot_seconds / HOUR
-    cluster_kw = site.cluster_kw
-    backlog, jobs_kw = Backlog(site, trace, jobs), np.zeros(count)
-    for slot in range(count):
-        queued = backlog.admit(slot)
-        wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
-        jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
-    return jobs_kw, backlog
 
 
 def run_uncontrolled(site: Site, trace: Trace, jobs: JobList) -> Outcome:

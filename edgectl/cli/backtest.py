@@ -70,7 +70,7 @@ def backtest(
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
     from edgectl.importers.peaks import with_peaks
-    from edgectl.importers.workloads import read_workloads
+    from edgectl.importers.workloads import RecordTerms, read_workloads
     from edgectl.monitoring.moments import read_moment
 
     if not (trace or prices or meter):
@@ -90,7 +90,7 @@ def backtest(
     recording, spelling = read_site_files(site, files, hints), hints.spelling
     if peaks:
         recording = with_peaks(recording, peaks, site, spelling)
-    submitted = read_workloads(jobs or [], site, spelling, delay, node_kw)
+    submitted = read_workloads(jobs or [], site, spelling, RecordTerms(site.slurm, delay, node_kw))
     if since:
         start = read_moment(since, site.timezone, time.time())
         recording = scored_since(site, recording, submitted, start)
@@ -100,10 +100,10 @@ def backtest(
         policy.value if policy else None,
         recording.trace.starts[-1] + site.control.slot_seconds,
     )
-    listed = submitted.with_delay(delay or 0.0, recording.trace.starts[0], end)
+    listed = submitted.with_delay(recording.trace.starts[0], end)
     comparison = compare(site, recording, listed, submitted.notes, name, optimum=not skip_optimum)
-    if submitted.recorded.any() and delay is not None and policy is not Policy.NONE:
-        comparison = with_delays(comparison, submitted, delay)
+    if submitted.jobs.log and policy is not Policy.NONE:
+        comparison = with_delays(comparison, submitted)
     if out:
         write_results(out, comparison)
     _show(comparison)

@@ -45,7 +45,7 @@ def learn(
     from edgectl.config.loader import load_config
     from edgectl.control.estimation.history import Series
     from edgectl.daemon.lessons import teach
-    from edgectl.importers.workloads import read_workloads
+    from edgectl.importers.workloads import RecordTerms, read_workloads
     from edgectl.monitoring.moments import shown
 
     settings, now = load_config(config), time.time()
@@ -67,7 +67,9 @@ def learn(
         add=add,
     )
     recording = _read(site, SiteFiles(meter, prices, solar, weather), hints)
-    submitted = read_workloads(jobs or [], site, hints.spelling, 0.0, node_kw)
+    submitted = read_workloads(
+        jobs or [], site, hints.spelling, RecordTerms(site.slurm, 0.0, node_kw)
+    )
     past = past_of(site, recording.trace, now)
     known = {Series.PRICE: prices or site.market.kind == "tariff", Series.AMBIENT: weather}
     assumed = [series for series, given in known.items() if not given]

@@ -10,6 +10,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.delays import worth_the_wait
 from edgectl.control.policies.learning import learn, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.p3 import split
@@ -84,7 +85,8 @@ def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
     if last is None or last.slot_start >= snapshot.slot_start:
         return state
     span = last.slot_start, last.slot_start + site.control.slot_seconds
-    demand = booked(state.demand, tariff, *span, max(last.purchase_kw + last.swing_kw, 0.0))
+    import_kw = last.purchase_kw + last.swing_kw + snapshot.unplanned_kw
+    demand = booked(state.demand, tariff, *span, max(import_kw, 0.0))
     baseline = state.baseline_demand
     if tariff.charges and last.baseline_kw is not None:
         baseline = booked(baseline, tariff, *span, max(last.baseline_kw + last.swing_kw, 0.0))
@@ -94,7 +96,7 @@ def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
 def _choose(situation: Situation) -> Choice:
     policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
     choice: Choice = policies[situation.site.control.policy].choose(situation)
-    return with_step_tests(situation, choice)
+    return with_step_tests(situation, worth_the_wait(situation, choice))
 
 
 def _situation(
@@ -186,7 +188,7 @@ def _record(
             balance.baseline_purchase_kw,
         ),
         peak_headroom=fleet.peak_headroom,
-        ledger=ledger if has_jobs else state.ledger,
+        ledger=replace(ledger, start_at=jobs.start_at) if jobs else state.ledger,
     )
 
 

@@ -1,6 +1,7 @@
 """Jobs as a scheduler recorded them: `sacct -P`, and the Standard Workload Format."""
 
 import re
+import sys
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
@@ -13,45 +14,53 @@ from edgectl.importers.spelling import RepeatedHour, Spelling
 from edgectl.importers.stamps import read_times
 from edgectl.importers.table import HEADER_WITHIN_LINES, Column, Table, read_table
 from edgectl.model.arrays import Floats
+from edgectl.model.columns import selected
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
-from edgectl.system.text import counted, folded
+from edgectl.system.text import counted, folded, printable
 
 _NEVER = frozenset({"", "none", "unknown", "n/a"})
 _MULTIPLES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _JOULES_PER_KWH = 3.6e6
 _UNMEASURED = re.compile(r"\d{20}|1[.,]84\d*E\+19|18446744\.?\d*T")  # Slurm writes 2**64 − 2
+_NO_LIMIT = {"unlimited": np.inf, "partition_limit": np.inf, "invalid": np.inf, "": np.nan}
+_TRES = [
+    re.compile(rf"(?:^|,){name}[=:](\d{{1,9}})(?:,|$)")
+    for name in ("node", "cpu", r"(?:gres/)?gpu(?::[^=:,]*)?")
+]
+_SACCT_FIELDS = "JobID,User,JobName,Partition,QOS,Submit,Eligible,Start,End,Timelimit,AllocTRES"
+_SWF_FIELDS = (
+    "job", "submit time", "wait time", "run time", "processors", "CPU time", "memory",
+    "requested processors", "requested time", "requested memory", "status", "user", "group",
+    "executable", "queue", "partition",
+)  # fmt: skip
 _SWF_ROW = re.compile(r"(?m)^[ \t]*\d+(?:[ \t]+-?[\d.]+){17}[ \t]*$")
 
 
 @dataclass(frozen=True, slots=True)
 class JobRecords:
-    """Jobs that ran. An energy or a size that was not recorded is NaN."""
+    """Jobs that ran. A number that was not recorded is NaN, and a text is empty."""
 
     path: Path
+    notes: list[str]
     ids: tuple[str, ...]
     submitted: Floats
+    eligible: Floats  # from when it waited for room
     start: Floats
     seconds: Floats
+    limit_seconds: Floats  # infinite where a job had none
     energy_kwh: Floats
-    nodes: Floats  # in the Standard Workload Format, processors
-    notes: list[str]
+    nodes: Floats
+    cpus: Floats
+    gpus: Floats
+    user: tuple[str, ...]
+    name: tuple[str, ...]
+    partition: tuple[str, ...]
+    qos: tuple[str, ...]
+    comment: tuple[str, ...]
 
-    def energies_kwh(self, node_kw: float | None) -> Floats:
-        lacking = np.isnan(self.energy_kwh)
-        if lacking.any() and node_kw is None:
-            raise InputError(
-                f"{self.path}: records no energy for {counted(int(lacking.sum()), 'job')}. Give "
-                "what a node draws above idle with --node-kw, or for a .swf file a processor"
-            )
-        kwh = np.where(
-            lacking, self.nodes * (node_kw or 0.0) * self.seconds / HOUR, self.energy_kwh
-        )
-        if np.isnan(kwh).any():
-            raise InputError(
-                f"{self.path}: has neither ConsumedEnergyRaw nor AllocNodes for each job"
-            )
-        return kwh
+    def note(self, text: str) -> None:
+        self.notes.append(f"{printable(self.path.name)}: {text}")
 
 
 def read_records(path: Path, local: tzinfo, spelling: Spelling) -> JobRecords | None:
@@ -93,18 +102,70 @@ def _sacct(table: Table, local: tzinfo) -> JobRecords:
         seconds = read_times(table.require("End"), local, series=False) - start
         seconds[(seconds < 0) & (seconds > -HOUR)] += HOUR  # the clocks went back meanwhile
     else:
-        raise table.lacks(
-            "End", "Run sacct with -o JobID,Submit,Start,End,AllocNodes,ConsumedEnergyRaw"
-        )
-    joules, nodes = (
-        _amounts(column) if (column := table.find(*names)) else np.full(len(start), np.nan)
-        for names in (("ConsumedEnergyRaw", "ConsumedEnergy"), ("AllocNodes", "NNodes"))
+        raise table.lacks("End", f"Run sacct with -o {_SACCT_FIELDS}")
+    joules = _amounts(table, "ConsumedEnergyRaw", "ConsumedEnergy")
+    nodes, cpus, gpus = _allocated(table)
+    records = JobRecords(
+        table.path,
+        table.notes,
+        ids=_texts(table, "JobID", "JobIDRaw"),
+        submitted=submitted,
+        eligible=np.minimum(_eligible(table, submitted, local), start),
+        start=start,
+        seconds=seconds,
+        limit_seconds=_limits(table),
+        energy_kwh=np.where(joules > 0, joules / _JOULES_PER_KWH, np.nan),
+        nodes=nodes,
+        cpus=cpus,
+        gpus=gpus,
+        user=_texts(table, "User", "UID"),
+        name=_texts(table, "JobName"),
+        partition=_texts(table, "Partition"),
+        qos=_texts(table, "QOS"),
+        comment=_texts(table, "Comment"),
     )
-    kwh = np.where(joules > 0, joules / _JOULES_PER_KWH, np.nan)
-    return _ran(
-        table,
-        table.require("JobID", "JobIDRaw").cells,
-        np.array([submitted, start, seconds, kwh, nodes]),
+    return _ran(records)
+
+
+def _texts(table: Table, *names: str) -> tuple[str, ...]:
+    column = table.find(*names)
+    return tuple(map(sys.intern, column.cells)) if column else ("",) * len(table.rows)
+
+
+def _eligible(table: Table, submitted: Floats, local: tzinfo) -> Floats:
+    """A wait for a begin time or for another job says nothing of how full the cluster was."""
+    if (column := table.find("Eligible")) is None:
+        return submitted
+    starts = table.require("Start").cells
+    cells = [
+        start if cell.lower() in _NEVER else cell
+        for cell, start in zip(column.cells, starts, strict=True)
+    ]
+    return read_times(replace(column, cells=cells), local, series=False)
+
+
+def _limits(table: Table) -> Floats:
+    if (column := table.find("Timelimit", "TimelimitRaw")) is None:
+        return np.full(len(table.rows), np.nan)
+    special = np.array([_NO_LIMIT.get(cell.lower(), 0.0) for cell in column.cells])
+    cells = ["0" if cell.lower() in _NO_LIMIT else cell for cell in column.cells]
+    bare_minutes = np.array([60.0 if cell.isdecimal() else 1.0 for cell in cells])
+    seconds: Floats = _durations(replace(column, cells=cells)) * bare_minutes + special
+    return seconds
+
+
+def _allocated(table: Table) -> tuple[Floats, Floats, Floats]:
+    """Nodes, CPUs and GPUs, from their own columns or from a list such as cpu=8,gres/gpu=2."""
+    lists = _texts(table, "AllocTRES", "AllocGRES", "ReqTRES")
+    counts = {
+        cell: [float(found[1]) if (found := each.search(cell)) else np.nan for each in _TRES]
+        for cell in set(lists)
+    }
+    nodes, cpus, gpus = np.array([counts[cell] for cell in lists]).reshape(-1, len(_TRES)).T
+    return (
+        np.fmax(nodes, _amounts(table, "AllocNodes", "NNodes")),
+        np.fmax(cpus, _amounts(table, "AllocCPUS", "NCPUS")),
+        gpus,
     )
 
 
@@ -130,8 +191,10 @@ def _durations(column: Column) -> Floats:
     return np.array([seconds[cell] for cell in column.cells], float)
 
 
-def _amounts(column: Column) -> Floats:
+def _amounts(table: Table, *names: str) -> Floats:
     """Slurm shortens large ones, as 5.76M."""
+    if (column := table.find(*names)) is None:
+        return np.full(len(table.rows), np.nan)
     cells = ["" if cell.lower() in _NEVER else cell for cell in column.cells]
     cells = ["" if _UNMEASURED.fullmatch(cell) else cell for cell in cells]
     numbers = read_numbers(replace(column, cells=[cell.rstrip("KMGT") for cell in cells]))
@@ -145,28 +208,44 @@ def _workload(path: Path, document: Document, spelling: Spelling) -> JobRecords:
         raise InputError(f"{path}: has no line '; UnixStartTime:', so its times cannot be placed")
     lines = [(n, line.split()) for n, line in enumerate(document.content.split("\n"), 1)]
     lines = [(n, row) for n, row in lines if row and not row[0].startswith(";")]
-    headers = ("job", "submit time", "wait time", "run time", "processors")
-    rows = [[*row, *[""] * 4][:5] for _, row in lines]
-    table = Table(path, ",", headers, rows, [n for n, _ in lines], spelling)
+    rows = [[*row, *[""] * len(_SWF_FIELDS)][: len(_SWF_FIELDS)] for _, row in lines]
+    table = Table(path, ",", _SWF_FIELDS, rows, [n for n, _ in lines], spelling)
     submitted, wait, seconds, processors = (read_numbers(table.column(n)) for n in range(1, 5))
     refuse(table.column(0), np.isnan(submitted + wait + seconds + processors), "lacks a field")
     submitted += int(origin[1])
     seconds *= processors > 0
     start = submitted + np.maximum(wait, 0.0)
-    return _ran(
-        table,
-        table.column(0).cells,
-        np.array([submitted, start, seconds, seconds * np.nan, processors]),
+    limit, unknown = read_numbers(table.require("requested time")), seconds * np.nan
+
+    def numbered(name: str) -> tuple[str, ...]:
+        return tuple("" if cell == "-1" else cell for cell in _texts(table, name))
+
+    records = JobRecords(
+        path,
+        table.notes,
+        ids=_texts(table, "job"),
+        submitted=submitted,
+        eligible=submitted,
+        start=start,
+        seconds=seconds,
+        limit_seconds=np.where(limit > 0, limit, np.nan),
+        energy_kwh=unknown,
+        nodes=unknown,
+        cpus=processors,
+        gpus=unknown,
+        user=numbered("user"),
+        name=numbered("executable"),
+        partition=numbered("partition"),
+        qos=numbered("queue"),
+        comment=("",) * len(rows),
     )
+    return _ran(records)
 
 
-def _ran(table: Table, ids: list[str], fields: Floats) -> JobRecords:
-    ran = np.flatnonzero(fields[2] > 0)
+def _ran(records: JobRecords) -> JobRecords:
+    ran = np.flatnonzero(records.seconds > 0)
     if not len(ran):
-        raise InputError(f"{table.path}: has no job that ran")
-    if len(ran) < len(ids):
-        table.note(f"left out {counted(len(ids) - len(ran), 'job')} that took no time.")
-    submitted, start, seconds, kwh, nodes = fields[:, ran]
-    return JobRecords(
-        table.path, tuple(ids[n] for n in ran), submitted, start, seconds, kwh, nodes, table.notes
-    )
+        raise InputError(f"{records.path}: has no job that ran")
+    if len(ran) < len(records.ids):
+        records.note(f"left out {counted(len(records.ids) - len(ran), 'job')} that took no time.")
+    return selected(records, ran)

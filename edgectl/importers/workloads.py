@@ -2,79 +2,89 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from edgectl.config.bridges import Slurm
 from edgectl.config.site import Site
 from edgectl.importers.accounting import JobRecords, read_records
+from edgectl.importers.job_terms import delays_hours, powers_kw
 from edgectl.importers.jobs import read_jobs
 from edgectl.importers.spelling import Spelling
-from edgectl.model.arrays import Flags
+from edgectl.model.arrays import Floats, Indices, no_floats
+from edgectl.model.columns import joined, selected
 from edgectl.model.times import HOUR
-from edgectl.model.trace import JobList
-from edgectl.system.errors import InputError
+from edgectl.model.trace import ClusterLog, JobList, Requests
 from edgectl.system.text import counted, printable
 
-_FIELDS = ("arrival", "deadline", "max_power_kw", "energy_kwh", "interruptible")
+
+@dataclass(frozen=True, slots=True)
+class RecordTerms:
+    """What a scheduler's records leave to be said."""
+
+    slurm: Slurm | None = None
+    delay_hours: float | None = None
+    node_kw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class SubmittedJobs:
     """A recorded job arrives when it really started, and is due when it really ended."""
 
-    jobs: JobList
-    recorded: Flags
-    notes: list[str]
+    jobs: JobList = field(default_factory=JobList)
+    delay_hours: Floats = field(default_factory=no_floats)  # that each owner accepts; NaN: none
+    notes: list[str] = field(default_factory=list)
 
-    def with_delay(self, hours: float, start: float, end: float) -> JobList:
-        """A job that began before the trace has none, and none reaches past the trace's end."""
-        due, free = self.jobs.deadline, self.recorded & (self.jobs.arrival >= start)
-        later = np.minimum(due + free * hours * HOUR, np.maximum(due, end))
-        return replace(self.jobs, deadline=later)
+    @property
+    def usual_delay_hours(self) -> float | None:
+        """The delay of the recorded jobs, if all have the same."""
+        delays = np.unique(self.delay_hours[self.delay_hours == self.delay_hours])
+        return float(delays[0]) if len(delays) == 1 else None
+
+    def with_delay(self, start: float, end: float, hours: float | None = None) -> JobList:
+        """A job that began before the trace has none, and none reaches past the trace's end.
+
+        `hours` goes before each job's own delay.
+        """
+        due, free = self.jobs.deadline, (self.delay_hours >= 0) & (self.jobs.arrival >= start)
+        delay = np.where(free, self.delay_hours if hours is None else hours, 0.0)
+        return replace(self.jobs, deadline=np.minimum(due + delay * HOUR, np.maximum(due, end)))
 
 
 def read_workloads(
-    paths: Sequence[Path],
-    site: Site,
-    spelling: Spelling,
-    delay_hours: float | None,
-    node_kw: float | None,
+    paths: Sequence[Path], site: Site, spelling: Spelling, terms: RecordTerms
 ) -> SubmittedJobs:
     """A job that two files have alike counts once."""
-    rows: dict[tuple[str | float, ...], bool] = {}
-    notes, repeats = [], 0
+    parts = []
     for path in paths:
         if records := read_records(path, site.timezone, spelling):
-            if delay_hours is None:
-                raise InputError(
-                    f"{path}: has jobs as they ran, with no deadlines. Say by how many hours "
-                    "their users would let them be delayed, as in --delay 6"
-                )
-            jobs = _as_they_ran(records, site, node_kw)
-            said = [*records.notes, *_crowding(path, jobs, site)]
+            parts.append(_as_they_ran(records, site, terms))
         else:
-            jobs, said = read_jobs(path, site.timezone, spelling)
-        own = list(zip(jobs.ids, *(getattr(jobs, name).tolist() for name in _FIELDS), strict=True))
-        repeats += sum(row in rows for row in own)
-        rows |= dict.fromkeys(own, records is not None)
-        notes += said
-    if not rows:
-        return SubmittedJobs(JobList(), np.zeros(0, bool), notes)
-    if repeats:
+            jobs, notes = read_jobs(path, site.timezone, spelling)
+            jobs = replace(jobs, requests=Requests.unrecorded(len(jobs.ids)))
+            parts.append(SubmittedJobs(jobs, np.full(len(jobs.ids), np.nan), notes))
+    if not parts:
+        return SubmittedJobs()
+    notes = [note for part in parts for note in part.notes]
+    jobs = joined([replace(part.jobs, log=None) for part in parts])
+    kept = _first_of_each(jobs.ids, jobs.arrival, jobs.deadline, jobs.max_power_kw, jobs.energy_kwh)
+    if repeats := len(jobs.ids) - len(kept):
         notes.append(f"{counted(repeats, 'job')} in more than one file counted once.")
-    ids, arrival, deadline, power_kw, kwh, interruptible = zip(*rows, strict=True)
-    columns = (np.array(each, float) for each in (arrival, deadline, power_kw, kwh))
-    jobs = JobList(
-        _distinct(ids),
-        next(columns),
-        next(columns),
-        next(columns),
-        next(columns),
-        np.array(interruptible, bool),
-    )
-    return SubmittedJobs(jobs, np.array(list(rows.values())), notes)
+    jobs = selected(jobs, kept)
+    jobs = replace(jobs, ids=_distinct(jobs.ids))
+    if logs := [part.jobs.log for part in parts if part.jobs.log]:
+        log = joined(logs)
+        jobs = replace(jobs, log=selected(log, _first_of_each(log.ids, log.start, log.end)))
+    return SubmittedJobs(jobs, np.concatenate([part.delay_hours for part in parts])[kept], notes)
+
+
+def _first_of_each(ids: Sequence[str], *columns: Floats) -> Indices:
+    first: dict[tuple[object, ...], int] = {}
+    for row, key in enumerate(zip(ids, *(column.tolist() for column in columns), strict=True)):
+        first.setdefault(key, row)
+    return np.array(list(first.values()), np.intp)
 
 
 def _crowding(path: Path, jobs: JobList, site: Site) -> list[str]:
@@ -97,12 +107,28 @@ def _distinct(ids: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _as_they_ran(records: JobRecords, site: Site, node_kw: float | None) -> JobList:
+def _as_they_ran(records: JobRecords, site: Site, terms: RecordTerms) -> SubmittedJobs:
     """Each starts at the nearest slot that is not before its submission."""
-    slot, kwh = site.control.slot_seconds, records.energies_kwh(node_kw)
-    origin = site.slot_start(float(records.start.min()))
+    delay_hours = delays_hours(records, terms.slurm, terms.delay_hours)
+    power_kw = powers_kw(records, terms.slurm, terms.node_kw)
+    flexible = (delay_hours >= 0) & (power_kw > 0)
+    slot, origin = site.control.slot_seconds, site.slot_start(float(records.start.min()))
     nearest = np.rint((records.start - origin) / slot)
     start = origin + slot * np.maximum(nearest, np.ceil((records.submitted - origin) / slot - 1e-9))
     seconds = np.maximum(records.seconds, slot)  # a shorter one is spread over its slot
+    kwh, whole = power_kw * records.seconds / HOUR, np.zeros(len(start), bool)
+    requests = Requests(
+        recorded=~whole,
+        user=records.user,
+        name=records.name,
+        power_kw=power_kw,
+        seconds=records.seconds,
+        limit_seconds=np.fmax(records.limit_seconds, records.seconds),
+    )
     end = start + slot * np.ceil(seconds / slot - 1e-9)
-    return JobList(records.ids, start, end, kwh * HOUR / seconds, kwh, np.zeros(len(kwh), bool))
+    jobs = JobList(records.ids, start, end, kwh * HOUR / seconds, kwh, whole, requests)
+    jobs = selected(jobs, np.flatnonzero(flexible))
+    ended = records.start + records.seconds
+    log = ClusterLog(records.ids, records.eligible, records.start, ended, power_kw, flexible)
+    notes = [*records.notes, *(_crowding(records.path, jobs, site) if jobs.ids else ())]
+    return SubmittedJobs(replace(jobs, log=log), delay_hours[flexible], notes)

@@ -10,6 +10,10 @@ Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 
 
+def no_flags() -> Flags:
+    return np.zeros(0, bool)
+
+
 def no_floats() -> Floats:
     return np.zeros(0)
 

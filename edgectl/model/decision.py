@@ -107,6 +107,15 @@ class BatteryAction:
 
 
 @record
+class StartPrices:
+    """What a kWh is taken to cost a job that runs whole, from one edge to the next."""
+
+    edges: Floats
+    per_mwh: Floats
+    least_gain: float  # for less than this, no job is delayed
+
+
+@record
 class JobActions:
     """The arrays follow the order of `jobs`."""
 
@@ -121,6 +130,7 @@ class JobActions:
     threshold_per_mwh: float | None
     limit: Limit
     busiest_kw: float = 0.0  # the pace of arrivals for which room is kept
+    start_prices: StartPrices | None = None  # for whole jobs that arrive in mid-slot
 
 
 @record

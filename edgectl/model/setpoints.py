@@ -42,6 +42,7 @@ class JobSetpoints:
     power_kw: Floats
     start_at: Floats  # for a waiting job that runs whole; NaN for the others
     controlled: bool
+    for_a_limit: bool = False  # jobs are held to keep a limit, and not only for a price
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import field
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
-from edgectl.model import record
-from edgectl.model.arrays import Flags, Floats, no_floats
+from edgectl.model import record, replace
+from edgectl.model.arrays import Flags, Floats, no_flags, no_floats
 from edgectl.model.checks import Check
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
@@ -20,6 +19,15 @@ JOBS = "jobs"
 SOLAR = "solar"
 
 _DONE_KWH = 1e-7
+_JOB_COLUMNS = (
+    "deadline",
+    "max_power_kw",
+    "remaining_kwh",
+    "power_kw",
+    "interruptible",
+    "expected_share",
+    "contended",
+)
 
 
 def zone_asset(name: str) -> str:
@@ -64,20 +72,28 @@ class Jobs:
     max_power_kw: Floats = field(default_factory=no_floats)
     remaining_kwh: Floats = field(default_factory=no_floats)
     power_kw: Floats = field(default_factory=no_floats)
-    interruptible: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    interruptible: Flags = field(default_factory=no_flags)
+    expected_share: Floats = field(default_factory=no_floats)  # of what remains, that it will use
+    contended: Flags = field(default_factory=no_flags)  # other work would take its place
+    available_kw: float | None = None  # what the cluster's other work leaves these jobs
+
+    def __post_init__(self) -> None:
+        if len(self.expected_share) != len(self.ids):
+            object.__setattr__(self, "expected_share", np.ones(len(self.ids)))
+        if len(self.contended) != len(self.ids):
+            object.__setattr__(self, "contended", np.zeros(len(self.ids), bool))
 
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def expected_kwh(self) -> Floats:
+        return self.remaining_kwh * self.expected_share
+
     def select(self, keep: Flags) -> "Jobs":
-        return Jobs(
-            tuple(compress(self.ids, keep.tolist())),
-            self.deadline[keep],
-            self.max_power_kw[keep],
-            self.remaining_kwh[keep],
-            self.power_kw[keep],
-            self.interruptible[keep],
-        )
+        ids = tuple(compress(self.ids, keep.tolist()))
+        columns = {name: getattr(self, name)[keep] for name in _JOB_COLUMNS}
+        return Jobs(ids, **columns, available_kw=self.available_kw)
 
     def slack_seconds(self, moment: float) -> Floats:
         """The time to the deadline, less the time that the rest of the job takes at full power."""
@@ -87,24 +103,14 @@ class Jobs:
         """Those that are still unfinished after running at these powers, and which they were."""
         left_kwh = self.remaining_kwh - power_kw * hours
         keep = left_kwh > _DONE_KWH
-        columns: tuple[Any, ...] = (
-            self.deadline,
-            self.max_power_kw,
-            left_kwh,
-            power_kw,
-            self.interruptible,
-        )
-        return Jobs(tuple(compress(self.ids, keep.tolist())), *[c[keep] for c in columns]), keep
+        return replace(self, remaining_kwh=left_kwh, power_kw=power_kw).select(keep), keep
 
     def extend(self, more: "Jobs") -> "Jobs":
-        return Jobs(
-            self.ids + more.ids,
-            np.concatenate((self.deadline, more.deadline)),
-            np.concatenate((self.max_power_kw, more.max_power_kw)),
-            np.concatenate((self.remaining_kwh, more.remaining_kwh)),
-            np.concatenate((self.power_kw, more.power_kw)),
-            np.concatenate((self.interruptible, more.interruptible)),
-        )
+        columns = {
+            name: np.concatenate((getattr(self, name), getattr(more, name)))
+            for name in _JOB_COLUMNS
+        }
+        return Jobs(self.ids + more.ids, **columns, available_kw=self.available_kw)
 
 
 @record
@@ -165,6 +171,7 @@ class Snapshot:
     step_tests: frozenset[str] = frozenset()  # the zones in one
     likely_peaks: tuple[LikelyPeak, ...] = ()
     swing_kw: float = 0.0  # in a replay: how far the slot's highest interval lies above its mean
+    unplanned_kw: float = 0.0  # in a replay: what the last slot imported beyond its decision
     bill_ends: float | None = None  # in a replay: the end of the trace
 
     def left_alone(self, asset: str) -> bool:

@@ -31,6 +31,13 @@ class Ledger:
     baseline_peak_kw: float = 0.0  # the jobs' highest power with no control, likewise
     bearable_kw: float | None = None  # the least that rooms and import left them, likewise
     watched_hours: float = 0.0
+    start_at: Floats = field(default_factory=no_floats)  # as last planned; NaN where none was
+    arrived_jobs: float = 0.0  # these two fade
+    arrived_kwh: float = 0.0
+
+    @property
+    def mean_job_kwh(self) -> float:
+        return self.arrived_kwh / self.arrived_jobs if self.arrived_jobs else 0.0
 
 
 @record

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgectl.model.arrays import Flags, Floats, Indices, no_floats
+from edgectl.model.arrays import Flags, Floats, Indices, no_flags, no_floats
 from edgectl.model.snapshot import LikelyPeak
 from edgectl.model.state import History
 
@@ -36,15 +36,59 @@ class Trace:
 
 
 @dataclass(frozen=True, slots=True)
+class Requests:
+    """What a scheduler recorded of each job, beside the slots that it fills."""
+
+    recorded: Flags  # or else the job comes from a plain list, and the rest says nothing
+    user: tuple[str, ...]
+    name: tuple[str, ...]
+    power_kw: Floats  # while it runs, which may be for a part of a slot
+    seconds: Floats
+    limit_seconds: Floats
+
+    @classmethod
+    def unrecorded(cls, count: int) -> "Requests":
+        texts, zeros = ("",) * count, np.zeros(count)
+        return cls(np.zeros(count, bool), texts, texts, zeros, zeros, zeros)
+
+
+@dataclass(frozen=True, slots=True)
+class ClusterLog:
+    """Every recorded job, flexible or not, at its true times."""
+
+    ids: tuple[str, ...]
+    eligible: Floats
+    start: Floats
+    end: Floats
+    power_kw: Floats
+    flexible: Flags
+
+
+@dataclass(frozen=True, slots=True)
+class ClusterLoad:
+    """A recorded cluster, slot by slot."""
+
+    size_kw: Floats
+    other_kw: Floats  # of the work that is not flexible
+    carried_kw: Floats  # the part of that which had started before the slot
+    waiting_kw: Floats  # these two: of the work that waited for room
+    waiting_kwh: Floats
+    margin_seconds: Floats  # by which recent waits bring a job's last start forward
+
+
+@dataclass(frozen=True, slots=True)
 class JobList:
-    """Jobs as they were submitted."""
+    """Jobs as they were submitted, with the size that they turned out to have."""
 
     ids: tuple[str, ...] = ()
     arrival: Floats = field(default_factory=no_floats)
     deadline: Floats = field(default_factory=no_floats)
     max_power_kw: Floats = field(default_factory=no_floats)
     energy_kwh: Floats = field(default_factory=no_floats)
-    interruptible: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    interruptible: Flags = field(default_factory=no_flags)
+    requests: Requests | None = None
+    log: ClusterLog | None = None
+    cluster: ClusterLoad | None = None  # the log, once the jobs are fitted to a trace
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +104,7 @@ class Operation:
     virtual_kwh: Floats | None = None  # columns B, B_min, B_max; None where no policy ran
     solver_fallbacks: int = 0  # slots that `lookahead` left to the Lyapunov step
     expiry_slots: int = 0  # slots in which jobs ran so that what was held could be let go
+    displaced_kw: Floats | float = 0.0  # by which the cluster's other work left its record
 
 
 @dataclass(frozen=True, slots=True)

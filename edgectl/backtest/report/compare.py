@@ -101,12 +101,14 @@ def _side_by_side(
     return Comparison(terms.site, trace, jobs, outcomes, policy, tuple(notes))
 
 
-def with_delays(comparison: Comparison, submitted: SubmittedJobs, given_hours: float) -> Comparison:
+def with_delays(comparison: Comparison, submitted: SubmittedJobs) -> Comparison:
     """Adds what the best of the policies that were run saves with each delay."""
     site, trace, run = comparison.site, comparison.trace, _best_mover(comparison)
-    rows = [Delayed(given_hours, comparison.saving(run), run.late_jobs)]
+    rows = []
+    if (given_hours := submitted.usual_delay_hours) is not None:
+        rows.append(Delayed(given_hours, comparison.saving(run), run.late_jobs))
     for hours in sorted(_DELAYS_HOURS - {given_hours}):
-        listed = submitted.with_delay(hours, trace.starts[0], comparison.end)
+        listed = submitted.with_delay(trace.starts[0], comparison.end, hours)
         terms = BacktestTerms.of(site, trace, align_jobs(site, trace, listed)[0]).without_guesses()
         other = terms.run(run.policy, f"with a delay of {hours:g} h")[0]
         rows.append(Delayed(hours, terms.idle.cost - other.cost, other.late_jobs))

@@ -47,8 +47,8 @@ class SiteProgram(Program):
         self.balance = self.rows(len(per_kw), horizon.load_kw, horizon.load_kw, per_kw)
         self.add(self.balance, self.grid, 1.0)
 
-    def add_cluster(self, most_kw: float) -> None:
-        self.jobs = self.columns(len(self.grid), 0.0, most_kw)
+    def add_cluster(self, most_kw: Floats, least_kw: Floats | float = 0.0) -> None:
+        self.jobs = self.columns(len(self.grid), least_kw, most_kw)
         self.add(self.balance, self.jobs, -1.0)
 
     def add_import_limit(self, limit_kw: Floats, penalty: float) -> None:

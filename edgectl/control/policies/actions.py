@@ -139,11 +139,15 @@ def job_actions(situation: Situation, choice: Choice, allocation: Allocation) ->
         choice.jobs_threshold,
         limit,
         fleet.jobs.ledger.busiest_kw,
+        choice.start_prices,
     )
 
 
 def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floats:
-    """Where the policy names no time, it is the last slot in which the job can start."""
+    """Where the policy names no time, it is the last slot in which the job can start.
+
+    A job that was to start now and found no room is next in line: its time has come.
+    """
     work, snapshot = situation.fleet.work, situation.snapshot
     if not some(work.waiting):
         return np.full(len(power_kw), np.nan)
@@ -152,7 +156,8 @@ def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floa
     starts = snapshot.slot_start + slots * slot
     if choice.start_at is not None:
         starts = np.fmin(starts, choice.start_at)
-    starts = np.where(power_kw > 0, snapshot.time, np.maximum(starts, snapshot.slot_start + slot))
+    due = (power_kw > 0) | (np.maximum(choice.dispatch.jobs_kw, work.floor_kw) > 0)
+    starts = np.where(due, snapshot.time, np.maximum(starts, snapshot.slot_start + slot))
     return np.where(work.waiting, starts, np.nan)
 
 

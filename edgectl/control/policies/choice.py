@@ -11,7 +11,7 @@ from edgectl.control.safety.projection import Dispatch
 from edgectl.control.state import State
 from edgectl.control.tariff.rates import Tariff
 from edgectl.model.arrays import Flags, Floats
-from edgectl.model.decision import Plan, Queue, VirtualBattery
+from edgectl.model.decision import Plan, Queue, StartPrices, VirtualBattery
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.snapshot import Snapshot
 
@@ -49,6 +49,7 @@ class Choice(NamedTuple):
     jobs_threshold: float | None = None
     battery_thresholds: Floats | None = None
     start_at: Floats | None = None
+    start_prices: StartPrices | None = None
     plan: Plan | None = None
     caps_kw: Mapping[str, float] = _NO_CAPS  # by demand charge
     selling: bool = False  # the batteries may feed the grid

@@ -24,7 +24,7 @@ def observe(
     history: History, snapshot: Snapshot, site: Site, fleet: Fleet, before: Ledger
 ) -> History:
     slot, known, work = site.control.slot_seconds, set(before.ids), fleet.work
-    new_kwh = work.jobs.remaining_kwh * np.array([j not in known for j in work.jobs.ids], bool)
+    new_kwh = work.jobs.expected_kwh * np.array([j not in known for j in work.jobs.ids], bool)
     # After a break, the jobs that are new to us did not all arrive in this slot.
     hours = slot / HOUR if history.end >= snapshot.slot_start else math.nan
     latest = (
@@ -33,7 +33,7 @@ def observe(
         fleet.solar.available_kw if snapshot.solar else None,
         mean_ambient_c(snapshot),
         total(new_kwh) / hours,
-        float(new_kwh @ work.due_hours) / hours,
+        float(new_kwh @ (work.laxity_hours + work.expected_hours)) / hours,
         fixed_import_kw(fleet, snapshot),
         total(fleet.jobs.ledger.pace_kw) * (1 + total(fleet.rooms.per_job_kw)),
         snapshot.swing_kw,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgectl.control.assets.jobs.headroom import Headroom, under
+from edgectl.control.assets.jobs.workload import arrivals_kw
 from edgectl.control.policies import tuned, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.expected_prices import has_daily_shape
@@ -52,8 +53,8 @@ def _sparing_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -
     fleet, dispatch, batteries = situation.fleet, choice.dispatch, situation.fleet.batteries
     usual = outlook.usual
     assert usual
-    room_kw = usual.jobs_room_kw(fleet, situation.site.cluster_kw)
-    room_kw = np.maximum(room_kw - _BUSIEST_SHARE * fleet.jobs.ledger.busiest_kw, 0.0)
+    room_kw = usual.jobs_room_kw(fleet, fleet.cluster_kw)
+    room_kw = np.maximum(room_kw - _BUSIEST_SHARE * arrivals_kw(fleet.work, fleet.jobs.ledger), 0.0)
     pressed = under(
         fleet.work, Headroom(outlook.edges, room_kw), most_kw := float(room_kw[1:].max())
     )[0]

@@ -9,9 +9,16 @@ import numpy as np
 from edgectl.control.assets.battery.storage import Batteries
 from edgectl.control.assets.room.rooms import HOLD_HOURS, Rooms
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.delays import start_prices
 from edgectl.control.policies.outlook import Outlook
 from edgectl.control.policies.queue import prices_a_day
-from edgectl.control.policies.windows import battery_rule, job_powers, job_threshold, rooms_ahead
+from edgectl.control.policies.windows import (
+    battery_rule,
+    job_powers,
+    job_threshold,
+    prices_to_wait_for,
+    rooms_ahead,
+)
 from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.prices import PriceDistribution
@@ -79,9 +86,9 @@ def _marginal_price(situation: Situation) -> float:
 
 def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
     fleet, work, batteries = situation.fleet, situation.fleet.work, situation.fleet.batteries
-    jobs_kw, waits = job_powers(
-        work, _with_spare_sun(situation, outlook), _jobs_room_kw(situation, outlook)
-    )
+    per_mwh = prices_to_wait_for(_with_spare_sun(situation, outlook))
+    prices = start_prices(situation, outlook.start + HOUR * outlook.edges, per_mwh)
+    jobs_kw, waits = job_powers(work, outlook, prices, _jobs_room_kw(situation, outlook))
     outlook.price_per_mwh[0] = price
     soon = PriceDistribution.of(outlook.price_per_mwh[outlook.edges[:-1] < 24])
     colder, for_rooms = rooms_ahead(fleet.rooms, outlook)
@@ -108,6 +115,7 @@ def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
         jobs_threshold=job_threshold(work, outlook),
         battery_thresholds=for_batteries,
         start_at=situation.snapshot.time + HOUR * waits if some(work.waiting) else None,
+        start_prices=prices,
         selling=selling,
     )
 
@@ -124,11 +132,11 @@ def _with_spare_sun(situation: Situation, outlook: Outlook) -> Outlook:
     return outlook._replace(price_per_mwh=price + share * (forgone - price))
 
 
-def _jobs_room_kw(situation: Situation, outlook: Outlook) -> Floats | float:
+def _jobs_room_kw(situation: Situation, outlook: Outlook) -> Floats:
     """What the cluster and the caps leave the jobs that are known, beside the usual arrivals."""
-    fleet, usual, cluster_kw = situation.fleet, outlook.usual, situation.site.cluster_kw
+    fleet, usual, cluster_kw = situation.fleet, outlook.usual, situation.fleet.cluster_kw
     if usual is None:
-        return cluster_kw
+        return np.full(len(outlook.hours), cluster_kw)
     arriving_kw = (
         usual.pace_kw
         / (1 + total(fleet.rooms.per_job_kw))

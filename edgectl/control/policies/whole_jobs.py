@@ -7,6 +7,7 @@ start, with what it would add to each charge.
 
 import numpy as np
 
+from edgectl.control.assets.jobs.starts import paid_until
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.peaks import standings
 from edgectl.model.arrays import Floats, some, total
@@ -27,7 +28,7 @@ def sparing_the_peaks(
     power_kw, starts = work.jobs.max_power_kw * with_cooling, ahead[:-1]
     rows = np.flatnonzero(work.waiting)
     rows = rows[np.argsort(-power_kw[rows], kind="stable")[:_MOST_PLACED]]
-    running_kw = with_cooling * work.started_kw @ (work.run_hours[:, None] > starts + 1e-9)
+    running_kw = with_cooling * work.running_kw(work.expected_hours, ahead)
     import_kw = fixed_kw + running_kw - total(fleet.batteries.discharge_kw)
     if import_kw.max() + total(power_kw[rows]) <= min(choice.caps_kw.values(), default=np.inf):
         return choice
@@ -35,16 +36,15 @@ def sparing_the_peaks(
     inside, per_kw = np.array([c.steps for c in charges]), np.array([c.per_kw for c in charges])
     caps_kw = np.array([max(choice.caps_kw.get(c.charge.name, 0.0), c.paid_kw) for c in charges])
     caps_kw = np.maximum(caps_kw, (inside * import_kw).max(axis=1))
-    paid = np.append(0.0, (price_per_mwh * np.diff(ahead)).cumsum()) / 1000
     jobs_kw, first_kw = choice.dispatch.jobs_kw.copy(), caps_kw
     for row in rows.tolist():
         begin = starts[starts <= work.laxity_hours[row] + 1e-7]
-        end = begin + work.run_hours[row]
+        end = begin + work.expected_hours[row]
         spans = (starts >= begin[:, None]) & (starts < end[:, None] - 1e-9)
         reached_kw = ((spans * (import_kw + power_kw[row]))[:, None] * inside).max(axis=2)
         peak_cost = np.maximum(reached_kw - caps_kw, 0.0) @ per_kw
-        beyond = np.maximum(end - ahead[-1], 0.0) * paid[-1] / ahead[-1]
-        energy = np.interp(end, ahead, paid) + beyond - np.interp(begin, ahead, paid)
+        paid_at_end, paid_at_start = paid_until(ahead, price_per_mwh, np.array([end, begin]))
+        energy = (paid_at_end - paid_at_start) / 1000
         best = int((peak_cost + power_kw[row] * energy).round(6).argmin())
         if best and peak_cost[0] > peak_cost[best] + _CLOSE:
             jobs_kw[row] = 0.0

@@ -10,57 +10,43 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.battery.storage import Batteries
+from edgectl.control.assets.jobs.starts import StartCosts, paid_until
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.rooms import Rooms
 from edgectl.control.policies.outlook import Outlook
 from edgectl.model.arrays import Flags, Floats, some, total, within
+from edgectl.model.decision import StartPrices
 from edgectl.model.prices import PriceDistribution
 
 _SOONER = 1e-3  # per MWh: of two equal prices the earlier is the safer
 _DOUBT = 0.05  # of its size: what a price that is not published must be cheaper by
-_DAY_HOURS = 24.0
 _CROSSING_HOURS = 2.0
 
 
-def _prices_to_wait_for(outlook: Outlook) -> Floats:
+def prices_to_wait_for(outlook: Outlook) -> Floats:
     price = outlook.price_per_mwh
     doubt = _DOUBT * np.abs(price) * (outlook.edges[:-1] >= outlook.published_hours)
     return price + doubt + _SOONER * (outlook.edges[:-1] > 0)
 
 
-def _summed(outlook: Outlook, per_hour: Floats, until: Floats) -> Floats:
-    """From now until each of these times. Past the outlook, its last day goes on."""
-    edges, sums = outlook.edges, np.concatenate(((0.0,), (per_hour * outlook.hours).cumsum()))
-    within_sums: Floats = np.interp(until, edges, sums)
-    if not some(until > edges[-1]):
-        return within_sums
-    span = min(_DAY_HOURS, edges[-1])
-    mean = (sums[-1] - np.interp(edges[-1] - span, edges, sums)) / span
-    beyond: Floats = mean * np.maximum(until - edges[-1], 0.0)
-    return within_sums + beyond
-
-
-def job_powers(work: Work, outlook: Outlook, room_kw: Floats | float) -> tuple[Floats, Floats]:
+def job_powers(
+    work: Work, outlook: Outlook, prices: StartPrices, room_kw: Floats
+) -> tuple[Floats, Floats]:
     """Each job's power now, and for one that runs whole the hours until its start.
 
     `room_kw` is what each step leaves the jobs. A crowded hour counts for its share.
     """
-    price, limit = _prices_to_wait_for(outlook), work.jobs.max_power_kw
+    price, limit = prices.per_mwh, work.jobs.max_power_kw
     share = np.minimum(room_kw / max(total(limit), 1e-9), 1.0)
-    cheaper_hours = _summed(outlook, (price < price[0]) * share, work.due_hours)
+    cheaper_hours = paid_until(outlook.edges, (price < price[0]) * share, work.due_hours)
     power_kw = limit * within((work.run_hours - cheaper_hours) / work.hours, 0.0, 1.0)
+    power_kw = np.where(work.jobs.contended, limit, power_kw)
     waits = np.full(len(limit), np.nan)
     if some(waiting := work.waiting):
-        starts, run = outlook.edges[:-1], work.run_hours[waiting, None]
-        costs = _summed(outlook, price, starts + run) - _summed(outlook, price, starts)
-        costs[starts > work.laxity_hours[waiting, None] + 1e-7] = np.inf
-        best = costs.argmin(axis=1)
-        # A job that finds its best start crowded may as well take one that is nearly as good.
-        rank = (costs < costs[:, :1] - 1e-9) @ (share * outlook.hours)
-        waits[waiting] = starts[best] * (
-            (best > 0) & (rank >= np.minimum(outlook.hours[best], work.hours) - 1e-9)
-        )
-        power_kw[waiting] = work.ceiling_kw[waiting] * (waits[waiting] == 0)
+        free_kw = room_kw - work.running_kw(work.expected_hours, outlook.edges)
+        steps = StartCosts(work, waiting, prices, outlook.start).cheapest_that_fit(free_kw)
+        waits[waiting] = outlook.edges[steps]
+        power_kw[waiting] = work.ceiling_kw[waiting] * (steps == 0)
     return power_kw, waits
 
 

@@ -67,6 +67,7 @@ class Fleet(NamedTuple):
     batteries: Batteries
     limits: ImportLimits
     peak_headroom: PeakHeadroom
+    cluster_kw: float  # what the jobs can count on in later slots, beside other work
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -103,11 +104,14 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     metered_kw = fixed_load_kw(snapshot, jobs_kw)
     states, load_kw = read_rooms(snapshot, site, feedback.rooms, metered_kw, jobs_kw)
     rooms = rooms_of(states, site, total(work.floor_kw), hours, paced=True)
-    later_kw = _later_jobs_kw(site, rooms, load_kw)
+    bearable_kw = _bearable_jobs_kw(site, rooms, load_kw)
+    later_kw = min(_cluster_kw(site, work), bearable_kw)
     solar = read_solar(snapshot, _export_kw(snapshot, site))
 
     peaks = _peak_headroom(snapshot, site, state, work, ledger, rooms, load_kw, solar)
-    ledger, unheld = _safe_to_let_go(snapshot, site, work, ledger, rooms, load_kw, later_kw, peaks)
+    ledger, unheld = _safe_to_let_go(
+        snapshot, site, work, ledger, rooms, load_kw, bearable_kw, peaks
+    )
     pressed = work
     if headroom := _expected_headroom(state.history, snapshot, site, rooms, load_kw, work):
         pressed, barred = under(work, headroom, later_kw)
@@ -123,7 +127,9 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     batteries = read_batteries(snapshot, site, feedback.batteries)
     batteries = as_they_deliver(batteries, feedback.batteries)
     batteries = batteries.over(hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar))
-    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits, peaks)
+    return Fleet(
+        hours, load_kw, solar, jobs, rooms, batteries, limits, peaks, _cluster_kw(site, work)
+    )
 
 
 def fleet_for_tick(
@@ -156,7 +162,7 @@ def fleet_for_tick(
     if unheld is not None:  # Spread over the slot, these too would fall behind.
         ceiling_kw = np.where(unheld.jobs, work.jobs.max_power_kw, work.ceiling_kw)
         work = work._replace(ceiling_kw=ceiling_kw)
-    later_kw = _later_jobs_kw(site, rooms, load_kw)
+    later_kw = min(_cluster_kw(site, work), _bearable_jobs_kw(site, rooms, load_kw))
     jobs = workload_of(work, work, ledger, rooms.band, site.cluster_kw, later_kw, unheld)
     # A job draws its whole power for the coming tick, even if it ends soon.
     jobs = jobs._replace(work=work._replace(finishing_kw=work.ceiling_kw))
@@ -171,7 +177,9 @@ def fleet_for_tick(
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
     load_kw += unplanned_kw(rooms, snapshot, jobs_kw)
-    return Fleet(hours, load_kw, solar, jobs, rooms, batteries, limits, peaks)
+    return Fleet(
+        hours, load_kw, solar, jobs, rooms, batteries, limits, peaks, _cluster_kw(site, work)
+    )
 
 
 def _lets_go(site: Site) -> bool:
@@ -188,7 +196,12 @@ def _work(
     return work, open_ledger(ledger, jobs, snapshot.time, behind)
 
 
-def _later_jobs_kw(site: Site, rooms: Rooms, load_kw: float) -> float:
+def _cluster_kw(site: Site, work: Work) -> float:
+    available_kw = work.jobs.available_kw
+    return site.cluster_kw if available_kw is None else min(site.cluster_kw, available_kw)
+
+
+def _bearable_jobs_kw(site: Site, rooms: Rooms, load_kw: float) -> float:
     """What the cluster, the rooms and the site's limit leave the jobs for good."""
     under_limit_kw = jobs_under_kw(site_limit_kw(site), rooms, load_kw)
     return min(site.cluster_kw, rooms.band.lasting_jobs_kw, under_limit_kw)
@@ -258,7 +271,7 @@ def _expected_headroom(
     """What rooms and import leave the jobs, if each hour is as bad as of late. None if enough."""
     ambient_c, limit_kw = mean_ambient_c(snapshot) or 0.0, site_limit_kw(site)
     worst_kw, worst_c = highest_of_late(history, load_kw, ambient_c)
-    wanted_kw, most_kw = total(work.jobs.max_power_kw), site.cluster_kw
+    wanted_kw, most_kw = total(work.jobs.max_power_kw), _cluster_kw(site, work)
     crowded = wanted_kw > (1 - LEAST_KEPT) * most_kw and some(work.waiting)
     more_it_kw = worst_kw - load_kw + min(wanted_kw / (1 - LEAST_KEPT), most_kw)
     worst_cooling_kw = (

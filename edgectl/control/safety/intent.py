@@ -9,6 +9,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.battery.reading import gains
 from edgectl.control.assets.jobs.expiry import baseline_running_kw
 from edgectl.control.assets.jobs.ledger import carried, rows_of
+from edgectl.control.assets.jobs.starts import StartCosts
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
 from edgectl.control.safety.fleet import Fleet, steady_kw
@@ -18,14 +19,15 @@ from edgectl.control.state import Feedback
 from edgectl.control.tariff.demand import running_cap_kw
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
-from edgectl.model.arrays import Floats, total
-from edgectl.model.decision import Decision, JobActions
+from edgectl.model.arrays import Floats, some, total
+from edgectl.model.decision import Decision
 from edgectl.model.feedback import Demand
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR
 
 _SAME_PRICE = 0.05  # a correction by less than this share changes nothing
 _AT_THE_CAP_KW = 1.0
+_SAME_SECONDS = 0.001
 
 
 class Intent(NamedTuple):
@@ -56,7 +58,7 @@ def decided_intent(
     if snapshot.slot_start == decision.slot_start and snapshot.price_per_mwh is not None:
         span = decision.slot_start, decision.slot_end
         new = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)[0]
-    jobs_kw, start_at = _planned_jobs(decision.jobs, fleet.work)
+    jobs_kw, start_at = _planned_jobs(decision, fleet.work, snapshot.time)
     zones, planned = decision.zones, {action.name: action.power_kw for action in decision.batteries}
     corrections: tuple[str, ...] = ()
     if abs(new - old) > max(_SAME_PRICE * abs(old), 1.0) and decision.policy != "none":
@@ -189,12 +191,19 @@ def _storing_spare_solar(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     )
 
 
-def _planned_jobs(planned: JobActions | None, work: Work) -> tuple[Floats, Floats]:
-    """Each job's power and start. One that arrived since the decision goes by its urgency."""
-    if planned is None:
+def _planned_jobs(decision: Decision, work: Work, now: float) -> tuple[Floats, Floats]:
+    """Each job's power and start.
+
+    One that arrived since the decision goes by its urgency, or if it runs whole by the same prices.
+    """
+    if (planned := decision.jobs) is None:
         return work.ceiling_kw, np.full(len(work.jobs), np.nan)
     row = rows_of(planned.jobs.ids, work.jobs.ids)
     newcomers_kw = work.urgent_kw(planned.urgency_cutoff)
     power_kw = np.where(row >= 0, carried(planned.power_kw, row, 0.0), newcomers_kw)
-    power_kw = np.where(work.waiting & (power_kw > 0), work.ceiling_kw, power_kw)
-    return power_kw, carried(planned.start_at, row, np.nan)
+    start_at = carried(planned.start_at, row, np.nan)
+    if planned.start_prices and some(new := work.waiting & (row < 0)):
+        costs = StartCosts(work, new, planned.start_prices, now)
+        start_at[new], power_kw[new] = (now + HOUR * costs.edges[costs.cheapest()]).round(3), 0.0
+    starting = work.waiting & ((power_kw > 0) | (start_at <= now + _SAME_SECONDS))
+    return np.where(starting | work.jobs.contended, work.ceiling_kw, power_kw), start_at

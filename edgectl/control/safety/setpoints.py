@@ -1,5 +1,6 @@
 """From what the projection has granted to what each device is told."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +54,9 @@ class Granted(NamedTuple):
     def jobs(self) -> JobSetpoints | None:
         if flexible_jobs(self.snapshot, self.site) is None:
             return jobs_baseline(self.site, self.feedback.jobs)
-        power_kw = self.allocation.dispatch.jobs_kw
-        return job_setpoints(self.fleet.work, power_kw, self.intent.start_at, self.snapshot.time)
+        dispatch, now = self.allocation.dispatch, self.snapshot.time
+        setpoints = job_setpoints(self.fleet.work, dispatch.jobs_kw, self.intent.start_at, now)
+        return replace(setpoints, for_a_limit="jobs_kw" in dispatch.bound)
 
     def batteries(self) -> tuple[BatterySetpoint, ...]:
         granted_kw = self.allocation.dispatch.battery_kw.tolist()

@@ -49,6 +49,9 @@ class JobsSetpointPayload(SetpointPayload):
     """A power for each job. One that is not listed runs under its own control."""
 
     jobs: list[JobOrderPayload]
+    held_for: Literal["price", "limit"] = Field(
+        description="limit: some jobs are held to keep a limit on import."
+    )
 
 
 class SolarSetpointPayload(SetpointPayload):

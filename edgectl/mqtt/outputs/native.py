@@ -54,7 +54,8 @@ def setpoint_values(setpoints: Setpoints) -> Iterator[tuple[str, Payload]]:
         values = {"temperature_c": number(zone.temperature_c), "power_kw": number(zone.power_kw)}
         yield zone_asset(zone.name), values | {"controlled": bool(zone.controlled)}
     if jobs := setpoints.jobs:
-        yield JOBS, {"jobs": _job_entries(jobs), "controlled": bool(jobs.controlled)}
+        listed = {"jobs": _job_entries(jobs), "held_for": "limit" if jobs.for_a_limit else "price"}
+        yield JOBS, listed | {"controlled": bool(jobs.controlled)}
     if solar := setpoints.solar:
         yield SOLAR, {"limit_kw": number(solar.limit_kw), "controlled": bool(solar.controlled)}
     for battery in setpoints.batteries:

@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from edgectl.config.signals import Signal
+from edgectl.model import replace
 from edgectl.model.health import SignalStatus
 from edgectl.model.snapshot import Jobs
 from edgectl.model.times import Instant
 from edgectl.mqtt.telemetry.channel import Channel
-from edgectl.mqtt.telemetry.messages import MAX_JOBS, NOTICE_SECONDS, Job, refusal_for
+from edgectl.mqtt.telemetry.messages import MAX_JOBS, NOTICE_SECONDS, Job, JobsMessage, refusal_for
 from edgectl.mqtt.telemetry.refusals import MessageCounter, Reason, Refusal, shown
 
 
@@ -20,12 +21,28 @@ class JobListReader:
         self._signal = signal
         self._counter = counter
 
-    def put(self, entries: Any, stamp: float | None, retained: bool, now: Instant) -> None:
+    def put_message(self, message: Any, stamp: float | None, retained: bool, now: Instant) -> None:
+        """A bad `available_kw` is refused, and the list stands without it."""
+        available_kw = None
+        try:
+            available_kw = JobsMessage.model_validate(message | {"jobs": []}).available_kw
+        except ValidationError as error:
+            self._counter.refuse(self.channel.topic, refusal_for(error))
+        self.put(message["jobs"], stamp, retained, now, available_kw)
+
+    def put(
+        self,
+        entries: Any,
+        stamp: float | None,
+        retained: bool,
+        now: Instant,
+        available_kw: float | None = None,
+    ) -> None:
         """Raises `Refusal` if no job can be read, since that is not the same as having none."""
         jobs, early, fault = _read_jobs(entries, self._signal.high, now.wall)
         if fault and not jobs and not early:
             raise fault
-        self.channel.put(jobs, stamp, retained, now)
+        self.channel.put(replace(jobs, available_kw=available_kw), stamp, retained, now)
         if fault:
             left_out = len(entries) - len(jobs) - early
             self._counter.refuse(self.channel.topic, fault, left_out)
@@ -75,12 +92,34 @@ def _read_jobs(entries: Any, most_kw: float, now: float) -> tuple[Jobs, int, Ref
         elif (begin := job.earliest_start) and begin.timestamp() > now + NOTICE_SECONDS:
             early += 1
         else:
-            due = job.deadline.timestamp()
-            rows[name] = (due, job.max_power_kw, job.remaining_kwh, job.power_kw, job.interruptible)
-    table = np.array(list(rows.values()), float).reshape(-1, 5).clip(min=0)
-    deadline, max_power_kw, remaining_kwh, power_kw, interruptible = table.T.copy()
-    jobs = Jobs(tuple(rows), deadline, max_power_kw, remaining_kwh, power_kw, interruptible > 0)
+            rows[name] = (
+                job.deadline.timestamp(),
+                job.max_power_kw,
+                job.remaining_kwh,
+                job.power_kw,
+                job.interruptible,
+                _expected_share(job),
+                job.contended,
+            )
+    table = np.array(list(rows.values()), float).reshape(-1, 7).clip(min=0).T.copy()
+    deadline, max_power_kw, remaining_kwh, power_kw, interruptible, share, contended = table
+    jobs = Jobs(
+        tuple(rows),
+        deadline,
+        max_power_kw,
+        remaining_kwh,
+        power_kw,
+        interruptible > 0,
+        share,
+        contended > 0,
+    )
     return jobs, early, fault
+
+
+def _expected_share(job: Job) -> float:
+    if job.expected_kwh is None or job.expected_kwh >= job.remaining_kwh:
+        return 1.0
+    return job.expected_kwh / job.remaining_kwh
 
 
 def _name(entry: Any, place: int) -> str:

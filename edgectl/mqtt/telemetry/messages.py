@@ -89,12 +89,21 @@ class Job(Incoming):
     earliest_start: AwareDatetime | None = Field(
         None, description="It is left out of the plan until shortly before this."
     )
+    expected_kwh: Number | None = Field(
+        None, ge=0, description="What it is likely to use of remaining_kwh. Absent: all."
+    )
+    contended: bool = Field(
+        False, strict=True, description="true: waiting work would take its place, if it is delayed."
+    )
 
 
 class JobsMessage(Reading):
     """Every unfinished job, in order of arrival."""
 
     jobs: list[Job] = Field(max_length=MAX_JOBS)
+    available_kw: Number | None = Field(
+        None, ge=0, description="The most that they could draw beside the cluster's other work."
+    )
 
 
 def refusal_for(error: ValidationError, place: str = "") -> Refusal:

@@ -40,6 +40,7 @@ class ListField(NamedTuple):
     signal: Signal
     channel: Channel[Any]
     put: Callable[[Any, float | None, bool, Instant], None]
+    whole_message: bool = False  # is put, and not the list alone
 
 
 class NativeTopic:
@@ -95,7 +96,7 @@ class NativeTopic:
         outcomes: list[Refusal | None] = []
         for name in names:
             try:
-                _put(fields[name], document[name], stamp, retained, now)
+                _put(fields[name], document, stamp, retained, now)
                 outcomes.append(None)
             except Refusal as refusal:
                 outcomes.append(fields[name].channel.reject(refusal))
@@ -103,11 +104,11 @@ class NativeTopic:
 
 
 def _put(
-    field: NumberField | ListField, value: Any, stamp: float | None, retained: bool, now: Instant
+    field: NumberField | ListField, message: Any, stamp: float | None, retained: bool, now: Instant
 ) -> None:
+    signal, value = field.signal, message[field.signal.field]
     if isinstance(field, ListField):
-        return field.put(value, stamp, retained, now)
-    signal = field.signal
+        return field.put(message if field.whole_message else value, stamp, retained, now)
     try:
         number = read_flag(value) if signal.unit == FLAG else _number().validate_python(value)
     except ValidationError as error:

@@ -119,7 +119,8 @@ class SignalTable:
             elif name in self._senders:
                 continue
             elif name == JOB_LIST and self.jobs:
-                topics[channel.topic].append(ListField(signal, channel, self.jobs.put))
+                field = ListField(signal, channel, self.jobs.put_message, whole_message=True)
+                topics[channel.topic].append(field)
             else:
                 topics[channel.topic].append(NumberField(signal, channel))
         for topic, fields in topics.items():

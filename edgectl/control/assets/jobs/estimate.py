@@ -287,7 +287,10 @@ def _stalling(learned: JobsMemory, listing: _Listing, at: Moment) -> tuple[JobsM
     jobs, columns, shares = listing.jobs, learned.columns, _shares_now(learned, listing)
     pressed = listing.lasting & (jobs.slack_seconds(at.now) < 2 * learned.lead_seconds)
     short = pressed & (shares < (1 - k.GAIN_ERROR) * columns.free_share)
-    given = columns.sent_kw > k.POWER_NOISE * jobs.max_power_kw
+    # A whole job that was let start may queue for nodes, which is no doing of its setpoint's.
+    given = (columns.sent_kw > k.POWER_NOISE * jobs.max_power_kw) & (
+        jobs.interruptible | (jobs.power_kw > 0)
+    )
     idling = given & jobs.interruptible & (shares < k.LEAST_GAIN * columns.free_share)
     idle_seconds = (columns.idle_seconds + at.seconds) * idling
     learned = replace(learned, columns=replace(columns, idle_seconds=idle_seconds))

@@ -46,29 +46,24 @@ def under(work: Work, headroom: Headroom, usual_kw: float) -> tuple[Work, Flags]
 
 def _placed(work: Work, rows: list[int], headroom: Headroom) -> tuple[list[float], list[bool]]:
     edges, steps = headroom.edges.tolist(), len(headroom.kw)
-    running_kw = work.started_kw @ (work.run_hours[:, None] > headroom.edges[:-1] + 1e-9)
-    free, run, laxity = (
-        (headroom.kw - running_kw).tolist(),
-        work.run_hours.tolist(),
-        work.laxity_hours.tolist(),
-    )
-    whole_kw = headroom.kw.tolist()
+    running_kw = work.running_kw(work.run_hours, headroom.edges)
+    free: list[float] = (headroom.kw - running_kw).tolist()
+    # A later step that is shared also keeps some room for jobs yet to arrive.
+    kept: list[float] = (LEAST_KEPT * np.maximum(headroom.kw - running_kw, 0.0)).tolist()
+    unshared = list(free)
+    run, laxity = work.run_hours.tolist(), work.laxity_hours.tolist()
     limit, starts = work.jobs.max_power_kw.tolist(), {}
 
     def span(row: int, start: int) -> range:
         return range(start, min(bisect_left(edges, edges[start] + run[row] - 1e-9), steps))
 
     def fits(row: int, start: int) -> bool:
-        """A later step that is shared also keeps some room for jobs yet to arrive."""
-        return all(
-            free[step]
-            >= min(
-                limit[row] + LEAST_KEPT * whole_kw[step] * bool(start),
-                max(whole_kw[step], limit[row]),
-            )
-            - 1e-6
-            for step in span(row, start)
-        )
+        needed_kw = limit[row] - 1e-6
+        for step in span(row, start):
+            shared = start > 0 and free[step] < unshared[step] - 1e-6
+            if free[step] < needed_kw + kept[step] * shared:
+                return False
+        return True
 
     def take(row: int, start: int, sign: float = 1.0) -> None:
         for step in span(row, start):

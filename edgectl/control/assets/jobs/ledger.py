@@ -34,10 +34,12 @@ def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | Non
     `behind_kwh` is how far each is behind its baseline, where that has been measured.
     """
     size = left = jobs.remaining_kwh
-    pace = np.minimum(left * HOUR / np.maximum(jobs.deadline - now, 1.0), jobs.max_power_kw)
+    pace = np.minimum(
+        jobs.expected_kwh * HOUR / np.maximum(_expected_due(jobs) - now, 1.0), jobs.max_power_kw
+    )
+    row = rows_of(ledger.ids, jobs.ids)
+    known = row >= 0
     if ledger.ids:
-        row = rows_of(ledger.ids, jobs.ids)
-        known = row >= 0
         size = np.maximum(ledger.size_kwh[row] * known, left)
         left = np.where(known, ledger.baseline_left_kwh[row], left)
         pace = np.where(known, ledger.pace_kw[row], pace)
@@ -50,7 +52,16 @@ def open_ledger(ledger: Ledger, jobs: Jobs, now: float, behind_kwh: Floats | Non
         baseline_left_kwh=left,
         pace_kw=pace,
         busiest_kw=max(ledger.busiest_kw, total(pace)),
+        start_at=carried(ledger.start_at, row, np.nan),
+        arrived_jobs=ledger.arrived_jobs + int(np.count_nonzero(~known)),
+        arrived_kwh=ledger.arrived_kwh + total(jobs.expected_kwh[~known]),
     )
+
+
+def _expected_due(jobs: Jobs) -> Floats:
+    """A deadline allows for all of a job's declared size, and that moves no start."""
+    unused_kwh = jobs.remaining_kwh - jobs.expected_kwh
+    return jobs.deadline - unused_kwh / np.maximum(jobs.max_power_kw, 1e-9) * HOUR
 
 
 def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: float) -> Ledger:
@@ -63,6 +74,8 @@ def close_ledger(ledger: Ledger, baseline_kw: Floats, hours: float, cluster_kw: 
         baseline_peak_kw=ledger.baseline_peak_kw * fading,
         bearable_kw=None if ledger.bearable_kw is None else ledger.bearable_kw + recovered_kw,
         watched_hours=ledger.watched_hours + hours,
+        arrived_jobs=ledger.arrived_jobs * fading,
+        arrived_kwh=ledger.arrived_kwh * fading,
     )
 
 

@@ -33,7 +33,7 @@ def plan_work(program: SiteProgram, work: Work) -> Callable[[Floats], Schedule]:
     """The schedule has only the first step."""
     horizon, with_cooling = program.horizon, program.kw_per_job_kw
     hours = (horizon.edges - horizon.edges[0]) / HOUR
-    pressed = (work.laxity_hours <= 0) | (work.jobs.max_power_kw <= 0)
+    pressed = (work.laxity_hours <= 0) | (work.jobs.max_power_kw <= 0) | work.jobs.contended
     free, waiting = ~(pressed | work.waiting), ~pressed & work.waiting
     sums = add_job_sums(program, fixed_kw(work, pressed, hours))
     terms = Terms(program, sums, hours, with_cooling * horizon.end_prices.quantile(0.5))
@@ -41,7 +41,8 @@ def plan_work(program: SiteProgram, work: Work) -> Callable[[Floats], Schedule]:
     divisible = add_divisible(terms, work, free, later_per_mwh) if some(free) else None
     whole = add_whole(terms, work, waiting) if some(waiting) else None
     if horizon.arrivals_kw:
-        add_arrivals(terms, horizon.arrivals_kw, horizon.arrival_window_hours)
+        running_kw = work.running_kw(work.expected_hours, hours)
+        add_arrivals(terms, horizon.arrivals_kw, horizon.arrival_window_hours, running_kw)
 
     def read(solution: Floats) -> Schedule:
         jobs_kw, start_at = work.ceiling_kw * pressed, np.full(len(pressed), np.nan)
@@ -107,7 +108,7 @@ def fixed_kw(work: Work, among: Flags, edges: Floats) -> Floats | float:
     """The power of jobs that run from now to their end."""
     if not some(among):
         return 0.0
-    return work.jobs.max_power_kw[among] @ _overlap(work.run_hours[among], edges)
+    return work.jobs.max_power_kw[among] @ _overlap(work.expected_hours[among], edges)
 
 
 class Divisible(NamedTuple):
@@ -183,7 +184,7 @@ class Whole(NamedTuple):
 
 def add_whole(terms: Terms, work: Work, members: Flags) -> Whole:
     edges, program = terms.edges, terms.program
-    limit, run = work.jobs.max_power_kw[members], work.run_hours[members]
+    limit, run = work.jobs.max_power_kw[members], work.expected_hours[members]
     last = np.minimum(edges.searchsorted(work.laxity_hours[members] + 1e-7) - 1, len(edges) - 2)
     group, count = _grouped(last, edges.searchsorted(run))
     power_kw = _sums(group, count, limit)
@@ -205,15 +206,18 @@ def add_whole(terms: Terms, work: Work, members: Flags) -> Whole:
     return Whole(members, group, start, options)
 
 
-def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float) -> None:
-    """Jobs yet to come, as a backlog that fills at their usual rate and holds their usual wait."""
+def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float, started_kw: Floats) -> None:
+    """Jobs yet to come, as a backlog that fills at their usual rate and holds their usual wait.
+
+    Long jobs bring their work slowly, so that rate is reached only as those that run whole end.
+    """
     program, hours = terms.program, terms.program.horizon.hours[1:]
     count = len(hours)
     owed = np.zeros(count)
     owed[-1] = terms.later_per_mwh
     running = program.columns(count, 0.0, _CATCH_UP * arrivals_kw)
     backlog = program.columns(count, 0.0, arrivals_kw * window_hours * _USUAL_WAIT, owed)
-    inflow_kwh = arrivals_kw * hours
+    inflow_kwh = np.maximum(arrivals_kw - started_kw[1:], 0.0) * hours
     kept = program.rows(count, inflow_kwh, inflow_kwh)
     program.add(kept, backlog, 1.0)
     program.add(kept[1:], backlog[:-1], -1.0)

@@ -45,9 +45,22 @@ class Work(NamedTuple):
     shortfall_kwh: Floats
 
     @property
+    def expected_hours(self) -> Floats:
+        """How long each job is likely to run on. Prices go by this, and safety by `run_hours`."""
+        return self.run_hours * self.jobs.expected_share
+
+    @property
     def urgency(self) -> Floats:
-        """The share of the time to its deadline that a job needs."""
-        return self.run_hours / self.due_hours
+        """The share of its time that a job is expected to need."""
+        hours = self.expected_hours
+        return hours / np.maximum(self.laxity_hours + hours, _TINY)
+
+    def running_kw(self, hours: Floats, edges: Floats) -> Floats:
+        """Of the whole jobs that have started, in each step, if each runs on for its `hours`."""
+        ends = np.minimum(edges.searchsorted(hours - 1e-9), len(edges) - 1)
+        ended_kw = np.bincount(ends, self.started_kw, len(edges)).cumsum()[:-1]
+        running_kw: Floats = total(self.started_kw) - ended_kw
+        return running_kw
 
     def urgent_kw(self, cutoff: float) -> Floats:
         """Full power for those whose urgency is above the cutoff."""

@@ -14,7 +14,7 @@ from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.decision import Limit
 from edgectl.model.state import Ledger
 
-# The share of the cluster's future power that is kept for jobs yet to arrive lies between these.
+# Of the power that started jobs leave, a share between these is kept for jobs yet to arrive.
 LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
 
 
@@ -79,6 +79,11 @@ class Workload(NamedTuple):
         return plan_work(program, self.work)
 
 
+def arrivals_kw(work: Work, ledger: Ledger) -> float:
+    """The busiest pace seen, less that of the whole jobs that run, which have their room."""
+    return max(ledger.busiest_kw - total(ledger.pace_kw[work.started_kw > 0]), 0.0)
+
+
 def workload_of(
     work: Work,
     pressed: Work,
@@ -97,7 +102,8 @@ def workload_of(
     def raised(floor_kw: Floats, needed_kw: Floats) -> Floats:
         return work.share(hard_kw, floor_kw, np.maximum(floor_kw, needed_kw))
 
-    kept_kw = min(max(ledger.busiest_kw, LEAST_KEPT * later_kw), _MOST_KEPT * later_kw)
+    free_kw = max(later_kw - total(work.started_kw), 0.0)
+    kept_kw = min(max(arrivals_kw(work, ledger), LEAST_KEPT * free_kw), _MOST_KEPT * free_kw)
     needed = pressed.must_run_kw(later_kw - kept_kw)
     must = work.started_kw
     if some(work.shortfall_kwh):  # Jobs that can still be on time come before those that cannot.
@@ -107,7 +113,7 @@ def workload_of(
         must = raised(must, needed if needed is pressed.floor_kw else pressed.must_run_kw(later_kw))
     wary = prudent = must
     if needed is not pressed.floor_kw:
-        wary = raised(must, pressed.must_run_kw((1 - LEAST_KEPT) * later_kw))
+        wary = raised(must, pressed.must_run_kw(later_kw - LEAST_KEPT * free_kw))
         prudent = raised(wary, needed)
     easy_kw, raised_kw = min(hard_kw, band.easy_jobs_kw), 0.0
     if unheld is not None:

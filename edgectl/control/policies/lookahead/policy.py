@@ -10,6 +10,7 @@ from edgectl.control.lp.program import Unsolved
 from edgectl.control.lp.site import EVENT_PENALTY, SITE_PENALTY, Horizon, SiteProgram
 from edgectl.control.policies import lyapunov, whole_jobs
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.delays import start_prices
 from edgectl.control.policies.lookahead.bursts import Risk, risk_of
 from edgectl.control.policies.lookahead.forecast import Forecast, forecast
 from edgectl.control.policies.lookahead.noise import SIGMAS
@@ -66,7 +67,9 @@ def _plan(
     horizon = _horizon(situation, edges, expected, charges)
     program = SiteProgram(horizon, elastic)
     plan_solar(program)
-    program.add_cluster(situation.site.cluster_kw)
+    program.add_cluster(
+        np.where(edges[:-1] > edges[0], fleet.cluster_kw, situation.site.cluster_kw)
+    )
     # The jobs come last, since their cost includes what the others draw in answer to them.
     readers = [asset.plan(program) for asset in fleet.assets[1:]]
     readers.insert(0, fleet.jobs.plan(program))
@@ -100,6 +103,7 @@ def _plan(
         reason,
         rank,
         start_at=schedules[0].start_at,
+        start_prices=start_prices(situation, edges, horizon.price_per_mwh),
         plan=plan,
         caps_kw=caps_kw,
         selling=bool(purchase_kw[0] < -1e-6) and some(dispatch.battery_kw < 0),
