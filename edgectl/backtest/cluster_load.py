@@ -23,22 +23,24 @@ def cluster_load(site: Site, trace: Trace, log: ClusterLog, flexible_kw: Floats)
     edges = np.append(trace.starts, trace.starts[-1] + slot)
     other, waited = ~log.flexible, log.start - log.eligible >= _LEAST_WAIT * slot
     next_slot = edges[0] + slot * (np.floor((log.start - edges[0]) / slot) + 1)
-    other_kw = _means(log.start, log.end, log.power_kw * other, edges)
-    waiting_kw = _means(log.eligible, log.start, log.power_kw * waited, edges)
+    other_kw = slot_means(log.start, log.end, log.power_kw * other, edges)
+    waiting_kw = slot_means(log.eligible, log.start, log.power_kw * waited, edges)
     kwh = log.power_kw * (log.end - log.start) / HOUR
     ran_kw = other_kw + flexible_kw
     full = (waiting_kw > 0) & (ran_kw + waiting_kw > _highest_of_spell(ran_kw, waiting_kw))
     return ClusterLoad(
         size_kw=np.where(full, ran_kw, np.maximum(_size_kw(log, waited, site.cluster_kw), ran_kw)),
         other_kw=other_kw,
-        carried_kw=_means(next_slot, np.maximum(log.end, next_slot), log.power_kw * other, edges),
+        carried_kw=slot_means(
+            next_slot, np.maximum(log.end, next_slot), log.power_kw * other, edges
+        ),
         waiting_kw=waiting_kw * full,
-        waiting_kwh=_means(log.eligible, log.start, kwh * waited, edges) * full,
+        waiting_kwh=slot_means(log.eligible, log.start, kwh * waited, edges) * full,
         margin_seconds=_margins(log, waited, trace.starts),
     )
 
 
-def _means(since: Floats, until: Floats, heights: Floats, edges: Floats) -> Floats:
+def slot_means(since: Floats, until: Floats, heights: Floats, edges: Floats) -> Floats:
     """Of the sum of these blocks, in each slot."""
     summed = np.interp(edges - edges[0], *area(since - edges[0], until - edges[0], heights))
     means: Floats = np.diff(summed) / np.diff(edges)

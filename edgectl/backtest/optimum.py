@@ -5,27 +5,28 @@ close bound, and not always a schedule.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from edgectl.backtest.backlog import slot_of
 from edgectl.backtest.bill import edges_of, export_prices, intervals_of, prices_paid, swings_kw
 from edgectl.backtest.plant import plant_of, settle
+from edgectl.backtest.whole_starts import WholeStarts, spread
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
 from edgectl.control.assets.solar.supply import plan_solar
 from edgectl.control.lp.program import Unsolved
-from edgectl.control.lp.site import DEADLINE_PENALTY, SITE_PENALTY, Horizon, SiteProgram
+from edgectl.control.lp.site import SITE_PENALTY, Horizon, SiteProgram
 from edgectl.control.safety.limits import site_limit_kw
 from edgectl.control.tariff.rates import Charge, tariff_of
-from edgectl.model.arrays import Floats, Indices
+from edgectl.model.arrays import Floats
 from edgectl.model.prices import PriceDistribution
 from edgectl.model.times import HOUR
 from edgectl.model.trace import JobList, Operation, Outcome, Trace
 from edgectl.system.errors import InputError
 
 MOST_JOB_SLOTS = 20_000_000
+_ROUNDING_KW = 1e-5
 
 
 def run_optimum(site: Site, trace: Trace, jobs: JobList) -> Outcome:
@@ -51,7 +52,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     )
     program, tariff = SiteProgram(horizon, elastic), tariff_of(site)
     solar = plan_solar(program)
-    program.add_cluster(np.full(count, site.cluster_kw))
+    program.add_cluster(*_cluster_range_kw(site, trace, jobs, elastic))
     rooms = plant.rooms._replace(rate_c_per_hour=np.full(len(site.zones), np.inf))
     cooling, charging = rooms.plan(program), plant.batteries.plan(program)
 
@@ -60,13 +61,14 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     # A job that cannot be on time runs on past its deadline, as it would with no control.
     needed = np.ceil(jobs.energy_kwh / np.maximum(jobs.max_power_kw, 1e-9) / hours - 1e-9)
     windows = np.minimum(np.maximum(windows, needed), count - arrival).astype(np.intp)
-    _check_size(int(windows.sum()))
+    _check_size(int(windows[jobs.interruptible].sum()))
     sums = add_job_sums(program, 0.0)
-    job, slot = _spread(np.where(jobs.interruptible, windows, 0))
+    job, slot = spread(np.where(jobs.interruptible, windows, 0))
     slot += arrival[job]
-    energy_kwh = jobs.energy_kwh * jobs.interruptible
-    running, _ = add_work(program, sums, energy_kwh, job, slot, (0.0, jobs.max_power_kw[job]))
-    whole = _add_whole(program, sums, jobs, arrival, windows)
+    energy_kwh = jobs.energy_kwh[jobs.interruptible]
+    among = (jobs.interruptible.cumsum() - 1)[job]
+    running, _ = add_work(program, sums, energy_kwh, among, slot, (0.0, jobs.max_power_kw[job]))
+    whole = WholeStarts(program, sums, jobs, arrival, windows)
 
     if site_limit_kw(site) < math.inf:
         program.add_import_limit(np.full(count, site_limit_kw(site)), SITE_PENALTY)
@@ -75,9 +77,9 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     for charge in tariff.charges:
         _add_demand_charge(program, site, trace, charge)
 
-    x = program.solve(math.inf, presolve=True)
-    slot, job = np.concatenate((slot, whole.slot)), np.concatenate((job, whole.job))
-    power_kw = np.concatenate((x[running], x[whole.start] * whole.power_kw))
+    x = program.solve(math.inf, presolve=True, pricing=whole.more)
+    both = zip((slot, job, x[running]), whole.runs(x), strict=True)
+    slot, job, power_kw = (np.concatenate(each) for each in both)
     runs = power_kw > 1e-9
     return Operation(
         x[solar],
@@ -89,44 +91,17 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     )
 
 
-def _spread(counts: Indices) -> tuple[Indices, Indices]:
-    """Each index as often as its count, and beside it 0, 1, 2 and so on."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - np.repeat(counts.cumsum() - counts, counts)
-
-
-class _Starts(NamedTuple):
-    """An entry for each slot of each start of each job that runs whole."""
-
-    start: Indices  # the column
-    job: Indices
-    slot: Indices
-    power_kw: Floats
-
-
-def _add_whole(
-    program: SiteProgram, sums: Indices, jobs: JobList, arrival: Indices, windows: Indices
-) -> _Starts:
-    length = jobs.energy_kwh / np.maximum(jobs.max_power_kw, 1e-9) / program.horizon.hours[0]
-    slots = np.minimum(np.ceil(length - 1e-9), windows).astype(np.intp)
-    counts = np.where(jobs.interruptible, 0, windows - slots + 1)
-    _check_size(int(counts @ slots))
-    owner, delay = _spread(counts)
-    starts, whole = program.columns(len(owner), 0.0, 1.0), (~jobs.interruptible).astype(np.float64)
-    once = program.rows(len(counts), whole, whole)
-    program.add(once[owner], starts, 1.0)
-    if program.elastic:
-        program.add(
-            once, program.columns(len(once), 0.0, 1.0, DEADLINE_PENALTY * jobs.energy_kwh), 1.0
-        )
-    option, step = _spread(slots[owner])
-    job = owner[option]
-    slot, power_kw = (
-        arrival[job] + delay[option] + step,
-        jobs.max_power_kw[job] * np.minimum(length[job] - step, 1.0),
+def _cluster_range_kw(
+    site: Site, trace: Trace, jobs: JobList, elastic: bool
+) -> tuple[Floats, Floats | float]:
+    """The most and the least. Where work waited, it would make up for any change."""
+    most_kw = np.full(len(trace.starts), site.cluster_kw)
+    if (load := jobs.cluster) is None:
+        return most_kw, 0.0
+    most_kw = np.minimum(load.size_kw - load.other_kw + _ROUNDING_KW, most_kw)
+    return most_kw, np.maximum(most_kw - 2 * _ROUNDING_KW, 0.0) * (load.waiting_kw > 0) * (
+        not elastic
     )
-    program.add(sums[slot], starts[option], -power_kw)
-    return _Starts(starts[option], job, slot, power_kw)
 
 
 def _check_size(job_slots: int) -> None:

@@ -18,7 +18,7 @@ from edgectl.simulator.chance import generator
 from edgectl.simulator.habits import NO_HABITS, Habits
 from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.pulses import PulseTrain
-from edgectl.simulator.world import Submission
+from edgectl.simulator.world import SubmittedJob
 
 _DONE_KWH = 1e-6
 _SLACK_KW = 1e-6
@@ -28,7 +28,7 @@ _NO_ORDER = DeviceSetpoint(math.inf)
 
 @dataclass(slots=True)
 class _Job:
-    asked: Submission
+    asked: SubmittedJob
     left_kwh: float
     power_kw: float = 0.0  # what it is given
     share: float = 1.0  # of that, what it draws between checkpoints
@@ -68,7 +68,7 @@ class Scheduler:
         overdue = sum(moment > job.asked.deadline + _SLACK_SECONDS for job in self._jobs)
         return self._finished_late + overdue
 
-    def submit(self, submissions: Iterable[Submission]) -> None:
+    def submit(self, submissions: Iterable[SubmittedJob]) -> None:
         self._jobs.extend(self._job(asked) for asked in submissions)
 
     def advance(self, moment: float, seconds: float, order: DeviceSetpoint | None) -> float:
@@ -106,7 +106,7 @@ class Scheduler:
             np.array([job.asked.interruptible for job in jobs], bool),
         )
 
-    def _job(self, asked: Submission) -> _Job:
+    def _job(self, asked: SubmittedJob) -> _Job:
         """Its habits follow from its id, so that it has the same ones in plant and twin."""
         job = _Job(asked, asked.needed_kwh)
         if shares := self._habits.job_draw:

@@ -38,7 +38,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, slots=True)
-class Submission:
+class SubmittedJob:
     id: str
     arrival: float
     ready: float  # when the scheduler would start it by itself
@@ -55,7 +55,7 @@ class World:
         self._seed = seed
         self._mismatch = mismatch
         self._usual_c = 20.0 if site.site.ambient_c is None else site.site.ambient_c
-        self._hour: tuple[int, tuple[Submission, ...]] = (0, ())
+        self._hour: tuple[int, tuple[SubmittedJob, ...]] = (0, ())
         carried_kw = self._carried_kw()
         own_kw = sum(self.own_it_kw(zone) for zone in site.zones)
         given_kw = site.site.load_kw
@@ -83,7 +83,7 @@ class World:
             ambient_c,
         )
 
-    def submissions(self, after: float, until: float) -> list[Submission]:
+    def submissions(self, after: float, until: float) -> list[SubmittedJob]:
         return [
             job
             for hour in range(int(after // HOUR), int(until // HOUR) + 1)
@@ -121,7 +121,7 @@ class World:
         height = math.sin((hour - 6) * math.pi / 13)
         return self._site.solar.capacity_kw * clear * height * math.sqrt(height)
 
-    def _submitted_in(self, hour: int) -> tuple[Submission, ...]:
+    def _submitted_in(self, hour: int) -> tuple[SubmittedJob, ...]:
         if self._hour[0] != hour and self._jobs_kw:
             random = generator(self._seed, "jobs", hour)
             count = random.randint(0, 2 * _JOBS_PER_HOUR)
@@ -129,7 +129,7 @@ class World:
             self._hour = hour, tuple(self._submission(moment, random) for moment in moments)
         return self._hour[1]
 
-    def _submission(self, arrival: float, random: Random) -> Submission:
+    def _submission(self, arrival: float, random: Random) -> SubmittedJob:
         hours = _MEAN_JOB_HOURS * random.uniform(0.2, 1.8)
         usual_kw = self._jobs_kw / (_JOBS_PER_HOUR * _MEAN_JOB_HOURS)
         power_kw = float(f"{usual_kw * random.uniform(0.3, 1.7):.3g}")
@@ -142,7 +142,7 @@ class World:
         name = f"{kind}-{random.getrandbits(32):08x}"
         used_share = generator(0, f"used/{name}").uniform(*self._mismatch.used_share)
         declared_hours = hours / used_share
-        return Submission(
+        return SubmittedJob(
             id=name,
             arrival=arrival,
             ready=ready,

@@ -5,12 +5,12 @@ import pytest
 from edgectl.model.times import HOUR
 from edgectl.simulator.messages import DeviceSetpoint
 from edgectl.simulator.scheduler import Scheduler
-from edgectl.simulator.world import Submission
+from edgectl.simulator.world import SubmittedJob
 
 
 def job(name, kw=60.0, *, interruptible=True, overrun=0.0, deadline=10 * HOUR):
     """An hour's work."""
-    return Submission(name, 0, 0, deadline, kw, kw, kw * (1 + overrun), interruptible)
+    return SubmittedJob(name, 0, 0, deadline, kw, kw, kw * (1 + overrun), interruptible)
 
 
 def cluster(*jobs, overrun_shows=False):

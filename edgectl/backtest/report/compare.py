@@ -11,6 +11,7 @@ from edgectl.backtest.backlog import align_jobs
 from edgectl.backtest.bill import covered_seconds, export_prices, prices_paid
 from edgectl.backtest.metered import against_the_meter, with_fixed_load
 from edgectl.backtest.optimum import run_optimum
+from edgectl.backtest.report.cluster_notes import cluster_notes
 from edgectl.backtest.report.comparison import FIXED, NONE, OPTIMUM, Comparison, Delayed
 from edgectl.backtest.report.progress import progress
 from edgectl.backtest.report.terms import BacktestTerms
@@ -47,7 +48,8 @@ def compare(
         with_guesses = _side_by_side(terms, policy, "with the guessed rooms", optimum=optimum)
         terms = terms.without_guesses()
     comparison = _side_by_side(terms, policy, "", optimum=optimum)
-    notes = [*trace.notes, *job_notes, *aligned, *comparison.notes]
+    notes = [*trace.notes, *job_notes, *aligned, *cluster_notes(site, jobs, terms.idle)]
+    notes += comparison.notes
     if with_guesses:
         notes += [f"With the guess: {n}" for n in with_guesses.notes if n not in comparison.notes]
     notes += [

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.backtest.plant import rooms_saving
+from edgectl.backtest.waits import Waits, waits_of
 from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.times import DAY, HOUR
@@ -98,6 +99,10 @@ class Comparison:
     def saving(self, outcome: Outcome) -> float:
         return self.uncontrolled.cost - outcome.cost
 
+    def waits(self, outcome: Outcome) -> Waits:
+        hours = self.site.control.slot_seconds / HOUR
+        return waits_of(self.uncontrolled.operation, outcome.operation, len(self.jobs.ids), hours)
+
     def guessed_saving(self, outcome: Outcome) -> float:
         """What moving the rooms that are not fitted would add, if their keys were right."""
         return outcome.cost - self._with_guesses(outcome).cost
@@ -180,6 +185,10 @@ class Comparison:
             figures[f"Rooms' timing, {currency}"] = self.money(timing)
         if self.jobs.ids:
             figures["Late jobs"] = f"{outcome.late_jobs:,}"
+            waits = self.waits(outcome)
+            figures[f"Jobs that waited, of {len(self.jobs.ids):,}"] = f"{waits.jobs:,}"
+            figures["Their mean wait, h"] = f"{waits.mean_hours:.1f}"
+            figures["The longest wait, h"] = f"{waits.longest_hours:.1f}"
         if site.site.import_limit_kw:
             figures["Slots over the import limit"] = f"{outcome.slots_over_import_limit:,}"
         return figures

@@ -65,8 +65,8 @@ def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None
 
 def _write_jobs(file: TextIO, comparison: Comparison, times: list[str]) -> None:
     did, ids = comparison.chosen.operation, comparison.jobs.ids
-    runs = zip(did.run_slot.tolist(), did.run_job.tolist(), did.run_kw.tolist(), strict=True)
-    rows = ((times[slot], ids[job], power_kw) for slot, job, power_kw in runs)
+    runs = zip(did.run_slot, did.run_job, did.run_kw, strict=True)  # as lists they could be large
+    rows = ((times[slot], ids[job], float(power_kw)) for slot, job, power_kw in runs)
     write_table(file, OPENINGS["jobs.csv"].split(","), rows)
 
 
@@ -75,6 +75,7 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
     whole = comparison.as_configured
     run, optimum = whole.chosen, whole.optimum
     level, timing = rooms_saving(comparison.site, comparison.trace, comparison.uncontrolled, run)
+    waits = whole.waits(run)
     free, more = comparison.with_any_peak, comparison.higher_peak_saving()
     return {
         "saving": round(comparison.saving(comparison.chosen), 6),
@@ -89,6 +90,9 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
         "currency": comparison.site.site.currency,
         "slots_out_of_band": run.slots_out_of_band,
         "late_jobs": run.late_jobs,
+        "delayed_jobs": waits.jobs,
+        "mean_wait_hours": round(waits.mean_hours, 6),
+        "longest_wait_hours": round(waits.longest_hours, 6),
         "slots_over_import_limit": run.slots_over_import_limit,
         "peak_kw": round(run.peak_kw, 6),
         "uncontrolled_peak_kw": round(comparison.uncontrolled.peak_kw, 6),

@@ -1,5 +1,8 @@
 """A sparse linear program, built from blocks of columns and rows and solved by HiGHS."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from edgectl.model.arrays import Floats, Indices
@@ -11,6 +14,19 @@ class Unsolved(Exception):
     def __init__(self, how: str, infeasible: bool, seconds: float) -> None:
         super().__init__(how)
         self.infeasible, self.seconds = infeasible, seconds
+
+
+class MoreColumns(NamedTuple):
+    """Columns from zero upwards that cost nothing, by their entries."""
+
+    number: int
+    column: Indices  # among these
+    rows: Indices
+    values: Floats
+
+
+# Given the rows' duals and the number of columns, the columns that would lower the cost.
+Pricing = Callable[[Floats, int], MoreColumns]
 
 
 class Program:
@@ -51,18 +67,10 @@ class Program:
         """Each pair of a row and a column may be given only once."""
         self._entries.append(_block(np.broadcast(rows, columns).shape, rows, columns, values))
 
-    def solve(self, seconds: float, presolve: bool) -> Floats:
+    def solve(self, seconds: float, presolve: bool, pricing: Pricing | None = None) -> Floats:
         import highspy  # only a site that plans pays for loading the solver
 
-        low, high, cost = np.concatenate(self._columns, axis=1)
-        row_low, row_high, price = np.concatenate(self._rows, axis=1)
-        entries = np.concatenate(self._entries, axis=1)
-        rows, columns, values = entries[0].astype(np.int32), entries[1].astype(np.int32), entries[2]
-        cost = cost - np.bincount(columns, values * price[rows], self._width)
-        order = columns.argsort(kind="stable")
-        starts = columns[order].searchsorted(np.arange(self._width, dtype=np.int32))
-
-        solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         options: dict[str, bool | int | float | str] = {
             "output_flag": False,
             "time_limit": max(seconds, 0.0),
@@ -72,6 +80,30 @@ class Program:
         }
         for name, value in (options if presolve else options | _QUICK).items():
             solver.setOptionValue(name, value)
+        price = self._load(solver)
+        while True:
+            solver.run()
+            status = solver.getModelStatus()
+            if status != highspy.HighsModelStatus.kOptimal:
+                how = solver.modelStatusToString(status).lower()
+                raise Unsolved(how, "nfeasible" in status.name, solver.getRunTime())
+            solution = solver.getSolution()
+            more = pricing(price + solution.row_dual, solver.getNumCol()) if pricing else None
+            if not (more and more.number):
+                return np.array(solution.col_value)
+            cost = -np.bincount(more.column, more.values * price[more.rows], more.number)
+            bounds = np.zeros(more.number), np.full(more.number, np.inf)
+            entries = _by_column(more.number, more.column, more.rows, more.values)
+            solver.addCols(more.number, cost, *bounds, len(more.values), *entries)
+
+    def _load(self, solver: Any) -> Floats:
+        """Returns the guesses at the duals, which are taken off the costs."""
+        import highspy
+
+        low, high, cost = np.concatenate(self._columns, axis=1)
+        row_low, row_high, price = np.concatenate(self._rows, axis=1)
+        entries = np.concatenate(self._entries, axis=1)
+        rows, columns, values = entries[0].astype(np.intp), entries[1].astype(np.intp), entries[2]
         solver.passModel(
             self._width,
             self._height,
@@ -79,24 +111,23 @@ class Program:
             int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize),
             0.0,
-            cost,
+            cost - np.bincount(columns, values * price[rows], self._width),
             low,
             high,
             row_low,
             row_high,
-            starts.astype(np.int32),
-            rows[order],
-            values[order],
+            *_by_column(self._width, columns, rows, values),
             np.zeros(self._width, np.int32),
         )
-        solver.run()
-        status = solver.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            infeasible = "nfeasible" in status.name
-            raise Unsolved(
-                solver.modelStatusToString(status).lower(), infeasible, solver.getRunTime()
-            )
-        return np.array(solver.getSolution().col_value)
+        guesses: Floats = price
+        return guesses
+
+
+def _by_column(width: int, columns: Indices, rows: Indices, values: Floats) -> tuple[Any, ...]:
+    """As the solver takes a matrix: where each column starts, and the entries' rows and values."""
+    order = columns.argsort(kind="stable")
+    starts = columns[order].searchsorted(np.arange(width))
+    return starts.astype(np.int32), rows[order].astype(np.int32), values[order]
 
 
 # A plan is small and well scaled, so scaling and exact pricing cost more than they save.

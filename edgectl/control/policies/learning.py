@@ -33,7 +33,7 @@ def observe(
         fleet.solar.available_kw if snapshot.solar else None,
         mean_ambient_c(snapshot),
         total(new_kwh) / hours,
-        float(new_kwh @ (work.laxity_hours + work.expected_hours)) / hours,
+        float(new_kwh @ work.window_hours) / hours,
         fixed_import_kw(fleet, snapshot),
         total(fleet.jobs.ledger.pace_kw) * (1 + total(fleet.rooms.per_job_kw)),
         snapshot.swing_kw,

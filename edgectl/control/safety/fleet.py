@@ -23,10 +23,10 @@ from edgectl.control.assets.jobs.expiry import (
     queueing_hours,
     with_headroom,
 )
-from edgectl.control.assets.jobs.headroom import Headroom, under
+from edgectl.control.assets.jobs.headroom import LEAST_KEPT, Headroom, under
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
-from edgectl.control.assets.jobs.workload import LEAST_KEPT, Unheld, Workload, workload_of
+from edgectl.control.assets.jobs.workload import Unheld, Workload, workload_of
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import read_rooms, rooms_of, unplanned_kw
 from edgectl.control.assets.room.rooms import Rooms
@@ -112,13 +112,14 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     ledger, unheld = _safe_to_let_go(
         snapshot, site, work, ledger, rooms, load_kw, bearable_kw, peaks
     )
-    pressed = work
+    pressed, bookings = work, None
     if headroom := _expected_headroom(state.history, snapshot, site, rooms, load_kw, work):
-        pressed, barred = under(work, headroom, later_kw)
-        if some(barred):
-            work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
-            pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
+        pressed, bookings = under(work, headroom, later_kw)
+    if bookings and some(barred := bookings.in_the_way(work.waiting, together=False)):
+        work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
+        pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
     jobs = workload_of(work, pressed, ledger, rooms.band, site.cluster_kw, later_kw, unheld)
+    jobs = jobs._replace(bookings=bookings)
     if limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:
         # Units that are let go cool flat out, and that would break the limit.
         rooms = rooms.recoverable_in(_REBOUND_HOURS, ledger.baseline_peak_kw)

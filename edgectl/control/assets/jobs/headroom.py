@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.jobs.work import Work, area
-from edgectl.control.assets.jobs.workload import LEAST_KEPT
 from edgectl.model.arrays import Flags, Floats, some, total
 
+LEAST_KEPT = 0.3  # of the power that started jobs leave: the least kept for jobs yet to arrive
 _MOST_PLACED = 300  # whole jobs, the least lax. So many are small beside the cluster.
 
 
@@ -23,72 +23,96 @@ class Headroom(NamedTuple):
     kw: Floats
 
 
-def under(work: Work, headroom: Headroom, usual_kw: float) -> tuple[Work, Flags]:
-    """The work with its deadlines brought forward, and the whole jobs that must not start now.
+def under(work: Work, headroom: Headroom, usual_kw: float) -> tuple[Work, "Bookings | None"]:
+    """The work with its deadlines brought forward, and the places of the whole jobs that wait.
 
     `usual_kw` is the headroom against which the deadlines are then to be held.
     """
-    wanted_kw, lost = total(work.jobs.max_power_kw), np.zeros(len(work.jobs))
-    barred = np.zeros(len(lost), bool)
+    wanted_kw = total(work.jobs.max_power_kw)
     if wanted_kw <= (1 - LEAST_KEPT * some(work.waiting)) * headroom.kw[1:].min():
-        return work, barred
+        return work, None
     lacking = 1 - np.clip(headroom.kw / max(min(wanted_kw, usual_kw), 1e-9), 0.0, 1.0)
     lacking[0] = 0.0
     lost = np.interp(
         work.due_hours, headroom.edges, np.append(0.0, (lacking * np.diff(headroom.edges)).cumsum())
     )
-    if some(work.waiting):
+    if not some(work.waiting):
+        return work.hurried(lost), None
+    bookings = Bookings(work, headroom)
+    for row, hours in bookings.lost_hours.items():
+        lost[row] = hours
+    return work.hurried(lost), bookings
+
+
+class Bookings:
+    """Each waiting job at the last start where it fits, if every job runs for all that it declared.
+
+    A later step that jobs share also keeps some room for jobs yet to arrive.
+    """
+
+    def __init__(self, work: Work, headroom: Headroom) -> None:
+        running_kw = work.running_kw(work.run_hours, headroom.edges)
+        self._spare = _spare_kwh(work, headroom, running_kw)
+        self._edges: list[float] = headroom.edges.tolist()
+        self._unbooked: list[float] = (headroom.kw - running_kw).tolist()
+        self._free = list(self._unbooked)
+        self._run, self._laxity = work.run_hours.tolist(), work.laxity_hours.tolist()
+        self._power = work.jobs.max_power_kw.tolist()
         rows = np.flatnonzero(work.waiting)
-        rows = rows[work.laxity_hours[rows].argsort(kind="stable")[:_MOST_PLACED]]
-        lost[rows], barred[rows] = _placed(work, rows.tolist(), headroom)
-    return work.hurried(lost), barred
+        self._rows = rows[work.laxity_hours[rows].argsort(kind="stable")[:_MOST_PLACED]].tolist()
+        self._starts: dict[int, int] = {}
+        self.lost_hours = dict.fromkeys(self._rows, 0.0)
+        for row in sorted(self._rows, key=lambda row: -self._laxity[row] - self._run[row]):
+            self._book(row)
 
+    def in_the_way(self, starting: Flags, *, together: bool) -> Flags:
+        """Those of these jobs that, started now, would take a place that another has booked.
 
-def _placed(work: Work, rows: list[int], headroom: Headroom) -> tuple[list[float], list[bool]]:
-    edges, steps = headroom.edges.tolist(), len(headroom.kw)
-    running_kw = work.running_kw(work.run_hours, headroom.edges)
-    free: list[float] = (headroom.kw - running_kw).tolist()
-    # A later step that is shared also keeps some room for jobs yet to arrive.
-    kept: list[float] = (LEAST_KEPT * np.maximum(headroom.kw - running_kw, 0.0)).tolist()
-    unshared = list(free)
-    run, laxity = work.run_hours.tolist(), work.laxity_hours.tolist()
-    limit, starts = work.jobs.max_power_kw.tolist(), {}
+        Each is tried alone, or `together` with those of less laxity.
+        """
+        found, free, spare = np.zeros(len(starting), bool), list(self._free), self._spare
+        for row in self._rows:
+            start = self._starts.get(row)
+            if start == 0 or not starting[row]:
+                continue
+            tried = list(free)
+            if start:
+                self._take(tried, row, start, -1.0)
+            span = self._span(row, 0)
+            found[row] = min(tried[span], default=np.inf) < self._power[row] - 1e-6
+            if spare and not found[row]:
+                hours, kwh = spare
+                kwh = kwh - self._power[row] * np.minimum(hours, self._edges[span.stop])
+                found[row] = some((kwh < -1e-6) & (hours < self._laxity[row] + self._run[row]))
+                spare = spare if found[row] else (hours, kwh)
+            if together and not found[row]:
+                self._take(tried, row, 0)
+                free = tried
+        return found
 
-    def span(row: int, start: int) -> range:
-        return range(start, min(bisect_left(edges, edges[start] + run[row] - 1e-9), steps))
+    def _book(self, row: int) -> None:
+        last = bisect_right(self._edges, self._laxity[row] + 1e-7) - 1
+        if last < len(self._free):
+            start = next((step for step in range(last, 0, -1) if self._fits(row, step)), 0)
+            self._starts[row] = start
+            self.lost_hours[row] = self._laxity[row] - self._edges[start] if start < last else 0.0
+            self._take(self._free, row, start)
 
-    def fits(row: int, start: int) -> bool:
-        needed_kw = limit[row] - 1e-6
-        for step in span(row, start):
-            shared = start > 0 and free[step] < unshared[step] - 1e-6
-            if free[step] < needed_kw + kept[step] * shared:
+    def _fits(self, row: int, start: int) -> bool:
+        span, needed_kw = self._span(row, start), self._power[row] - 1e-6
+        for free_kw, unbooked_kw in zip(self._free[span], self._unbooked[span], strict=True):
+            shared = free_kw < unbooked_kw - 1e-6
+            if free_kw < needed_kw + LEAST_KEPT * unbooked_kw * shared or free_kw < needed_kw:
                 return False
         return True
 
-    def take(row: int, start: int, sign: float = 1.0) -> None:
-        for step in span(row, start):
-            free[step] -= sign * limit[row]
+    def _span(self, row: int, start: int) -> slice:
+        end = bisect_left(self._edges, self._edges[start] + self._run[row] - 1e-9)
+        return slice(start, min(end, len(self._free)))
 
-    lost = dict.fromkeys(rows, 0.0)
-    for row in sorted(rows, key=lambda row: -laxity[row] - run[row]):
-        if (last := bisect_right(edges, laxity[row] + 1e-7) - 1) < steps:
-            starts[row] = start = next((s for s in range(last, 0, -1) if fits(row, s)), 0)
-            lost[row] = laxity[row] - edges[start] if start < last else 0.0
-            take(row, start)
-    barred, spare_kwh = [], _spare_kwh(work, headroom, running_kw)
-    for row in rows:  # An early start must leave the others their places.
-        start = starts.get(row, steps)
-        if 0 < start < steps:
-            take(row, start, -1.0)
-        barred.append(start > 0 and not fits(row, 0))
-        if spare_kwh and not barred[-1]:
-            hours, kwh = spare_kwh
-            left_kwh = kwh - limit[row] * np.minimum(hours, edges[span(row, 0).stop])
-            barred[-1] = start > 0 and some((left_kwh < -1e-6) & (hours < laxity[row] + run[row]))
-            spare_kwh = hours, kwh if barred[-1] else left_kwh
-        if 0 < start < steps:
-            take(row, start)
-    return list(lost.values()), barred
+    def _take(self, free: list[float], row: int, start: int, sign: float = 1.0) -> None:
+        span, power_kw = self._span(row, start), sign * self._power[row]
+        free[span] = [kw - power_kw for kw in free[span]]
 
 
 def _spare_kwh(work: Work, headroom: Headroom, running_kw: Floats) -> tuple[Floats, Floats] | None:

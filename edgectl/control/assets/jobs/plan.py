@@ -12,11 +12,12 @@ import numpy as np
 from edgectl.control.assets.contract import Schedule
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.lp.site import DEADLINE_PENALTY, SiteProgram
-from edgectl.model.arrays import Flags, Floats, Indices, some, within
+from edgectl.model.arrays import Flags, Floats, Indices, some, total, within
 from edgectl.model.times import HOUR
 
 _CATCH_UP = 4.0  # how much faster than they arrive the jobs yet to come can be run
 _DOUBT = 0.05
+_BESIDE_PER_MWH = 1e-3  # so that the cluster is filled first
 _USUAL_WAIT = 0.75  # of their windows
 
 
@@ -41,8 +42,7 @@ def plan_work(program: SiteProgram, work: Work) -> Callable[[Floats], Schedule]:
     divisible = add_divisible(terms, work, free, later_per_mwh) if some(free) else None
     whole = add_whole(terms, work, waiting) if some(waiting) else None
     if horizon.arrivals_kw:
-        running_kw = work.running_kw(work.expected_hours, hours)
-        add_arrivals(terms, horizon.arrivals_kw, horizon.arrival_window_hours, running_kw)
+        add_arrivals(terms, work, horizon.arrivals_kw, horizon.arrival_window_hours)
 
     def read(solution: Floats) -> Schedule:
         jobs_kw, start_at = work.ceiling_kw * pressed, np.full(len(pressed), np.nan)
@@ -206,10 +206,11 @@ def add_whole(terms: Terms, work: Work, members: Flags) -> Whole:
     return Whole(members, group, start, options)
 
 
-def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float, started_kw: Floats) -> None:
+def add_arrivals(terms: Terms, work: Work, arrivals_kw: float, window_hours: float) -> None:
     """Jobs yet to come, as a backlog that fills at their usual rate and holds their usual wait.
 
     Long jobs bring their work slowly, so that rate is reached only as those that run whole end.
+    A guess takes no room in the cluster from the whole jobs that are known to wait.
     """
     program, hours = terms.program, terms.program.horizon.hours[1:]
     count = len(hours)
@@ -217,11 +218,16 @@ def add_arrivals(terms: Terms, arrivals_kw: float, window_hours: float, started_
     owed[-1] = terms.later_per_mwh
     running = program.columns(count, 0.0, _CATCH_UP * arrivals_kw)
     backlog = program.columns(count, 0.0, arrivals_kw * window_hours * _USUAL_WAIT, owed)
-    inflow_kwh = np.maximum(arrivals_kw - started_kw[1:], 0.0) * hours
+    started_kw = work.running_kw(work.expected_hours, terms.edges)[1:]
+    inflow_kwh = np.maximum(arrivals_kw - started_kw, 0.0) * hours
     kept = program.rows(count, inflow_kwh, inflow_kwh)
     program.add(kept, backlog, 1.0)
     program.add(kept[1:], backlog[:-1], -1.0)
     program.add(kept, running, hours)
     program.add(terms.sums[1:], running, -1.0)
+    if waiting_kw := total(work.jobs.max_power_kw[work.waiting]):
+        beside = program.columns(count, 0.0, waiting_kw, _BESIDE_PER_MWH * hours)
+        program.add(kept, beside, hours)
+        program.add(program.balance[1:], beside, -program.kw_per_job_kw)
     if program.elastic:
         program.add(kept, program.columns(count, 0.0, np.inf, DEADLINE_PENALTY / 100), 1.0)

@@ -50,6 +50,13 @@ class Work(NamedTuple):
         return self.run_hours * self.jobs.expected_share
 
     @property
+    def window_hours(self) -> Floats:
+        """Within which each job's energy can be moved. A long, whole job moves only its ends."""
+        laxity, hours = self.laxity_hours, self.expected_hours
+        whole = laxity * np.minimum(laxity / np.maximum(hours, _TINY), 1.0)
+        return np.where(self.jobs.interruptible, laxity + hours, whole)
+
+    @property
     def urgency(self) -> Floats:
         """The share of its time that a job is expected to need."""
         hours = self.expected_hours

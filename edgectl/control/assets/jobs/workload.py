@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.control.assets.contract import Schedule, StoredEnergy
+from edgectl.control.assets.jobs.headroom import LEAST_KEPT, Bookings
 from edgectl.control.assets.jobs.plan import plan_work
 from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.band import Band
@@ -14,8 +15,7 @@ from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.decision import Limit
 from edgectl.model.state import Ledger
 
-# Of the power that started jobs leave, a share between these is kept for jobs yet to arrive.
-LEAST_KEPT, _MOST_KEPT = 0.3, 0.85
+_MOST_KEPT = 0.85
 
 
 class Unheld(NamedTuple):
@@ -37,6 +37,7 @@ class Workload(NamedTuple):
     bound: Limit  # what sets `most_kw`
     warming_kw: float  # what keeps uncooled rooms from falling out of their band
     for_expiry: bool  # whether the floors were raised so that what is held can be let go
+    bookings: Bookings | None = None  # where whole jobs are short of room
 
     def stored(self) -> StoredEnergy:
         jobs, ledger = self.work.jobs, self.ledger
