@@ -10,7 +10,7 @@ import numpy as np
 from edgectl.backtest.backlog import Backlog, uncontrolled_jobs
 from edgectl.backtest.bill import export_prices, swings_kw
 from edgectl.backtest.plant import plant_of, settle
-from edgectl.backtest.scheduler import Scheduler
+from edgectl.backtest.scheduler import RecordedScheduler
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
 from edgectl.control.state import State
@@ -49,7 +49,7 @@ class Replay(Transport):
         self._scheduler = None
         if jobs.cluster:
             hours = site.control.slot_seconds / HOUR
-            self._scheduler = Scheduler(self._backlog, jobs, site.cluster_kw, hours)
+            self._scheduler = RecordedScheduler(self._backlog, jobs, site.cluster_kw, hours)
         self._unplanned_kw = 0.0
         self._plant = plant_of(site, trace)
         self._batteries = self._plant.batteries

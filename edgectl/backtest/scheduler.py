@@ -64,7 +64,7 @@ class OtherWork:
         return displaced_kw
 
 
-class Scheduler:
+class RecordedScheduler:
     """For each slot in turn, call `listing` and then `run`. Jobs of a plain list pass through."""
 
     def __init__(self, backlog: Backlog, jobs: JobList, cluster_kw: float, hours: float) -> None:

@@ -71,7 +71,7 @@ def site(tmp_path):
 def sacct(folder, energy="720000000"):
     lines = ["JobID|Submit|Start|End|AllocNodes|ConsumedEnergyRaw"]
     for day in (13, 14, 15):
-        times = f"2025-01-{day}T03:00:00|2025-01-{day}T09:10:00|2025-01-{day}T11:10:00"
+        times = f"2025-01-{day}T09:00:00|2025-01-{day}T09:10:00|2025-01-{day}T11:10:00"
         lines += [f"{day}|{times}|50|{energy}", f"{day}.batch|{times}|1|{energy}"]
     return saved(folder, [*lines, "99|2025-01-13T03:00:00|None|Unknown|0|0"], "sacct.txt")
 

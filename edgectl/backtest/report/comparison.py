@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.backtest.plant import rooms_saving
-from edgectl.backtest.waits import Waits, waits_of
+from edgectl.backtest.waits import JobWaits, waits_of
 from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model.times import DAY, HOUR
@@ -99,7 +99,7 @@ class Comparison:
     def saving(self, outcome: Outcome) -> float:
         return self.uncontrolled.cost - outcome.cost
 
-    def waits(self, outcome: Outcome) -> Waits:
+    def waits(self, outcome: Outcome) -> JobWaits:
         hours = self.site.control.slot_seconds / HOUR
         return waits_of(self.uncontrolled.operation, outcome.operation, len(self.jobs.ids), hours)
 

@@ -12,7 +12,7 @@ from edgectl.model.arrays import Floats, some
 from edgectl.model.decision import StartPrices
 from edgectl.model.times import DAY, HOUR
 
-_TRIFLING_SHARE = 0.01  # of what the mean job costs
+_TRIFLING_SHARE = 0.02  # of what the mean job costs
 _SMALL_SHARE = 0.1  # of the mean job's energy
 
 

@@ -41,7 +41,8 @@ def test_setpoints_on_the_wire():
     assert {m.topic: json.loads(m.payload) for m in messages} == {
         "p/setpoint/grid": stamp | {"purchase_kw": 700},
         "p/setpoint/crac/hall": stamp | {"temperature_c": 23.5, "power_kw": 90},
-        "p/setpoint/jobs": stamp | {"jobs": [{"id": "a", "power_kw": 5}, waiting]},
+        "p/setpoint/jobs": stamp
+        | {"jobs": [{"id": "a", "power_kw": 5}, waiting], "held_for": "price"},
         "p/setpoint/solar": stamp | {"limit_kw": 300, "controlled": False},
         "p/setpoint/battery/ups": stamp | {"power_kw": -40},
     }

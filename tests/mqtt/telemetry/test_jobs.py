@@ -81,3 +81,13 @@ def test_a_job_counts_from_shortly_before_its_earliest_start():
         "jobs", jobs=[job(str(wait), earliest_start=bench.time(wait)) for wait in (120, 900)]
     )
     assert (bench.snapshot.jobs.ids, bench.refusals) == (("120",), {})
+
+
+def test_a_list_may_say_what_is_expected_and_what_other_work_leaves(bench):
+    listed = [job("a", expected_kwh=1, contended=True), job("b", expected_kwh=50), job("c")]
+    bench.send("jobs", jobs=listed, available_kw=80)
+    jobs = bench.snapshot.jobs
+    assert (jobs.expected_kwh.tolist(), jobs.available_kw) == ([1, 5, 5], 80)
+    assert jobs.contended.tolist() == [True, False, False]
+    bench.send("jobs", jobs=listed[:1], available_kw="plenty")
+    assert (bench.snapshot.jobs.ids, bench.snapshot.jobs.available_kw) == (("a",), None)
