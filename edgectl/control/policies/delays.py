@@ -12,7 +12,7 @@ from edgectl.model.arrays import Floats, some
 from edgectl.model.decision import StartPrices
 from edgectl.model.times import DAY, HOUR
 
-_TRIFLING_SHARE = 0.02  # of what the mean job costs
+_TRIFLING_SHARE = 0.01  # of what the mean job costs
 _SMALL_SHARE = 0.1  # of the mean job's energy
 
 
@@ -29,7 +29,8 @@ def worth_the_wait(situation: Situation, choice: Choice) -> Choice:
     held = work.waiting & (choice.dispatch.jobs_kw <= 0)
     if choice.policy == "none" or not some(held):
         return choice
-    costs = StartCosts(work, held, choice.start_prices or _by_recent_prices(situation), now)
+    prices = choice.start_prices or _by_recent_prices(situation)
+    costs = StartCosts(work, held, prices, now, ledger.start_at)
     freed = costs.trifling
     if situation.tariff.charges or situation.snapshot.events:
         # A large job may wait for a peak's sake, which no price of energy shows.
@@ -41,8 +42,8 @@ def worth_the_wait(situation: Situation, choice: Choice) -> Choice:
     if choice.start_at is None:
         return choice
     start_at = choice.start_at.copy()
-    hours, earlier = ((each[held] - now) / HOUR for each in (start_at, ledger.start_at))
-    start_at[held] = np.where(freed, now, now + HOUR * costs.steadied(hours, earlier))
+    hours = costs.steadied((start_at[held] - now) / HOUR)
+    start_at[held] = np.where(freed, now, now + HOUR * hours)
     return choice._replace(start_at=start_at.round(3))
 
 

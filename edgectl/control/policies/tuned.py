@@ -88,7 +88,8 @@ def _by_windows(situation: Situation, outlook: Outlook, price: float) -> Choice:
     fleet, work, batteries = situation.fleet, situation.fleet.work, situation.fleet.batteries
     per_mwh = prices_to_wait_for(_with_spare_sun(situation, outlook))
     prices = start_prices(situation, outlook.start + HOUR * outlook.edges, per_mwh)
-    jobs_kw, waits = job_powers(work, outlook, prices, _jobs_room_kw(situation, outlook))
+    room_kw = _jobs_room_kw(situation, outlook)
+    jobs_kw, waits = job_powers(work, outlook, prices, room_kw, fleet.jobs.ledger)
     outlook.price_per_mwh[0] = price
     soon = PriceDistribution.of(outlook.price_per_mwh[outlook.edges[:-1] < 24])
     colder, for_rooms = rooms_ahead(fleet.rooms, outlook)

@@ -17,6 +17,7 @@ from edgectl.control.policies.outlook import Outlook
 from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.decision import StartPrices
 from edgectl.model.prices import PriceDistribution
+from edgectl.model.state import Ledger
 
 _SOONER = 1e-3  # per MWh: of two equal prices the earlier is the safer
 _DOUBT = 0.05  # of its size: what a price that is not published must be cheaper by
@@ -30,7 +31,7 @@ def prices_to_wait_for(outlook: Outlook) -> Floats:
 
 
 def job_powers(
-    work: Work, outlook: Outlook, prices: StartPrices, room_kw: Floats
+    work: Work, outlook: Outlook, prices: StartPrices, room_kw: Floats, ledger: Ledger
 ) -> tuple[Floats, Floats]:
     """Each job's power now, and for one that runs whole the hours until its start.
 
@@ -44,7 +45,8 @@ def job_powers(
     waits = np.full(len(limit), np.nan)
     if some(waiting := work.waiting):
         free_kw = room_kw - work.running_kw(work.expected_hours, outlook.edges)
-        steps = StartCosts(work, waiting, prices, outlook.start).cheapest_that_fit(free_kw)
+        costs = StartCosts(work, waiting, prices, outlook.start, ledger.start_at)
+        steps = costs.cheapest_that_fit(free_kw)
         waits[waiting] = outlook.edges[steps]
         power_kw[waiting] = work.ceiling_kw[waiting] * (steps == 0)
     return power_kw, waits

@@ -12,7 +12,7 @@ import numpy as np
 from edgectl.control.assets.jobs.work import Work, area
 from edgectl.model.arrays import Flags, Floats, some, total
 
-LEAST_KEPT = 0.3  # of the power that started jobs leave: the least kept for jobs yet to arrive
+LEAST_KEPT = 0.3  # of the power that long jobs leave: the least kept for jobs yet to arrive
 _MOST_PLACED = 300  # whole jobs, the least lax. So many are small beside the cluster.
 
 
@@ -55,6 +55,9 @@ class Bookings:
         self._spare = _spare_kwh(work, headroom, running_kw)
         self._edges: list[float] = headroom.edges.tolist()
         self._unbooked: list[float] = (headroom.kw - running_kw).tolist()
+        self._kept: list[float] = (
+            LEAST_KEPT * np.maximum(headroom.kw - work.lasting_kw, 0.0)
+        ).tolist()
         self._free = list(self._unbooked)
         self._run, self._laxity = work.run_hours.tolist(), work.laxity_hours.tolist()
         self._power = work.jobs.max_power_kw.tolist()
@@ -100,11 +103,11 @@ class Bookings:
 
     def _fits(self, row: int, start: int) -> bool:
         span, needed_kw = self._span(row, start), self._power[row] - 1e-6
-        for free_kw, unbooked_kw in zip(self._free[span], self._unbooked[span], strict=True):
-            shared = free_kw < unbooked_kw - 1e-6
-            if free_kw < needed_kw + LEAST_KEPT * unbooked_kw * shared or free_kw < needed_kw:
-                return False
-        return True
+        steps = zip(self._free[span], self._unbooked[span], self._kept[span], strict=True)
+        return all(
+            free_kw >= needed_kw + kept_kw * (free_kw < unbooked_kw - 1e-6)
+            for free_kw, unbooked_kw, kept_kw in steps
+        )
 
     def _span(self, row: int, start: int) -> slice:
         end = bisect_left(self._edges, self._edges[start] + self._run[row] - 1e-9)

@@ -26,11 +26,23 @@ def paid_until(edges: Floats, per_hour: Floats, until: Floats) -> Floats:
 class StartCosts:
     """What some waiting jobs would cost, with a row for each job and a column for each start."""
 
-    def __init__(self, work: Work, among: Flags, prices: StartPrices, now: float) -> None:
+    def __init__(
+        self,
+        work: Work,
+        among: Flags,
+        prices: StartPrices,
+        now: float,
+        earlier: Floats | None = None,
+    ) -> None:
+        """`earlier` has the start that each job was last given, or NaN. It has waited for that."""
         first = min(int(prices.edges.searchsorted(now, "right")), len(prices.edges) - 1)
         edges = np.append(0.0, np.maximum(prices.edges[first:] - now, 1e-6) / HOUR)
         per_mwh, laxity = prices.per_mwh[max(first - 1, 0) :], work.laxity_hours[among]
-        self.edges, self._least_gain = edges, prices.least_gain
+        self.edges, self._least_gain = edges, max(prices.least_gain, _SAME_COST)
+        self._earlier_hours = np.full(len(laxity), np.nan)
+        if earlier is not None:
+            self._earlier_hours = (earlier[among] - now) / HOUR
+        self._trifle = np.where(self._earlier_hours > 0, _SAME_COST, self._least_gain)
         self.power_kw, self.hours = work.jobs.max_power_kw[among], work.expected_hours[among]
         starts = edges[:-1][edges[:-1] <= laxity.max(initial=0.0) + 1e-7]
         paid = paid_until(edges, per_mwh, starts + self.hours[:, None])
@@ -46,7 +58,7 @@ class StartCosts:
 
     @property
     def trifling(self) -> Flags:
-        return self.gain < max(self._least_gain, _SAME_COST)
+        return self.gain < self._trifle
 
     def cheapest(self) -> Indices:
         best = self.costs.min(axis=1, keepdims=True)
@@ -64,7 +76,7 @@ class StartCosts:
             return steps
         free: list[float] = free_kw.tolist()
         per_kwh = self.gain / np.maximum(self.power_kw * self.hours, 1e-9)
-        worthwhile = self.costs <= self.costs[:, :1] - max(self._least_gain, _SAME_COST)
+        worthwhile = self.costs <= (self.costs[:, 0] - self._trifle)[:, None]
         preferred = self.costs.round(9).argsort(axis=1, kind="stable")
         for row in np.argsort(-np.where(steps == 0, np.inf, per_kwh), kind="stable").tolist():
             power_kw, end = float(self.power_kw[row]), ends[row].tolist()
@@ -78,11 +90,12 @@ class StartCosts:
             free[step : end[step]] = [kw - power_kw for kw in free[step : end[step]]]
         return steps
 
-    def steadied(self, hours: Floats, earlier_hours: Floats) -> Floats:
+    def steadied(self, hours: Floats) -> Floats:
         """The start that each job was given earlier, unless that in `hours` is notably cheaper."""
+        earlier_hours = self._earlier_hours
         count, rows = self.costs.shape[1], np.arange(len(hours))
         before, then = (self.edges.searchsorted(each - 1e-6) for each in (earlier_hours, hours))
         costs = np.hstack((self.costs, np.full((len(rows), 1), np.inf)))
         kept = costs[rows, np.minimum(before, count)]
-        stands = kept < costs[rows, np.minimum(then, count)] + max(self._least_gain, _SAME_COST)
+        stands = kept < costs[rows, np.minimum(then, count)] + self._least_gain
         return np.where(stands & (earlier_hours > 0), earlier_hours, hours)

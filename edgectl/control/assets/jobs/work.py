@@ -57,6 +57,12 @@ class Work(NamedTuple):
         return np.where(self.jobs.interruptible, laxity + hours, whole)
 
     @property
+    def lasting_kw(self) -> float:
+        """Of the whole jobs that have started, and will still run when all that wait have."""
+        longest_wait = self.laxity_hours[self.waiting].max(initial=0.0)
+        return total(self.started_kw[self.run_hours > longest_wait])
+
+    @property
     def urgency(self) -> Floats:
         """The share of its time that a job is expected to need."""
         hours = self.expected_hours

@@ -81,8 +81,8 @@ class Workload(NamedTuple):
 
 
 def arrivals_kw(work: Work, ledger: Ledger) -> float:
-    """The busiest pace seen, less that of the whole jobs that run, which have their room."""
-    return max(ledger.busiest_kw - total(ledger.pace_kw[work.started_kw > 0]), 0.0)
+    """The busiest pace seen, less the long jobs that have their room already."""
+    return max(ledger.busiest_kw - work.lasting_kw, 0.0)
 
 
 def workload_of(
@@ -103,7 +103,7 @@ def workload_of(
     def raised(floor_kw: Floats, needed_kw: Floats) -> Floats:
         return work.share(hard_kw, floor_kw, np.maximum(floor_kw, needed_kw))
 
-    free_kw = max(later_kw - total(work.started_kw), 0.0)
+    free_kw = max(later_kw - work.lasting_kw, 0.0)
     kept_kw = min(max(arrivals_kw(work, ledger), LEAST_KEPT * free_kw), _MOST_KEPT * free_kw)
     needed = pressed.must_run_kw(later_kw - kept_kw)
     must = work.started_kw
