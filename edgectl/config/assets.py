@@ -92,4 +92,4 @@ class Solar(Section):
 class Cluster(Section):
     max_power_kw: Positive
     on_expiry: Literal["run-all", "capped", "timed"] = "run-all"  # what the scheduler then does
-    least_gain: NonNegative | None = None  # for which a whole job waits; None: 2% of the mean job
+    least_gain: NonNegative | None = None  # for which a whole job waits; None: 1% of the mean job
