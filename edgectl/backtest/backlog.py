@@ -106,12 +106,15 @@ class Backlog:
 
 
 def uncontrolled_jobs(site: Site, trace: Trace, jobs: JobList) -> tuple[Floats, Backlog]:
-    """Their power in each slot, first come, first served."""
+    """Their power in each slot: first come, first served, or as they were recorded."""
     count, hours = len(trace.starts), site.control.slot_seconds / HOUR
     cluster_kw = site.cluster_kw
     backlog, jobs_kw = Backlog(site, trace, jobs), np.zeros(count)
     for slot in range(count):
         queued = backlog.admit(slot)
         wanted_kw = np.minimum(queued.max_power_kw, queued.remaining_kwh / hours)
-        jobs_kw[slot] = total(backlog.run(first_come_first_served(queued, wanted_kw, cluster_kw)))
+        recorded_kw = wanted_kw * (jobs.requests.recorded[backlog.rows] if jobs.requests else 0.0)
+        room_kw = max(cluster_kw - total(recorded_kw), 0.0)
+        listed_kw = first_come_first_served(queued, wanted_kw - recorded_kw, room_kw)
+        jobs_kw[slot] = total(backlog.run(recorded_kw + listed_kw))
     return jobs_kw, backlog

@@ -27,9 +27,15 @@ def cluster_load(site: Site, trace: Trace, log: ClusterLog, flexible_kw: Floats)
     waiting_kw = slot_means(log.eligible, log.start, log.power_kw * waited, edges)
     kwh = log.power_kw * (log.end - log.start) / HOUR
     ran_kw = other_kw + flexible_kw
-    full = (waiting_kw > 0) & (ran_kw + waiting_kw > _highest_of_spell(ran_kw, waiting_kw))
+    full = waiting_kw > 0
+    if other.any():  # Work that would all have fitted waited for something else.
+        full &= ran_kw + waiting_kw > _highest_of_spell(ran_kw, waiting_kw)
+    peak_kw, outgrown = _peak(log, waited)
+    size_kw = peak_kw if outgrown else max(peak_kw, site.cluster_kw)
     return ClusterLoad(
-        size_kw=np.where(full, ran_kw, np.maximum(_size_kw(log, waited, site.cluster_kw), ran_kw)),
+        peak_kw=peak_kw,
+        size_kw=np.where(full, ran_kw, np.maximum(size_kw, ran_kw)),
+        flexible_limit_kw=np.maximum(flexible_kw, site.cluster_kw),
         other_kw=other_kw,
         carried_kw=slot_means(
             next_slot, np.maximum(log.end, next_slot), log.power_kw * other, edges
@@ -47,17 +53,15 @@ def slot_means(since: Floats, until: Floats, heights: Floats, edges: Floats) -> 
     return means.round(6)
 
 
-def _size_kw(log: ClusterLog, waited: Flags, rated_kw: float) -> float:
-    """The most that ever ran, if a job waited that would have made it more. Else the rating."""
+def _peak(log: ClusterLog, waited: Flags) -> tuple[float, bool]:
+    """The most that ever ran, and whether a job waited that would have made it more."""
     moments = np.concatenate((log.end, log.start))
     order = moments.argsort(kind="stable")
     running_kw = np.concatenate((-log.power_kw, log.power_kw))[order].cumsum()
     peak_kw = float(running_kw.max())
     halfway = (log.eligible + log.start)[waited] / 2
     beside_kw = np.append(0.0, running_kw)[moments[order].searchsorted(halfway, "right")]
-    if (beside_kw + log.power_kw[waited] > peak_kw * (1 + 1e-6)).any():
-        return peak_kw
-    return max(peak_kw, rated_kw)
+    return peak_kw, bool((beside_kw + log.power_kw[waited] > peak_kw * (1 + 1e-6)).any())
 
 
 def _margins(log: ClusterLog, waited: Flags, moments: Floats) -> Floats:

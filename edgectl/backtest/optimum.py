@@ -95,10 +95,9 @@ def _cluster_range_kw(
     site: Site, trace: Trace, jobs: JobList, elastic: bool
 ) -> tuple[Floats, Floats | float]:
     """The most and the least. Where work waited, it would make up for any change."""
-    most_kw = np.full(len(trace.starts), site.cluster_kw)
     if (load := jobs.cluster) is None:
-        return most_kw, 0.0
-    most_kw = np.minimum(load.size_kw - load.other_kw + _ROUNDING_KW, most_kw)
+        return np.full(len(trace.starts), site.cluster_kw), 0.0
+    most_kw = np.minimum(load.size_kw - load.other_kw, load.flexible_limit_kw) + _ROUNDING_KW
     return most_kw, np.maximum(most_kw - 2 * _ROUNDING_KW, 0.0) * (load.waiting_kw > 0) * (
         not elastic
     )

@@ -49,7 +49,7 @@ class Replay(Transport):
         self._scheduler = None
         if jobs.cluster:
             hours = site.control.slot_seconds / HOUR
-            self._scheduler = RecordedScheduler(self._backlog, jobs, site.cluster_kw, hours)
+            self._scheduler = RecordedScheduler(self._backlog, jobs, hours)
         self._unplanned_kw = 0.0
         self._plant = plant_of(site, trace)
         self._batteries = self._plant.batteries

@@ -28,31 +28,31 @@ class OtherWork:
         self.displaced_kw: list[float] = []  # against the record, in each slot that is over
 
     @property
-    def _slot(self) -> int:
+    def slot(self) -> int:
         return len(self.displaced_kw)
 
     @property
     def waiting_kw(self) -> float:
-        return float(self._load.waiting_kw[self._slot]) + max(-self._ahead_kwh, 0.0) / self._hours
+        return float(self._load.waiting_kw[self.slot]) + max(-self._ahead_kwh, 0.0) / self._hours
 
     @property
     def available_kw(self) -> float:
         """What it leaves, if it keeps to its record."""
-        return max(float(self._load.size_kw[self._slot] - self._load.other_kw[self._slot]), 0.0)
+        return max(float(self._load.size_kw[self.slot] - self._load.other_kw[self.slot]), 0.0)
 
     @property
     def unstarted_kw(self) -> float:
         """The room that a job could have if it went before all that has not started."""
-        return float(self._load.size_kw[self._slot]) - self._started_kw
+        return float(self._load.size_kw[self.slot]) - self._started_kw
 
     @property
     def _started_kw(self) -> float:
         behind_kw = min(self.displaced_kw[-1], 0.0) if self.displaced_kw else 0.0
-        return max(float(self._load.carried_kw[self._slot]) + behind_kw, 0.0)
+        return max(float(self._load.carried_kw[self.slot]) + behind_kw, 0.0)
 
     def run(self, flexible_kw: float, reserved: bool) -> float:
         """Returns its power against the record. `reserved`: nodes are kept for an older job."""
-        load, slot = self._load, self._slot
+        load, slot = self._load, self.slot
         recorded_kw = float(load.other_kw[slot])
         due_kw = (float(load.waiting_kwh[slot]) - self._ahead_kwh) / self._hours
         wanted_kw = recorded_kw + min(due_kw, self.waiting_kw)
@@ -67,14 +67,10 @@ class OtherWork:
 class RecordedScheduler:
     """For each slot in turn, call `listing` and then `run`. Jobs of a plain list pass through."""
 
-    def __init__(self, backlog: Backlog, jobs: JobList, cluster_kw: float, hours: float) -> None:
+    def __init__(self, backlog: Backlog, jobs: JobList, hours: float) -> None:
         assert jobs.requests and jobs.cluster
         self._backlog, self._jobs, self._requests = backlog, jobs, jobs.requests
-        self._margins, self._cluster_kw, self._hours = (
-            jobs.cluster.margin_seconds,
-            cluster_kw,
-            hours,
-        )
+        self._load, self._hours = jobs.cluster, hours
         self.other = OtherWork(jobs.cluster, hours)
         self._run_times = RunTimes()
         self._expected_seconds = np.zeros(len(jobs.ids))
@@ -94,7 +90,9 @@ class RecordedScheduler:
         left = np.maximum(requests.limit_seconds[rows] - ran, 1.0)
         share = np.minimum(expected_left(self._expected_seconds[rows], ran) / left, 1.0)
         waiting = recorded & (true.power_kw <= 0)
-        release_at = np.maximum(self._last_start[rows] - self._margins[slot] * waiting, now)
+        release_at = np.maximum(
+            self._last_start[rows] - self._load.margin_seconds[slot] * waiting, now
+        )
         before_kw = (power_kw * waiting).cumsum() - power_kw
         return replace(
             true,
@@ -117,7 +115,8 @@ class RecordedScheduler:
         waiting = recorded & (true.power_kw <= 0)
         mean_kw = np.minimum(true.max_power_kw, true.remaining_kwh / self._hours)
         power_kw = np.where(recorded, mean_kw * ~waiting, np.minimum(given_kw, mean_kw))
-        room_kw = min(self._cluster_kw, self.other.unstarted_kw) + 1e-6
+        limit_kw = float(self._load.flexible_limit_kw[self.other.slot])
+        room_kw = min(limit_kw, self.other.unstarted_kw) + 1e-6
         released = waiting & (given_kw > 0)
         for turn, most_kw in (
             (released, room_kw),
@@ -131,7 +130,7 @@ class RecordedScheduler:
             self._run_times.learn(self._asked(row), float(self._requests.seconds[row]))
 
         flexible_kw = total(self._backlog.run(power_kw))
-        blocked = released & (power_kw <= 0) & (mean_kw <= self._cluster_kw - flexible_kw)
+        blocked = released & (power_kw <= 0) & (mean_kw <= limit_kw - flexible_kw)
         return flexible_kw + self.other.run(flexible_kw, reserved=some(blocked))
 
     def _asked(self, row: int) -> Submission:

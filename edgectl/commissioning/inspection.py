@@ -13,6 +13,7 @@ from edgectl.importers.jobs import is_job_list, read_jobs
 from edgectl.importers.series import FileSeries, read_series
 from edgectl.importers.spelling import Kind, Spelling, Wanted
 from edgectl.model.arrays import Floats
+from edgectl.model.columns import selected
 from edgectl.model.times import rfc3339
 
 _UNITS = {Kind.PRICES: "per MWh", Kind.LOAD: "kW", Kind.SOLAR: "kW", Kind.WEATHER: "°C"}
@@ -24,6 +25,7 @@ def inspect_file(path: Path, wanted: Wanted, spelling: Spelling) -> dict[str, An
     """Gaps are listed, where a backtest would ask about them."""
     zone: tzinfo = spelling.timezone or UTC
     if records := read_records(path, zone, spelling):
+        records = selected(records, np.flatnonzero(records.ended))
         kwh, ends = records.energy_kwh, records.start + records.seconds
         return _jobs(records.submitted, ends, None if np.isnan(kwh).any() else kwh, records.notes)
     if is_job_list(path, spelling):

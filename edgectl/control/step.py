@@ -10,7 +10,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.policies.delays import sparing_the_bookings, worth_the_wait
+from edgectl.control.policies.delays import worth_the_wait
 from edgectl.control.policies.learning import learn, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.p3 import split
@@ -72,6 +72,8 @@ def decide(snapshot: Snapshot, state: State, site: Site) -> tuple[Decision, Stat
     if choice.policy == "none" and choice.tested is None:
         allocation = none.as_it_comes(fleet, situation.baseline)
     else:
+        fleet = fleet._replace(jobs=fleet.jobs.sparing_the_bookings(choice.dispatch.jobs_kw))
+        situation = situation._replace(fleet=fleet)
         allocation = project(fleet, choice.dispatch, paid, choice.selling)
     return _record(situation, choice, allocation, round(paid - snapshot.price_per_mwh, 9))
 
@@ -96,8 +98,7 @@ def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
 def _choose(situation: Situation) -> Choice:
     policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
     choice: Choice = policies[situation.site.control.policy].choose(situation)
-    choice = sparing_the_bookings(situation, worth_the_wait(situation, choice))
-    return with_step_tests(situation, choice)
+    return with_step_tests(situation, worth_the_wait(situation, choice))
 
 
 def _situation(

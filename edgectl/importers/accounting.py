@@ -13,7 +13,7 @@ from edgectl.importers.numbers import read_numbers, refuse
 from edgectl.importers.spelling import RepeatedHour, Spelling
 from edgectl.importers.stamps import read_times
 from edgectl.importers.table import HEADER_WITHIN_LINES, Column, Table, read_table
-from edgectl.model.arrays import Floats
+from edgectl.model.arrays import Flags, Floats
 from edgectl.model.columns import selected
 from edgectl.model.times import HOUR
 from edgectl.system.errors import InputError
@@ -22,10 +22,11 @@ from edgectl.system.text import counted, folded, printable
 _NEVER = frozenset({"", "none", "unknown", "n/a"})
 _MULTIPLES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _JOULES_PER_KWH = 3.6e6
+_LONGEST_SECONDS = 365 * 24 * HOUR
 _UNMEASURED = re.compile(r"\d{20}|1[.,]84\d*E\+19|18446744\.?\d*T")  # Slurm writes 2**64 − 2
 _NO_LIMIT = {"unlimited": np.inf, "partition_limit": np.inf, "invalid": np.inf, "": np.nan}
 _TRES = [
-    re.compile(rf"(?:^|,){name}[=:](\d{{1,9}})(?:,|$)")
+    re.compile(rf"(?:^|,){name}[=:](\d{{1,9}}(?:\.\d{{1,9}})?)([KM]?)(?:,|$)")
     for name in ("node", "cpu", r"(?:gres/)?gpu(?::[^=:,]*)?")
 ]
 _SACCT_FIELDS = "JobID,User,JobName,Partition,QOS,Submit,Eligible,Start,End,Timelimit,AllocTRES"
@@ -48,6 +49,7 @@ class JobRecords:
     eligible: Floats  # from when it waited for room
     start: Floats
     seconds: Floats
+    ended: Flags  # or else it still ran, and is taken to use all of its limit
     limit_seconds: Floats  # infinite where a job had none
     energy_kwh: Floats
     nodes: Floats
@@ -76,10 +78,25 @@ def read_records(path: Path, local: tzinfo, spelling: Spelling) -> JobRecords | 
             and "start" in names
             and not names & {"maxpowerkw", "energykwh"}
         ):
-            quoting = "|" not in line  # sacct writes a job's name as it is
-            known = ("JobID", "JobIDRaw", "Start")
-            return _sacct(read_table(path, known, spelling, quoting=quoting), local)
+            known, mended = ("JobID", "JobIDRaw", "Start"), _as_a_table if "|" in line else str
+            return _sacct(read_table(path, known, spelling, mended), local)
     return None
+
+
+def _as_a_table(text: str) -> str:
+    """sacct writes a job's name as it is, with any quotation marks and bars in it."""
+    lines = text.replace('"', "").split("\n")
+    header = next((line for line in lines if "jobid" in line.lower()), "").split("|")
+    names = list(map(folded, header))
+    if (
+        free := next((names.index(n) for n in ("jobname", "comment") if n in names), None)
+    ) is not None:
+        for number, line in enumerate(lines):
+            if (surplus := line.count("|") + 1 - len(header)) > 0:
+                cells = line.split("|")
+                cells[free : free + surplus + 1] = [" ".join(cells[free : free + surplus + 1])]
+                lines[number] = "|".join(cells)
+    return "\n".join(lines)
 
 
 def _sacct(table: Table, local: tzinfo) -> JobRecords:
@@ -90,8 +107,11 @@ def _sacct(table: Table, local: tzinfo) -> JobRecords:
             table.spelling, repeated_hour=table.spelling.repeated_hour or RepeatedHour.FIRST
         ),
     )
-    ids, starts = table.require("JobID", "JobIDRaw").cells, table.require("Start").cells
-    table = _jobs_that_ran(table, ids, starts, end := table.find("End"))
+    table = _jobs_that_started(table)
+    end = table.find("End")
+    ended = np.array(
+        [cell.lower() not in _NEVER for cell in (end or table.require("Start")).cells], bool
+    )
     start = read_times(table.require("Start"), local, series=False)
     submitted = (
         read_times(column, local, series=False) if (column := table.find("Submit")) else start
@@ -99,22 +119,30 @@ def _sacct(table: Table, local: tzinfo) -> JobRecords:
     if elapsed := table.find("ElapsedRaw", "Elapsed"):
         seconds = _durations(elapsed)
     elif end:
-        seconds = read_times(table.require("End"), local, series=False) - start
+        seconds = _times_or_start(table, end, local) - start
         seconds[(seconds < 0) & (seconds > -HOUR)] += HOUR  # the clocks went back meanwhile
     else:
         raise table.lacks("End", f"Run sacct with -o {_SACCT_FIELDS}")
     joules = _amounts(table, "ConsumedEnergyRaw", "ConsumedEnergy")
     nodes, cpus, gpus = _allocated(table)
+    limit_seconds = _limits(table)
+    if running := int((~ended).sum()):
+        table.note(f"{counted(running, 'job')} had not ended, and only take up room.")
+    # A wait for a begin time or for another job says nothing of how full the cluster was.
+    eligible = table.find("Eligible")
     records = JobRecords(
         table.path,
         table.notes,
         ids=_texts(table, "JobID", "JobIDRaw"),
         submitted=submitted,
-        eligible=np.minimum(_eligible(table, submitted, local), start),
+        eligible=np.minimum(
+            _times_or_start(table, eligible, local) if eligible else submitted, start
+        ),
         start=start,
-        seconds=seconds,
-        limit_seconds=_limits(table),
-        energy_kwh=np.where(joules > 0, joules / _JOULES_PER_KWH, np.nan),
+        seconds=np.where(ended, seconds, np.fmin(limit_seconds, _LONGEST_SECONDS)),
+        ended=ended,
+        limit_seconds=limit_seconds,
+        energy_kwh=np.where(ended & (joules > 0), joules / _JOULES_PER_KWH, np.nan),
         nodes=nodes,
         cpus=cpus,
         gpus=gpus,
@@ -132,10 +160,7 @@ def _texts(table: Table, *names: str) -> tuple[str, ...]:
     return tuple(map(sys.intern, column.cells)) if column else ("",) * len(table.rows)
 
 
-def _eligible(table: Table, submitted: Floats, local: tzinfo) -> Floats:
-    """A wait for a begin time or for another job says nothing of how full the cluster was."""
-    if (column := table.find("Eligible")) is None:
-        return submitted
+def _times_or_start(table: Table, column: Column, local: tzinfo) -> Floats:
     starts = table.require("Start").cells
     cells = [
         start if cell.lower() in _NEVER else cell
@@ -157,10 +182,7 @@ def _limits(table: Table) -> Floats:
 def _allocated(table: Table) -> tuple[Floats, Floats, Floats]:
     """Nodes, CPUs and GPUs, from their own columns or from a list such as cpu=8,gres/gpu=2."""
     lists = _texts(table, "AllocTRES", "AllocGRES", "ReqTRES")
-    counts = {
-        cell: [float(found[1]) if (found := each.search(cell)) else np.nan for each in _TRES]
-        for cell in set(lists)
-    }
+    counts = {cell: [_count(each.search(cell)) for each in _TRES] for cell in set(lists)}
     nodes, cpus, gpus = np.array([counts[cell] for cell in lists]).reshape(-1, len(_TRES)).T
     return (
         np.fmax(nodes, _amounts(table, "AllocNodes", "NNodes")),
@@ -169,13 +191,18 @@ def _allocated(table: Table) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _jobs_that_ran(table: Table, ids: list[str], starts: list[str], end: Column | None) -> Table:
-    ends = end.cells if end else starts
+def _count(found: re.Match[str] | None) -> float:
+    """Slurm shortens a count by powers of 1,024."""
+    return float(found[1]) * 1024.0 ** " KM".index(found[2] or " ") if found else np.nan
+
+
+def _jobs_that_started(table: Table) -> Table:
+    ids, starts = table.require("JobID", "JobIDRaw").cells, table.require("Start").cells
     jobs = [n for n, name in enumerate(ids) if "." not in name]
-    ran = [n for n in jobs if not {starts[n].lower(), ends[n].lower()} & _NEVER]
-    if len(ran) < len(jobs):
-        table.note(f"left out {counted(len(jobs) - len(ran), 'job')} that never ran or ended.")
-    return table.only(ran)
+    started = [n for n in jobs if starts[n].lower() not in _NEVER]
+    if len(started) < len(jobs):
+        table.note(f"left out {counted(len(jobs) - len(started), 'job')} that never ran.")
+    return table.only(started)
 
 
 def _durations(column: Column) -> Floats:
@@ -228,6 +255,7 @@ def _workload(path: Path, document: Document, spelling: Spelling) -> JobRecords:
         eligible=submitted,
         start=start,
         seconds=seconds,
+        ended=np.ones(len(rows), bool),
         limit_seconds=np.where(limit > 0, limit, np.nan),
         energy_kwh=unknown,
         nodes=unknown,
@@ -244,7 +272,7 @@ def _workload(path: Path, document: Document, spelling: Spelling) -> JobRecords:
 
 def _ran(records: JobRecords) -> JobRecords:
     ran = np.flatnonzero(records.seconds > 0)
-    if not len(ran):
+    if not records.ended[ran].any():
         raise InputError(f"{records.path}: has no job that ran")
     if len(ran) < len(records.ids):
         records.note(f"left out {counted(len(records.ids) - len(ran), 'job')} that took no time.")

@@ -23,6 +23,7 @@ def delays_hours(records: JobRecords, slurm: Slurm | None, given_hours: float | 
             records.note("names no partition or QOS, so all of its jobs are taken to be flexible.")
         usual = slurm.delay_hours if slurm and isinstance(slurm.delay_hours, float) else np.inf
         hours = np.full(len(records.ids), usual if given_hours is None else given_hours)
+    hours = np.where(records.ended, hours, np.nan)
     if np.isinf(hours).any():
         raise InputError(
             f"{records.path}: has jobs as they ran, with no deadlines. Say by how many hours "
@@ -66,26 +67,32 @@ def powers_kw(records: JobRecords, slurm: Slurm | None, node_kw: float | None) -
         cpus = records.cpus if slurm.cpu_kw else np.zeros(len(recorded_kw))
         nodes = records.nodes if slurm.node_kw else np.zeros(len(recorded_kw))
         counted_kw = slurm.power_kw(cpus, np.nan_to_num(records.gpus), nodes)
-        power_kw = np.where(np.isnan(counted_kw), recorded_kw, counted_kw)
-        if np.isnan(power_kw).any():
-            raise InputError(
-                f"{records.path}: does not say what each job took. Add AllocTRES to the export, "
-                "or give what a node draws above idle with --node-kw"
-            )
-        return power_kw
-    if not (lacking := np.isnan(recorded_kw)).any():
-        return recorded_kw
-    if node_kw is None:
+        return _known(records, np.where(np.isnan(counted_kw), recorded_kw, counted_kw))
+    if node_kw is not None:
+        counted_kw = _nodes_taken(records) * node_kw if np.isnan(recorded_kw).any() else recorded_kw
+        return _known(records, np.where(np.isnan(recorded_kw), counted_kw, recorded_kw))
+    if (lacking := np.isnan(recorded_kw) & records.ended).any():
         raise InputError(
             f"{records.path}: records no energy for {counted(int(lacking.sum()), 'job')}. Give "
             "what a node draws above idle with --node-kw, or for a .swf file a processor"
         )
-    power_kw = np.where(lacking, _nodes_taken(records) * node_kw, recorded_kw)
-    if np.isnan(power_kw).any():
+    return np.nan_to_num(recorded_kw)
+
+
+def _known(records: JobRecords, power_kw: Floats) -> Floats:
+    unknown = np.isnan(power_kw)
+    if unknown.all():
         raise InputError(
-            f"{records.path}: has neither ConsumedEnergyRaw nor AllocNodes for each job"
+            f"{records.path}: does not say what its jobs took. Add AllocTRES to sacct's fields. "
+            "A .swf file has only processors, so it needs slurm.cpu_kw alone, or --node-kw"
         )
-    return power_kw
+    if unknown.any():
+        count, first = (
+            counted(int(unknown.sum()), "job"),
+            quoted(records.ids[int(unknown.argmax())]),
+        )
+        records.note(f"left out {count} of unknown size, the first being {first}.")
+    return np.where(unknown, 0.0, power_kw)
 
 
 def _nodes_taken(records: JobRecords) -> Floats:

@@ -93,14 +93,19 @@ class Column:
 
 
 def read_table(
-    path: Path, known: Iterable[str], spelling: Spelling | None = None, *, quoting: bool = True
+    path: Path,
+    known: Iterable[str],
+    spelling: Spelling | None = None,
+    mended: Callable[[str], str] = str,
 ) -> Table:
-    """`known` has column names, of which the header holds at least one. There may be no rows."""
+    """`known` has column names, of which the header holds at least one. There may be no rows.
+
+    `mended` is for a writer whose text is not quite a table.
+    """
     spelling, names = spelling or Spelling(), list(known)
 
     def read(each: Document) -> Table:
-        text = each.content if quoting else each.content.replace('"', "")
-        return _named_table(path, each._replace(content=text), names, spelling)
+        return _named_table(path, each._replace(content=mended(each.content)), names, spelling)
 
     groups = tables_in(path, spelling, read)
     if len(groups) > 1:

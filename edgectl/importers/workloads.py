@@ -17,7 +17,7 @@ from edgectl.model.arrays import Floats, Indices, no_floats
 from edgectl.model.columns import joined, selected
 from edgectl.model.times import HOUR
 from edgectl.model.trace import ClusterLog, JobList, Requests
-from edgectl.system.text import counted, printable
+from edgectl.system.text import counted
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,17 +87,6 @@ def _first_of_each(ids: Sequence[str], *columns: Floats) -> Indices:
     return np.array(list(first.values()), np.intp)
 
 
-def _crowding(path: Path, jobs: JobList, site: Site) -> list[str]:
-    order = np.argsort(np.append(jobs.deadline, jobs.arrival), kind="stable")
-    peak_kw = np.append(-jobs.max_power_kw, jobs.max_power_kw)[order].cumsum().max()
-    if site.jobs is None or peak_kw <= 1.001 * site.jobs.max_power_kw:
-        return []
-    return [
-        f"{printable(path.name)}: its jobs drew up to {peak_kw:,.0f} kW together, more than "
-        "jobs.max_power_kw, so some start later than they did. Raise that key."
-    ]
-
-
 def _distinct(ids: Sequence[str]) -> tuple[str, ...]:
     seen: Counter[str] = Counter()
     names = []
@@ -130,5 +119,4 @@ def _as_they_ran(records: JobRecords, site: Site, terms: RecordTerms) -> Submitt
     jobs = selected(jobs, np.flatnonzero(flexible))
     ended = records.start + records.seconds
     log = ClusterLog(records.ids, records.eligible, records.start, ended, power_kw, flexible)
-    notes = [*records.notes, *(_crowding(records.path, jobs, site) if jobs.ids else ())]
-    return SubmittedJobs(replace(jobs, log=log), delay_hours[flexible], notes)
+    return SubmittedJobs(replace(jobs, log=log), delay_hours[flexible], records.notes)

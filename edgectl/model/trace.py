@@ -68,7 +68,9 @@ class ClusterLog:
 class ClusterLoad:
     """A recorded cluster, slot by slot."""
 
+    peak_kw: float  # the most that ever ran at once
     size_kw: Floats
+    flexible_limit_kw: Floats  # the site's, or what the record has where that is more
     other_kw: Floats  # of the work that is not flexible
     carried_kw: Floats  # the part of that which had started before the slot
     waiting_kw: Floats  # these two: of the work that waited for room

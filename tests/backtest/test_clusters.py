@@ -89,6 +89,14 @@ def test_flexible_jobs_alone_show_the_backlog_by_their_waits(tmp_path, policy):
     assert "backlog is read from their waits" in case.notes
 
 
+@pytest.mark.parametrize("policy", ["none", "lyapunov", "optimum"])
+def test_jobs_that_overlap_only_by_rounding_run_as_they_did(tmp_path, policy):
+    lines = [ran(1.4 * n, 1.4, 10, waited=min(1.4 * n, 9)) for n in range(40)]
+    case = Replayed(tmp_path, lines, 2, cluster_kw=10)
+    assert case.idle.late_jobs == 0
+    assert case.run(policy).grid_kw == pytest.approx(case.idle.grid_kw, abs=1e-3)
+
+
 def test_waiting_work_takes_the_place_of_a_job_that_was_delayed(tmp_path):
     """The flexible job was put off before the other began to wait. It ends no later for that."""
     lines = [ran(16, 4, 10), ran(20, 4, 10, waited=2, partition="main")]

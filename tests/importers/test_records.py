@@ -87,3 +87,21 @@ def test_files_that_overlap_count_each_job_once_in_the_cluster_too(tmp_path):
     jobs = read_workloads(paths, bare_site(), Spelling(), RecordTerms(SLURM)).jobs
     assert (jobs.ids, jobs.log.ids) == (("1",), ("1", "2"))
     assert np.isfinite(jobs.deadline).all()
+
+
+def test_a_job_that_still_runs_takes_up_room_until_its_limit(tmp_path):
+    lines = ["JobID|Start|End|Partition|Timelimit|NCPUS", f"1|{TIMES}|flex|180|1"]
+    lines += ["2|2025-01-13T08:00:00|Unknown|flex|2-00:00:00|64", "3|Unknown|Unknown|flex|10|0"]
+    jobs = read_workloads(
+        [saved(tmp_path, lines)], bare_site(), Spelling(), RecordTerms(SLURM)
+    ).jobs
+    assert (jobs.ids, jobs.log.ids) == (("1",), ("1", "2"))
+    assert (jobs.log.end - jobs.log.start).tolist() == [2 * 3600, 48 * 3600]
+
+
+def test_an_odd_row_spoils_no_other(tmp_path):
+    rows = 'a|"b|flex|cpu=1K', "c|flex|", "d|flex|cpu=2"
+    found = read(tmp_path, "JobName|Partition|AllocTRES", *rows)
+    assert found.jobs.requests.name == ("a b", "d")
+    assert found.jobs.max_power_kw == pytest.approx([10.24, 0.02])
+    assert any('1 job of unknown size, the first being "1"' in note for note in found.notes)

@@ -16,7 +16,7 @@ _LONG_HOURS = 24.0
 def cluster_notes(site: Site, jobs: JobList, idle: Outcome) -> Iterator[str]:
     if jobs.interruptible.all():
         return
-    yield from _of_the_log(jobs)
+    yield from _of_the_log(site, jobs)
     size_kw, used_kw = site.cluster_kw, float(idle.jobs_kw.mean())
     if load := jobs.cluster:
         used_kw, size_kw = used_kw + float(load.other_kw.mean()), float(load.size_kw.mean())
@@ -34,7 +34,7 @@ def cluster_notes(site: Site, jobs: JobList, idle: Outcome) -> Iterator[str]:
         )
 
 
-def _of_the_log(jobs: JobList) -> Iterator[str]:
+def _of_the_log(site: Site, jobs: JobList) -> Iterator[str]:
     log, load, requests = jobs.log, jobs.cluster, jobs.requests
     if not (log and load and requests):
         return
@@ -48,7 +48,13 @@ def _of_the_log(jobs: JobList) -> Iterator[str]:
     else:
         yield (
             "The log has only flexible jobs, so the cluster's backlog is read from their waits. "
-            "The whole cluster's log, with [slurm] to mark these jobs, gives a surer result."
+            "If other work shares the cluster, the saving can be several times too high: give the "
+            "whole cluster's log, and mark these jobs in [slurm]."
+        )
+    if load.peak_kw > 1.001 * site.cluster_kw:
+        yield (
+            f"The log's jobs drew up to {load.peak_kw:,.0f} kW together, more than "
+            "jobs.max_power_kw. If the cluster is larger than that, raise the key to its size."
         )
     if full := float((load.waiting_kw > 0).mean()):
         yield (

@@ -111,8 +111,6 @@ class Comparison:
         """What a free peak would add. None unless the runs were kept under the site's own."""
         if self.with_any_peak is None:
             return None
-        if self.with_any_peak.peak_kw <= self.uncontrolled.peak_kw + _NOTABLE_KW:
-            return 0.0
         return max(self.chosen.cost - self.with_any_peak.cost, 0.0)
 
     def _with_guesses(self, outcome: Outcome) -> Outcome:
@@ -246,6 +244,11 @@ class Comparison:
         if more <= _CENT:
             return "A higher peak would add nothing."
         currency, higher_kw = self.site.site.currency, free.peak_kw - self.uncontrolled.peak_kw
+        if higher_kw <= _NOTABLE_KW:
+            return (
+                f"Without the margins that keep the site under its own peak, {self.money(more)} "
+                f"{currency} would be added, and here the peak would not have risen."
+            )
         per_kw_month = more / higher_kw / (self.days / _MONTH_DAYS)
         return (
             f"A higher peak, of {free.peak_kw:,.0f} kW, would add {self.money(more)} {currency}. "

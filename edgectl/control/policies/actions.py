@@ -156,7 +156,8 @@ def _start_times(situation: Situation, choice: Choice, power_kw: Floats) -> Floa
     starts = snapshot.slot_start + slots * slot
     if choice.start_at is not None:
         starts = np.fmin(starts, choice.start_at)
-    due = (power_kw > 0) | (np.maximum(choice.dispatch.jobs_kw, work.floor_kw) > 0)
+    wanted_kw = np.minimum(np.maximum(choice.dispatch.jobs_kw, work.floor_kw), work.ceiling_kw)
+    due = (power_kw > 0) | (wanted_kw > 0)
     starts = np.where(due, snapshot.time, np.maximum(starts, snapshot.slot_start + slot))
     return np.where(work.waiting, starts, np.nan)
 

@@ -47,17 +47,6 @@ def worth_the_wait(situation: Situation, choice: Choice) -> Choice:
     return choice._replace(start_at=start_at.round(3))
 
 
-def sparing_the_bookings(situation: Situation, choice: Choice) -> Choice:
-    """Jobs that start early must leave the others their places. So some wait for the next slot."""
-    jobs = situation.fleet.jobs
-    if choice.policy == "none" or jobs.bookings is None:
-        return choice
-    jobs_kw = choice.dispatch.jobs_kw
-    starting = jobs.work.waiting & (np.maximum(jobs_kw, jobs.low_kw) > 0)
-    jobs_kw = jobs_kw * ~jobs.bookings.in_the_way(starting, together=True)
-    return choice._replace(dispatch=choice.dispatch._replace(jobs_kw=jobs_kw))
-
-
 def _by_recent_prices(situation: Situation) -> StartPrices:
     """With no prices ahead, a job that waits can hope for one of the lower of the recent ones."""
     now, hours = situation.snapshot.time, situation.fleet.hours

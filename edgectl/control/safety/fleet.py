@@ -115,9 +115,6 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     pressed, bookings = work, None
     if headroom := _expected_headroom(state.history, snapshot, site, rooms, load_kw, work):
         pressed, bookings = under(work, headroom, later_kw)
-    if bookings and some(barred := bookings.in_the_way(work.waiting, together=False)):
-        work = work._replace(ceiling_kw=work.ceiling_kw * ~barred)
-        pressed = pressed._replace(ceiling_kw=work.ceiling_kw)
     jobs = workload_of(work, pressed, ledger, rooms.band, site.cluster_kw, later_kw, unheld)
     jobs = jobs._replace(bookings=bookings)
     if limits.rated_kw < load_kw + total(rooms.max_kw) + ledger.baseline_peak_kw:

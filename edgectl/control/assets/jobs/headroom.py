@@ -5,6 +5,7 @@ start at which it fits, from the last deadline backwards.
 """
 
 from bisect import bisect_left, bisect_right
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,35 +64,51 @@ class Bookings:
         self._power = work.jobs.max_power_kw.tolist()
         rows = np.flatnonzero(work.waiting)
         self._rows = rows[work.laxity_hours[rows].argsort(kind="stable")[:_MOST_PLACED]].tolist()
+        self._contended = work.jobs.contended
         self._starts: dict[int, int] = {}
         self.lost_hours = dict.fromkeys(self._rows, 0.0)
         for row in sorted(self._rows, key=lambda row: -self._laxity[row] - self._run[row]):
             self._book(row)
 
-    def in_the_way(self, starting: Flags, *, together: bool) -> Flags:
-        """Those of these jobs that, started now, would take a place that another has booked.
+    def in_the_way(self, starting: Flags) -> Flags:
+        """Those of the jobs that are to start now which would take a place that another has booked.
 
-        Each is tried alone, or `together` with those of less laxity.
+        To hold one whose place other work would take frees nothing.
         """
-        found, free, spare = np.zeros(len(starting), bool), list(self._free), self._spare
+        found, room_kw, starters = np.zeros(len(starting), bool), self._unbooked[0], []
         for row in self._rows:
-            start = self._starts.get(row)
-            if start == 0 or not starting[row]:
-                continue
-            tried = list(free)
-            if start:
-                self._take(tried, row, start, -1.0)
-            span = self._span(row, 0)
-            found[row] = min(tried[span], default=np.inf) < self._power[row] - 1e-6
-            if spare and not found[row]:
-                hours, kwh = spare
-                kwh = kwh - self._power[row] * np.minimum(hours, self._edges[span.stop])
-                found[row] = some((kwh < -1e-6) & (hours < self._laxity[row] + self._run[row]))
-                spare = spare if found[row] else (hours, kwh)
-            if together and not found[row]:
-                self._take(tried, row, 0)
-                free = tried
+            if starting[row] and self._power[row] <= room_kw + 1e-6:
+                starters.append(row)
+                room_kw -= self._power[row]
+        # One that is held keeps its own booking, which the others may then be in the way of.
+        while held := self._harmful(starters):
+            found[held] = True
+            starters = [row for row in starters if not found[row]]
         return found
+
+    def _harmful(self, starters: list[int]) -> list[int]:
+        free, spare, held = list(self._free), self._spare, []
+        for row in starters:
+            if row in self._starts:
+                self._take(free, row, self._starts[row], -1.0)
+        booked = [
+            kw < unbooked_kw - 1e-6 for kw, unbooked_kw in zip(free, self._unbooked, strict=True)
+        ]
+        for row in starters:
+            span, power_kw = self._span(row, 0), self._power[row]
+            harms = min(compress(free[span], booked[span]), default=np.inf) < power_kw - 1e-6
+            left = spare and (
+                spare[0],
+                spare[1] - power_kw * np.minimum(spare[0], self._edges[span.stop]),
+            )
+            if left:
+                harms |= some((left[1] < -1e-6) & (left[0] < self._laxity[row] + self._run[row]))
+            if harms and self._starts.get(row) != 0 and not self._contended[row]:
+                held.append(row)
+            else:
+                self._take(free, row, 0)
+                spare = left
+        return held
 
     def _book(self, row: int) -> None:
         last = bisect_right(self._edges, self._laxity[row] + 1e-7) - 1

@@ -54,6 +54,19 @@ class Workload(NamedTuple):
     def high_kw(self) -> Floats:
         return self.work.share(self.most_kw, self.low_kw, self.work.ceiling_kw)
 
+    def sparing_the_bookings(self, wanted_kw: Floats) -> "Workload":
+        """Jobs that start early must leave the others their places. So some may not start yet."""
+        if self.bookings is None:
+            return self
+        work = self.work
+        free = ~self.bookings.in_the_way(work.waiting & (np.maximum(wanted_kw, self.low_kw) > 0))
+        return self._replace(
+            work=work._replace(ceiling_kw=work.ceiling_kw * free),
+            must_kw=self.must_kw * free,
+            wary_kw=self.wary_kw * free,
+            low_kw=self.low_kw * free,
+        )
+
     def at_an_even_pace(self) -> "Workload":
         """With no plan, a demand cap may not pile work up against its deadlines."""
         paced_kw = np.maximum(self.wary_kw, self.work.even_pace_kw())
