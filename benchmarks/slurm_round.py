@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import structlog
 
 from edgectl.mqtt.outputs.native import to_json
-from tests.bridges.test_slurm_bridge import Rig
 from tests.support.cluster import LATER, one_node_slurm
+from tests.support.slurm_rig import Rig
 
 
 def timed(work):

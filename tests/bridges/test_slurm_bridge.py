@@ -8,39 +8,15 @@ import time
 import pytest
 
 from edgectl.bridges.journal import own_directory
-from edgectl.bridges.slurm.bridge import Bridge
-from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.setpoints import latest_starts
+from edgectl.bridges.slurm.commands import AT_ONCE, Commands
 from edgectl.bridges.slurm.squeue import read_queue
-from edgectl.config.assets import Cluster
-from edgectl.config.bridges import Slurm
-from edgectl.model.times import HOUR, Instant, rfc3339
+from edgectl.model.times import HOUR, rfc3339
 from edgectl.system.errors import InputError
 from tests.support.brokers import wait_until
 from tests.support.cluster import FLEX, LATER, wait_order
+from tests.support.slurm_rig import Rig, hours_ahead
 
 SOON = "--begin=now+100"
-
-
-class Rig:
-    def __init__(self, directory, on_expiry="run-all"):
-        directory.mkdir(exist_ok=True)
-        self.ahead = self.stepped = 0.0
-        self.commands, self.orders = Commands(30), latest_starts("")
-        self.delays = Delays(directory, self.commands)
-        settings = Slurm(partitions=("flex",)), Cluster(max_power_kw=100, on_expiry=on_expiry)
-        self.bridge = Bridge(*settings, self.commands, self.delays, self.orders, self.now)
-
-    def now(self):
-        return Instant(time.time() + self.ahead + self.stepped, time.monotonic() + self.ahead)
-
-    def hear(self, payload, topic="setpoint/jobs", retained=False):
-        self.orders.receive(topic, json.dumps(payload).encode(), retained, self.now())
-
-    def order(self, *jobs, **changes):
-        self.hear(wait_order(*jobs, now=self.now().wall) | changes)
-        return self.bridge.round()
 
 
 @pytest.fixture
@@ -68,10 +44,6 @@ def replace_program(tmp_path, monkeypatch, slurm):
     return replace
 
 
-def hours_ahead(slurm, job):
-    return (max(slurm.begins(job)) - time.time()) / HOUR
-
-
 @pytest.mark.parametrize(
     "news",
     [
@@ -87,7 +59,7 @@ def test_a_setpoint_gives_the_owners_begin_time_back(slurm, rig, delayed, news):
     assert not rig.bridge.pressing()
     rig.hear(wait_order(delayed) | news(delayed))
     assert rig.bridge.pressing()
-    [job] = rig.bridge.round()
+    [job] = rig.round()
     assert hours_ahead(slurm, delayed) == pytest.approx(1, abs=0.02)
     assert job.entry(time.time())["earliest_start"] == rfc3339(slurm.begins(delayed)[0])
     assert not rig.delays.jobs
@@ -106,7 +78,7 @@ def test_a_delay_lapses_by_itself_and_keeps_an_administrators_priority(slurm, ri
 
 def test_an_expired_setpoint_releases_even_if_the_clock_stepped_back(slurm, rig, delayed):
     rig.ahead, rig.stepped = 700, -HOUR
-    rig.bridge.round()
+    rig.round()
     assert not slurm.delayed(delayed)
 
 
@@ -122,7 +94,7 @@ def test_a_timed_scheduler_keeps_its_planned_starts_when_the_daemon_goes(slurm, 
 def test_a_retained_setpoint_delays_nothing_and_a_broken_one_changes_nothing(slurm, rig):
     job = slurm.submit(*FLEX, LATER)
     rig.hear(wait_order(job), retained=True)
-    assert [one.id for one in rig.bridge.round()] == [job]
+    assert [one.id for one in rig.round()] == [job]
     assert not slurm.delayed(job)
     rig.order(job)
     rig.order(job, jobs="none")
@@ -170,18 +142,19 @@ def test_an_owner_who_sets_a_begin_time_has_the_last_word(slurm, rig, delayed):
 
 
 def test_a_job_that_starts_just_before_its_delay_runs_on(slurm, rig, monkeypatch):
-    job, set_begin = slurm.submit(*FLEX, LATER), rig.commands.set_begin
+    job, update = slurm.submit(*FLEX, LATER), rig.commands.update
 
-    def too_late(jobs, begin):
-        set_begin(jobs, None)
+    def too_late(jobs, begin, comment):
+        update(jobs, AT_ONCE, None)
         wait_until(lambda: slurm.running(job))
-        set_begin(jobs, begin)
+        update(jobs, begin, comment)
 
-    monkeypatch.setattr(rig.commands, "set_begin", too_late)
+    monkeypatch.setattr(rig.commands, "update", too_late)
     rig.order(job)
     [published] = rig.order(job)
     assert published.power_kw > 0
     assert (rig.bridge.problem, rig.delays.jobs) == (None, set())
+    assert slurm.admin_comment(job) == ""
 
 
 def test_many_jobs_are_released_past_an_array_with_a_finished_task(slurm, rig):
@@ -219,14 +192,6 @@ def test_a_jobs_name_stays_text_and_a_singletons_forerunner_is_left(slurm, rig):
     assert rig.order(first) == []
 
 
-def test_nothing_is_delayed_while_other_work_queues(slurm, rig, delayed):
-    hog, queued = (slurm.submit("-t10", "--exclusive") for _ in range(2))
-    wait_until(lambda: slurm.running(hog) and "Resources" in slurm.states(queued)[0])
-    rig.ahead = 60
-    assert rig.order(delayed) == []
-    assert not slurm.delayed(delayed)
-
-
 @pytest.mark.parametrize("script", ["exit 1", "echo '7|'", "exec sleep 60"])
 def test_without_squeue_nothing_is_published_or_forgotten(
     replace_program, slurm, rig, delayed, script
@@ -237,7 +202,7 @@ def test_without_squeue_nothing_is_published_or_forgotten(
     assert "squeue" in rig.bridge.problem
     broken.unlink()
     rig.commands.timeout_seconds = 30
-    rig.bridge.round()
+    rig.round()
     assert not slurm.delayed(delayed)
 
 
@@ -247,7 +212,7 @@ def test_a_release_that_fails_is_tried_again(replace_program, slurm, rig, delaye
     assert "Unable to contact" in rig.bridge.problem
     assert rig.bridge.pressing()
     broken.unlink()
-    rig.bridge.round()
+    rig.round()
     assert not slurm.delayed(delayed)
     assert rig.bridge.problem is None
 
@@ -267,7 +232,7 @@ def test_the_holds_of_the_first_release_are_lifted_and_no_others(slurm, tmp_path
     holds = {job: {"submitted": queue[job][0].submitted, "release_at": 2.5} for job in queue}
     holds[later]["submitted"] = 1
     (tmp_path / "holds.json").write_text(json.dumps(holds))
-    assert [job.id for job in Rig(tmp_path).bridge.round()] == [ours]
+    assert [job.id for job in Rig(tmp_path).round()] == [ours]
     assert [slurm.held(job) for job in (ours, later, taken)] == [False, True, True]
 
 

@@ -1,34 +1,25 @@
-from functools import partial
-
 import pytest
 from pydantic import ValidationError
 
-from edgectl.bridges.slurm.jobs import Survey, flexible_jobs, opted_in
-from edgectl.bridges.slurm.resources import Resources, Rules, rules_of
-from edgectl.bridges.slurm.squeue import queue_of
-from edgectl.bridges.slurm.waits import Waits
+from edgectl.bridges.slurm.jobs import ENTRY_BYTES, HEAD_BYTES, BatchJob, Listing
+from edgectl.bridges.slurm.rules import rules_of
 from edgectl.config.bridges import Slurm
+from edgectl.model.times import HOUR
+from edgectl.mqtt.outputs.native import to_json
 from edgectl.mqtt.telemetry.messages import JobsMessage
-from tests.support.squeue import DEADLINE, NOW, nodes, row
-
-SLURM = Slurm(qos=("flex",), partitions=("cheap",), cpu_kw=0.01, gpu_kw=0.5)
-LAST_START = DEADLINE - 7200 - 1800
-OTHER = {"QOS": "normal", "Deadline": "N/A"}
-PLENTY, NO_RULES = nodes(100), Rules()
-
-
-def read(*rows, now=NOW, cluster_kw=1000, cluster=PLENTY, rules=NO_RULES, starting=()):
-    queue, resources = queue_of(rows), Resources(cluster, rules)
-    waits = Waits(partial(opted_in, SLURM), 30)
-    waits.observe(queue, resources, (), now)
-    jobs = flexible_jobs(
-        queue, Survey(SLURM, cluster_kw, resources, waits, {}, now, starting.__contains__)
-    )
-    return sorted(jobs, key=lambda job: int(job.id))
-
-
-def running(job=7, **changes):
-    return row(job, **{"State": "RUNNING", "StartTime": NOW, "EndTime": NOW + 1800} | changes)
+from tests.support.squeue import (
+    DEADLINE,
+    LAST_START,
+    NO_RULES,
+    NOW,
+    OTHER,
+    SIX_HOURS,
+    listing,
+    nodes,
+    read,
+    row,
+    running,
+)
 
 
 def waves(job):
@@ -194,16 +185,49 @@ def test_distant_deadlines_are_booked_around_each_other_too():
     assert sum(job.release_at > NOW for job in read(*rows, cluster=nodes(1))) <= 3
 
 
-def test_the_margin_follows_the_waits_that_were_seen():
-    waited = running(1, **OTHER, EligibleTime=NOW - 7200)
-    assert read(waited, row())[0].release_at == DEADLINE - 7200 - 1.5 * 7200
+def test_the_margin_follows_the_waits_that_were_seen_for_the_same_resource():
+    waited = running(1, **OTHER, EligibleTime=NOW - 8192)
+    assert read(waited, row())[0].release_at == DEADLINE - 7200 - 1.5 * 8192
+    assert read(waited, row(**SIX_HOURS))[0].release_at == NOW + 6 * HOUR - 1.5 * 8192
+    for_gpus = running(1, **OTHER, EligibleTime=NOW - 8192, tres_per_node="gres:gpu:1")
+    assert read(for_gpus, row(**SIX_HOURS))[0].release_at == NOW + 6 * HOUR
 
 
-def test_nothing_is_delayed_while_other_work_waits_for_the_same_nodes():
-    cluster = nodes(2) + nodes(2, "shared") + nodes(2, "apart", name="a")
-    for partition, listed in (("batch", 0), ("shared", 0), ("apart", 1)):
-        queued = row(1, **OTHER, Reason="Resources", Partition=partition)
-        assert len(read(queued, row(), now=NOW + 60, cluster=cluster)) == listed
+def test_a_word_in_the_comment_opts_in_anywhere_and_needs_no_fixed_margin():
+    [job] = read(row(**SIX_HOURS))
+    assert (job.release_at, job.deadline) == (NOW + 6 * HOUR, NOW + 8 * HOUR + 50)
+
+
+def test_a_default_delay_counts_from_when_the_job_became_eligible():
+    slurm = Slurm(delay_hours={"batch": 3.0})
+    [job] = read(row(**OTHER, EligibleTime=NOW + 3600), slurm=slurm)
+    assert job.release_at == NOW + 4 * HOUR
+
+
+@pytest.mark.parametrize(("word", "release_at"), [("1h", NOW + HOUR), ("2d", LAST_START)])
+def test_of_a_delay_and_a_deadline_the_sooner_counts(word, release_at):
+    assert read(row(Comment=f"edgectl-delay={word}"))[0].release_at == release_at
+
+
+def test_a_job_with_no_deadline_is_never_listed_as_unable_to_finish():
+    now = NOW + 9 * HOUR
+    for job in read(row(1, **SIX_HOURS), running(2, **SIX_HOURS, EndTime=int(now) + 60), now=now):
+        assert job.deadline >= now + job.remaining_kwh / job.max_power_kw * HOUR
+
+
+def test_the_available_power_is_what_flexible_jobs_draw_and_what_is_idle_on_their_nodes():
+    cluster = nodes(1, "cheap", used=(200, 0)) + nodes(1, "cheap", name="b", used=(256, 1))
+    cluster += nodes(1, "cheap", name="d", state="drain") + nodes(5, "other", name="o")
+    rows = running(1, Partition="cheap"), running(2, **OTHER, Partition="other")
+    assert listing(*rows, cluster=cluster).available_kw == pytest.approx(2 + 0.56 + 8 * 0.5)
+    assert listing(*rows, cluster=cluster, cluster_kw=5).available_kw == 5
+
+
+def test_the_longest_entry_fits_the_room_that_is_kept_for_it():
+    kw, kwh, when = 99999.123456, 9999999.123456, NOW + 0.123
+    job = BatchJob("4294967295", NOW, NOW + 1, when, 0, False, True, kw, kwh, kwh, 0.0)
+    assert len(to_json(Listing([], kw).payload(NOW))) <= HEAD_BYTES
+    assert len(to_json(job.entry(NOW))) + len(",") <= ENTRY_BYTES
 
 
 def test_an_array_has_started_once_a_task_runs():

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edgectl.bridges.slurm.commands import Commands
-from edgectl.bridges.slurm.jobs import opted_in
+from edgectl.bridges.slurm.runs import opted_in
 from edgectl.bridges.slurm.squeue import read_queue
 from edgectl.config.bridges import Slurm
 from edgectl.config.root import Config

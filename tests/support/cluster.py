@@ -1,4 +1,4 @@
-"""A real one-node Slurm with its own munge key, sockets, ports and state."""
+"""A real Slurm with its own munge key, sockets, ports and state, and its own MariaDB if asked."""
 
 import getpass
 import os
@@ -10,6 +10,7 @@ import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from edgectl.model.times import DAY, rfc3339
 from tests.support.brokers import wait_until
@@ -18,36 +19,65 @@ FLEX = ("--partition=flex", "--time=10", "--deadline=now+5hours")
 LATER = "--begin=now+1hour"
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "squeue", "scontrol", "scancel", "sinfo")
+ACCOUNTING_PROGRAMS = ("slurmdbd", "sacct", "sacctmgr", "mariadbd", "mariadb-install-db")
 CONFIG = """\
 ClusterName=test
 SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
+SlurmctldPort={port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={home}/munge.socket
 StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
+SlurmdSpoolDir={home}/spool/%n
 SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
+SlurmdPidFile={home}/slurmd-%n.pid
 ProctrackType=proctrack/pgid
 TaskPlugin=task/none
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
-SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=2
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName=node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=64
-PartitionName=normal Nodes=node Default=YES MaxTime=INFINITE State=UP
-PartitionName=flex Nodes=node MaxTime=INFINITE State=UP
+GresTypes=gpu
+PartitionName=normal Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+PartitionName=flex Nodes=ALL MaxTime=INFINITE State=UP
+"""
+ACCOUNTING = """\
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStorageHost=127.0.0.1
+AccountingStoragePort={port}
+AccountingStoragePass={home}/munge.socket
+AccountingStorageTRES=gres/gpu
+AccountingStorageEnforce=limits,qos
+AccountingStoreFlags=job_comment
+"""
+DATABASE_DAEMON = """\
+AuthInfo=socket={home}/munge.socket
+DbdHost={host}
+DbdAddr=127.0.0.1
+DbdPort={port}
+CommunicationParameters=NoInAddrAny
+SlurmUser={user}
+PidFile={home}/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+StoragePort={database_port}
+StorageUser=slurm
+StoragePass={password}
 """
 
 
-def installed():
-    return all(shutil.which(program, path=PATH) for program in PROGRAMS)
+class Node(NamedTuple):
+    name: str
+    cpus: int
+    gpus: int = 0
+
+
+def installed(programs=PROGRAMS):
+    return all(shutil.which(program, path=PATH) for program in programs)
 
 
 def wait_order(*jobs, now=None, life=600):
@@ -70,11 +100,15 @@ class Cluster:
         done = subprocess.run(
             command, env=self.env, cwd=self.home, capture_output=True, text=True, timeout=60
         )
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0, done.stderr or done.stdout
         return done.stdout.strip()
 
-    def submit(self, *options):
-        return self.run("sbatch", "--parsable", "-o/dev/null", "--wrap=sleep 300", *options)
+    def submit(self, *options, seconds=300):
+        return self.run("sbatch", "--parsable", "-o/dev/null", f"--wrap=sleep {seconds}", *options)
+
+    def reserve(self, name, *settings):
+        user = f"Users={getpass.getuser()}"
+        self.run("scontrol", "create", "reservation", f"ReservationName={name}", user, *settings)
 
     def states(self, job):
         """The state and reason of the job, or of each part of an array."""
@@ -90,6 +124,11 @@ class Cluster:
             int(word) for word in self.run(*command, "-OEligibleTime").split() if word.isdigit()
         ]
 
+    def admin_comment(self, job):
+        return self.run("squeue", "-h", "-tall", "-j", job, "-Oadmin_comment:").replace(
+            "(null)", ""
+        )
+
     def delayed(self, job):
         """Beyond the hour that LATER asks for."""
         return any(begin > time.time() + 4000 for begin in self.begins(job))
@@ -98,49 +137,111 @@ class Cluster:
         return any(state.startswith("RUNNING") for state in self.states(job))
 
     def clear(self):
-        self.run("scancel", "--me")
+        self.run("scancel", "--partition=normal")
+        self.run("scancel", "--partition=flex")
         wait_until(lambda: not self.run("squeue", "-h"), what="the queue to empty")
+        for line in self.run("scontrol", "-o", "show", "reservation").splitlines():
+            if line.startswith("ReservationName="):
+                self.run("scontrol", "delete", line.split()[0])
+
+
+def one_node_slurm(job_submit_lua=None, settings=""):
+    return real_slurm([Node("node", 64)], settings, job_submit_lua=job_submit_lua)
 
 
 @contextmanager
-def one_node_slurm(job_submit_lua=None, settings=""):
+def real_slurm(nodes, settings="", *, job_submit_lua=None, users=()):
+    """With `users`, it keeps accounts, and has each of them in the account `lab`."""
     # munged wants a short socket path, and a folder that everyone may pass through.
     with tempfile.TemporaryDirectory(prefix="slurm") as folder, ExitStack() as stack:
-        cluster = Cluster(Path(folder))
-        home = cluster.home
-        _lay_out(home)
+        cluster = Cluster(home := Path(folder))
+        host, user = socket.gethostname().partition(".")[0], getpass.getuser()
+        names = {"home": home, "host": host, "user": user}
+        controller_port, accounting_port, database_port, *ports = _free_ports(3 + len(nodes))
+        lines = [CONFIG.format(port=controller_port, **names), settings]
+        lines += _lay_out(home, host, dict(zip(nodes, ports, strict=True)))
         if job_submit_lua:
             (home / "job_submit.lua").write_text(job_submit_lua)
-            settings += "\nJobSubmitPlugins=lua"
-        with (home / "slurm.conf").open("a") as file:
-            file.write(f"{settings}\n")
+            lines.append("JobSubmitPlugins=lua")
+        if users:
+            lines.append(ACCOUNTING.format(port=accounting_port, home=home))
+        (home / "slurm.conf").write_text("\n".join([*lines, ""]))
 
         def start(*command):
-            log = stack.enter_context((home / f"{command[0]}.log").open("w"))
+            log = stack.enter_context((home / f"{command[0]}.log").open("a"))
             process = subprocess.Popen(command, env=cluster.env, stdout=log, stderr=log, cwd=home)
             stack.callback(_stop, process)
 
         files = (f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "seed"))
         start("munged", "--foreground", f"--socket={home}/munge.socket", *files)
         wait_until((home / "munge.socket").exists, what="munged")
+        if users:
+            _start_accounting(cluster, start, names, accounting_port, database_port)
+            for entity in (["cluster", "test"], ["account", "lab"]):
+                cluster.run("sacctmgr", "-i", "add", *entity)
+            cluster.run("sacctmgr", "-i", "add", "user", ",".join(users), "account=lab")
         start("slurmctld", "-D")
-        start("slurmd", "-D", "-N", "node")
-        wait_until(lambda: cluster.run("sinfo", "-h", "-pflex", "-o%T") == "idle", what="the node")
+        wait_until(lambda: _listens(controller_port), what="slurmctld")
+        for node in nodes:
+            start("slurmd", "-D", "-N", node.name)
+        wait_until(lambda: cluster.run("sinfo", "-h", "-pflex", "-o%T") == "idle", what="the nodes")
         stack.callback(cluster.clear)
         yield cluster
 
 
-def _lay_out(home):
+def _lay_out(home, host, ports):
+    """Makes the folders and the key, and returns the lines that describe the nodes."""
     home.chmod(0o755)
     (home / "state").mkdir()
-    (home / "spool").mkdir()
-    (home / "munge.key").write_bytes(secrets.token_bytes(128))
-    (home / "munge.key").chmod(0o600)
-    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
-        ports = a.getsockname()[1], b.getsockname()[1]
-    host = socket.gethostname().partition(".")[0]
-    text = CONFIG.format(home=home, host=host, ports=ports, user=getpass.getuser())
-    (home / "slurm.conf").write_text(text)
+    _write_secret(home / "munge.key", secrets.token_bytes(128))
+    lines, devices = [], []
+    for node, port in ports.items():
+        (home / "spool" / node.name).mkdir(parents=True)
+        address = f"NodeHostname={host} NodeAddr=127.0.0.1 Port={port}"
+        gres = f" Gres=gpu:{node.gpus}" if node.gpus else ""
+        lines.append(f"NodeName={node.name} {address} CPUs={node.cpus}{gres}")
+        for number in range(node.gpus):  # Slurm counts only GPUs that have a file.
+            (device := home / f"{node.name}-gpu{number}").touch()
+            devices.append(f"NodeName={node.name} Name=gpu File={device}\n")
+    (home / "gres.conf").write_text("".join(devices))
+    return lines
+
+
+def _start_accounting(cluster, start, names, port, database_port):
+    home, password = cluster.home, secrets.token_hex(16)
+    options = "--no-defaults", f"--datadir={home}/database", f"--user={names['user']}"
+    options += "--innodb-log-file-size=8M", "--innodb-flush-log-at-trx-commit=0"
+    cluster.run("mariadb-install-db", *options, "--skip-test-db")
+    grant = f"GRANT ALL ON *.* TO 'slurm'@'127.0.0.1' IDENTIFIED BY '{password}';\n"
+    _write_secret(home / "grant.sql", grant.encode())
+    address = "--bind-address=127.0.0.1", f"--port={database_port}", "--skip-name-resolve"
+    files = f"--socket={home}/database.socket", f"--init-file={home}/grant.sql"
+    start("mariadbd", *options, *address, *files)
+    wait_until(lambda: "ready for connections" in (home / "mariadbd.log").read_text())
+    text = DATABASE_DAEMON.format(
+        port=port, database_port=database_port, password=password, **names
+    )
+    _write_secret(home / "slurmdbd.conf", text.encode())
+    start("slurmdbd", "-D")
+    wait_until(lambda: _listens(port), what="slurmdbd")
+
+
+def _write_secret(path, content):
+    path.touch(0o600)
+    path.write_bytes(content)
+
+
+def _free_ports(count):
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [server.getsockname()[1] for server in servers]
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def _stop(process):

@@ -1,6 +1,7 @@
 """Slurm's commands, each with a time limit and no shell."""
 
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -12,9 +13,15 @@ from edgectl.system.errors import InputError
 # With a list of jobs, scontrol does what it can, names the rest, and exits 1.
 _HARMLESS = ("Invalid job id", "already finished", "no longer pending", "No error")
 
+AT_ONCE = 0  # as a begin time
+
 
 class SlurmError(Exception):
     """A Slurm command failed, took too long, or printed something unreadable."""
+
+
+class DeniedError(SlurmError):
+    """The bridge's user lacks the right."""
 
 
 class Commands:
@@ -29,27 +36,34 @@ class Commands:
         self._environment = {
             name: value
             for name, value in os.environ.items()
-            if not name.startswith(("SQUEUE_", "SINFO_", "SCONTROL_"))
+            if not name.startswith(("SQUEUE_", "SINFO_", "SCONTROL_", "SACCT_"))
         } | {"SLURM_BITSTR_LEN": "0", "SLURM_TIME_FORMAT": "%s", "LC_ALL": "C", "TZ": "UTC"}
 
     def table(self, command: Sequence[str], fields: Sequence[str]) -> list[list[str]]:
-        """The rows of squeue or sinfo.
+        """The rows of squeue, sinfo or sacct.
 
         A job's name may hold any character, so fields end in a mark that its owner cannot know.
         A cut-off answer is refused, since a job missing from it would be taken for finished.
         """
         mark = f"|{secrets.token_hex(4)}|"
-        form = ",".join(f"{field}:{mark}" for field in fields)
-        *cells, rest = self.run(*command, "--noheader", f"--Format={form}").split(mark)
+        if command[0] == "sacct":
+            form = ["--parsable", f"--delimiter={mark}", f"--format={','.join(fields)}"]
+        else:
+            form = ["--Format=" + ",".join(f"{field}:{mark}" for field in fields)]
+        *cells, rest = self.run(*command, "--noheader", *form).split(mark)
         if rest.strip() or len(cells) % len(fields):
             raise SlurmError(f"{command[0]} printed no whole table: {rest.strip()[:100]!r}")
         cells = list(map(str.strip, cells))
         return [cells[at : at + len(fields)] for at in range(0, len(cells), len(fields))]
 
-    def set_begin(self, addresses: Sequence[str], begin: int | None) -> None:
-        """None lets the jobs start now."""
-        when = "now" if begin is None else time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(begin))
-        self.run("scontrol", "update", f"JobId={','.join(addresses)}", f"StartTime={when}")
+    def update(self, addresses: Sequence[str], begin: int | None, comment: str | None) -> None:
+        """Sets a begin time and an AdminComment in one step. None leaves either as it is."""
+        changes = []
+        if begin is not None:
+            changes.append(f"StartTime={'now' if begin == AT_ONCE else slurm_time(begin)}")
+        if comment is not None:
+            changes.append(f"AdminComment={comment}")
+        self.run("scontrol", "update", f"JobId={','.join(addresses)}", *changes)
 
     def run(self, *command: str) -> str:
         name = " ".join(word for word in command[:2] if word.isalpha())
@@ -70,5 +84,18 @@ class Commands:
         harmless = _HARMLESS if command[0] == "scontrol" else ()
         faults = [line for line in lines if not any(words in line for words in harmless)]
         if done.returncode and (faults or not lines):
-            raise SlurmError(f"{name} failed: {faults[0][:300] if faults else done.returncode}")
+            cause = faults[0][:300] if faults else str(done.returncode)
+            kind = DeniedError if "permission denied" in cause else SlurmError
+            raise kind(f"{name} failed: {cause}")
         return done.stdout.decode(errors="replace")
+
+
+def slurm_time(moment: float) -> str:
+    """As the commands take it, which run in UTC."""
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(moment))
+
+
+def settings_in(listing: str, key: str) -> dict[str, dict[str, str]]:
+    """The lines of `scontrol --oneliner show`, by their value of `key`."""
+    lines = (dict(re.findall(r"(\w+)=(\S+)", line)) for line in listing.splitlines())
+    return {line[key]: line for line in lines if key in line}

@@ -1,167 +1,163 @@
 """Moves begin times and puts them back, and never touches one that somebody else has set since.
 
-A begin time lapses by itself, so a job is safe even if the bridge and its journal are lost.
+A delay is recorded twice: in the journal before it is set, and in the job's mark. Either is enough
+to end it. A begin time also lapses by itself, so a job is safe even if both are lost.
 """
 
-import math
-import time
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, TypeVar
 
 import structlog
-from pydantic import StringConstraints, TypeAdapter
+from pydantic import TypeAdapter
 
 from edgectl.bridges.journal import Journal
-from edgectl.bridges.slurm.commands import Commands, SlurmError
-from edgectl.bridges.slurm.jobs import BatchJob
-from edgectl.bridges.slurm.squeue import Queue, Record
+from edgectl.bridges.slurm.commands import AT_ONCE, Commands, SlurmError
+from edgectl.bridges.slurm.holds import Holds, JobNumber
+from edgectl.bridges.slurm.marks import Mark, Marks, Why
+from edgectl.bridges.slurm.squeue import Queue, Record, read_queue
+from edgectl.bridges.slurm.updates import Update, Updater, updates_of
 
 log = structlog.get_logger()
-
-_BATCH = 50  # scontrol makes one request for each job, and a whole call must fit the time limit
-_MOST_FAULTS = 5
-
-T = TypeVar("T")
-JobNumber = Annotated[str, StringConstraints(pattern=r"^[0-9]+$")]
 
 
 @dataclass(frozen=True, slots=True)
 class Delay:
+    """Kept until the job starts, since Slurm forgets when a released job first became eligible."""
+
     own_begin: int
     begin: int
     before: int  # Slurm has this one until it confirms the move
-
-
-@dataclass(frozen=True, slots=True)
-class Hold:
-    """As the first release of the bridge placed them, with `scontrol uhold`."""
-
-    submitted: int  # tells the job from a later one with the same number
+    why: Why = Why.PRICE
+    overruled: bool = False
 
 
 class Delays:
-    def __init__(self, directory: Path, commands: Commands) -> None:
+    def __init__(self, directory: Path, commands: Commands, site: str) -> None:
         self._journal = Journal(directory / "delays.json", TypeAdapter(dict[JobNumber, Delay]))
-        self._holds = Journal(directory / "holds.json", TypeAdapter(dict[JobNumber, Hold]))
-        self._commands = commands
-        self.begins: dict[str, int] = {}  # of the delayed jobs, as Slurm has them
-        self.overruled: set[str] = set()  # moved by somebody else, and not to be delayed again
+        self._holds, self._marks = Holds(directory, commands), Marks(site)
+        self._commands, self._updater = commands, Updater(commands)
+        self._queue: dict[str, Sequence[Record]] = {}  # without the jobs released since
+        self._known: dict[str, Delay] = dict(self._journal.entries)
+        self.standing: dict[str, Mark] = {}  # of the delayed jobs, as Slurm has them
 
     @property
     def jobs(self) -> set[str]:
-        return {*self._journal.entries, *self._holds.entries}
+        """Those that are held back, or may be."""
+        moved = (job for job, d in self._known.items() if max(d.begin, d.before) > d.own_begin)
+        return {*moved, *self.standing, *self._holds.jobs}
 
     @property
     def own_begins(self) -> dict[str, int]:
-        return {job: delay.own_begin for job, delay in self._journal.entries.items()}
+        return {job: delay.own_begin for job, delay in self._known.items() if not delay.overruled}
 
-    def review(self, queue: Queue, now: float) -> None:
-        """Strikes out the delays that have lapsed, or whose jobs have gone."""
-        self.begins, changed = {}, set()
-        for job, delay in self._journal.entries.items():
-            pending = [part for part in queue.get(job, ()) if not part.running]
-            ours = [part for part in pending if part.begin in (delay.begin, delay.before)]
-            if len(ours) < len(pending) and min(delay.begin, delay.before) > now:
-                changed.add(job)
-            if (begin := max((part.begin for part in ours), default=0)) > max(now, delay.own_begin):
-                self.begins[job] = begin
-        if changed - self.overruled:
-            log.info("begin times set by somebody else; left alone", jobs=sorted(changed))
-        self.overruled = (self.overruled | changed) & queue.keys()
-        self._journal.strike(self._journal.entries.keys() - self.begins.keys())
+    @property
+    def overruled(self) -> set[str]:
+        """Moved by somebody else, and not to be delayed again."""
+        return {job for job, delay in self._known.items() if delay.overruled}
 
-    def release(self, jobs: Collection[str], queue: Queue, now: float, until: float) -> None:
+    def read_queue(self, matters: Callable[[Record], bool], now: Callable[[], float]) -> Queue:
+        """Reads the queue, and from it which delays stand."""
+
+        def in_detail(part: Record) -> bool:
+            return part.job in self._known or self._marks.is_in(part.admin_comment) or matters(part)
+
+        if self._holds.lift(queue := read_queue(self._commands, in_detail)):
+            queue = read_queue(self._commands, in_detail)
+        self._review(queue, now())
+        return queue
+
+    def release(self, jobs: Collection[str], now: float, until: float) -> None:
         """Gives the jobs their owners' begin times back, the soonest first."""
-        groups: dict[int | None, list[str]] = defaultdict(list)
-        for job in sorted(jobs, key=self.begins.__getitem__):
-            own_begin = self._journal.entries[job].own_begin
-            groups[own_begin if own_begin > now else None].append(job)
+        updates: list[Update] = []
+        for job in sorted(jobs, key=lambda job: self.standing[job].begin):
+            mark, parts = self.standing[job], self._queue[job]
+            ours = [part for part in parts if part.running or part.begin == mark.begin]
+            begin = mark.own_begin if mark.own_begin > now else AT_ONCE
+            updates += updates_of(parts, ours, begin, self._marks.without)
         done: set[str] = set()
-
-        def give_back(begin: int | None, batch: list[str]) -> None:
-            addresses = [each for job in batch for each in self._addresses(job, queue[job])]
-            self._commands.set_begin(addresses, begin)
-            log.info("released", jobs=batch)
-            done.update(batch)
-
         try:
-            _in_batches(groups, give_back, until)
+            self._updater.apply(updates, until, done)
         finally:
-            self._journal.strike(done)
             for job in done:
-                del self.begins[job]
+                del self._queue[job]
+                own_begin = self.standing.pop(job).own_begin
+                self._known[job] = replace(self._known[job], begin=own_begin, before=own_begin)
+            if done:
+                log.info("released", jobs=sorted(done))
+                self._journal.add(self._known)
 
-    def move(self, moves: Sequence[tuple[BatchJob, int]], until: float) -> None:
+    def move(self, moves: Mapping[str, Mark], until: float) -> None:
         """Sets begin times. Those that come forward go first, since a deadline may hang on them."""
         entries = {
-            job.id: Delay(job.own_begin, begin, self.begins.get(job.id, job.own_begin))
-            for job, begin in moves
+            job: Delay(mark.own_begin, mark.begin, self._queue[job][0].begin, mark.why)
+            for job, mark in moves.items()
         }
         if not entries:
             return
         if not self._journal.add(entries):
             raise SlurmError("delays cannot be recorded")
-        groups: dict[int, list[str]] = defaultdict(list)
-        for job, delay in sorted(entries.items(), key=lambda e: min(e[1].begin, e[1].before)):
-            groups[delay.begin].append(job)
-        confirmed = {}
-
-        def delay_to(begin: int, batch: list[str]) -> None:
-            self._commands.set_begin(batch, begin)
-            log.info("delayed", jobs=batch, begin=begin)
-            for job in batch:
-                self.begins[job] = begin
-                confirmed[job] = Delay(entries[job].own_begin, begin, begin)
-
+        self._known |= entries
+        updates: list[Update] = []
+        for job in sorted(entries, key=lambda job: min(entries[job].begin, entries[job].before)):
+            parts, edit = self._queue[job], partial(self._marks.with_delay, mark=moves[job])
+            updates += updates_of(parts, parts, moves[job].begin, edit)
+        done: set[str] = set()
         try:
-            _in_batches(groups, delay_to, until)
+            self._updater.apply(updates, until, done)
         finally:
-            self._journal.add(confirmed)
+            for job in done:
+                self.standing[job] = moves[job]
+                self._known[job] = replace(entries[job], before=moves[job].begin)
+            if done:
+                log.info("delayed", begins={job: moves[job].begin for job in sorted(done)})
+                self._journal.add(self._known)
 
-    def lift_holds(self, queue: Queue) -> bool:
-        """Says whether there were any. A hold that an administrator took over is left."""
-        addresses = []
-        for job, hold in self._holds.entries.items():
-            parts = queue.get(job, ())
-            if any(part.submitted == hold.submitted for part in parts):
-                held = [part.address for part in parts if part.reason == "JobHeldUser"]
-                addresses += [job] if len(held) == len(parts) else held
-        _in_batches(
-            {"release": addresses},
-            lambda verb, batch: self._commands.run("scontrol", verb, *batch),
-            math.inf,
+    def tidy_marks(self, until: float) -> None:
+        """Takes the marks off the jobs whose delay is over, and notes a start set by hand."""
+        updates: list[Update] = []
+        overruled = self.overruled
+        for job in self._queue.keys() - self.standing.keys() if self._updater.may_mark else ():
+            parts = self._queue[job]
+            edit = self._marks.with_left_alone if job in overruled else self._marks.without
+            stale = [part for part in parts if edit(part.admin_comment) != part.admin_comment]
+            updates += updates_of(parts, stale, None, edit)
+        self._updater.apply(updates, until, set())
+
+    def _review(self, queue: Queue, now: float) -> None:
+        overruled, known = self.overruled, {}
+        self._queue, self.standing = dict(queue), {}
+        for job, parts in queue.items():
+            pending = [part for part in parts if not part.running]
+            if not pending or not (delay := self._recorded(job, pending)):
+                continue
+            ours = [part.begin for part in pending if part.begin in (delay.begin, delay.before)]
+            # Slurm itself moves a begin time that has passed, but only to another that has.
+            theirs = [part.begin for part in pending if part.begin not in ours]
+            if theirs and max(*theirs, min(delay.begin, delay.before)) > now:
+                delay = replace(delay, overruled=True)
+            if (begin := max(ours, default=0)) > max(now, delay.own_begin):
+                self.standing[job] = Mark(delay.why, begin, delay.own_begin)
+            else:
+                begin = delay.own_begin
+            known[job] = replace(delay, begin=begin, before=begin)
+        self._known = known
+        if changed := self.overruled - overruled:
+            log.info("begin times set by somebody else; left alone", jobs=sorted(changed))
+        self._journal.strike(self._journal.entries.keys() - known.keys())
+        self._journal.add(known)
+
+    def _recorded(self, job: str, pending: Sequence[Record]) -> Delay | None:
+        """A mark that is still true goes before the journal, which may be out of date."""
+        delay = self._known.get(job)
+        comments = {part.admin_comment for part in pending if part.admin_comment}
+        overruled = any(map(self._marks.says_left_alone, comments)) or bool(
+            delay and delay.overruled
         )
-        if addresses:
-            log.info("lifted holds", jobs=addresses)
-        self._holds.strike(set(self._holds.entries))
-        return bool(addresses)
-
-    def _addresses(self, job: str, parts: Sequence[Record]) -> list[str]:
-        """The job's number, or its parts one by one if somebody has moved some of an array."""
-        pending = [part for part in parts if not part.running]
-        ours = [part.address for part in pending if part.begin == self.begins[job]]
-        return ours if 0 < len(ours) < len(pending) else [job]
-
-
-def _in_batches(
-    groups: Mapping[T, list[str]], act: Callable[[T, list[str]], object], until: float
-) -> None:
-    """A batch that fails stops no other. What is left at `until` waits for the next round."""
-    faults: list[SlurmError] = []
-    batches = (
-        (key, jobs[at : at + _BATCH])
-        for key, jobs in groups.items()
-        for at in range(0, len(jobs), _BATCH)
-    )
-    for key, batch in batches:
-        try:
-            act(key, batch)
-        except SlurmError as error:
-            faults.append(error)
-        if time.monotonic() > until or len(faults) >= _MOST_FAULTS:
-            break
-    if faults:
-        raise faults[0]
+        mark = next(filter(None, map(self._marks.delay_in, comments)), None)
+        if mark and (not delay or any(part.begin == mark.begin for part in pending)):
+            return Delay(mark.own_begin, mark.begin, mark.begin, mark.why, overruled)
+        if overruled and not delay:
+            return Delay(0, 0, 0, overruled=True)
+        return delay

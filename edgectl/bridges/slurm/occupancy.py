@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edgectl.bridges.slurm.resources import Key
+from edgectl.bridges.slurm.rules import Key
 from edgectl.model.times import DAY
 
 _STEP_SECONDS = 300

@@ -1,42 +1,14 @@
-"""What a job really takes of the cluster, which is often more than it asks for.
-
-The nodes come from sinfo. The way they are shared, and the limits of QOS and associations, come
-from scontrol.
-"""
+"""What a job really takes of the cluster, which is often more than it asks for."""
 
 import math
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from edgectl.bridges.slurm.commands import Commands, SlurmError
-from edgectl.bridges.slurm.squeue import Record, Request, gpus_in
-
-NODE_FIELDS = (
-    "Partition", "NodeList", "CPUs", "Memory", "Sockets", "Threads", "Gres", "StateCompact",
-)  # fmt: skip
-_USABLE = re.compile(r"(?:idle|mix|alloc|comp|plnd|pow_up|pow_dn)[^*$]*")
-_SCOPES = {"Grp": "all", "PU": "user", "PA": "account"}
-
-Key = tuple[str, ...]  # of something that jobs compete for
-
-
-class NodeSize(NamedTuple):
-    cpus: int
-    megabytes: int
-    sockets: int
-    threads: int  # of a core
-    gpus: int
-
-
-class Rules(NamedTuple):
-    unit: str = "CPU"  # the least that a job is given: CPU, CORE, SOCKET or NODE
-    counts_memory: bool = False
-    exclusive: frozenset[str] = frozenset()  # partitions
-    partition_qos: Mapping[str, str] = {}
-    limits: Mapping[Key, Mapping[str, int]] = {}  # the most jobs, cpu, mem, node and gres/gpu
+from edgectl.bridges.slurm.nodes import Amounts, Model, Nodes
+from edgectl.bridges.slurm.reservations import Reservations
+from edgectl.bridges.slurm.rules import Key, Rules
+from edgectl.bridges.slurm.squeue import Record, Request
 
 
 class Footprint(NamedTuple):
@@ -45,122 +17,117 @@ class Footprint(NamedTuple):
     cpus: int
     gpus: int
     nodes: int
-    pool: Key  # partitions that share a node are one pool
-    shares: Mapping[Key, float]  # of the pool, and of each limit that applies
+    pool: str
+    shares: Mapping[Key, float]  # of the pool's CPUs and GPUs, and of each licence and limit
+    foreseeable: bool  # it fits the cluster, and the shares are all that can keep it waiting
 
     @property
     def width(self) -> int:
         """How many such tasks can run at once."""
         return max(1, int(1 / max(self.shares.values()) + 1e-9))
 
-
-def read_rules(commands: Commands) -> Rules:
-    accounting = ""
-    with suppress(SlurmError):  # a cluster with no accounting has no such limits
-        accounting = commands.run("scontrol", "show", "assoc_mgr", "flags=assoc,qos")
-    config = commands.run("scontrol", "show", "config")
-    return rules_of(config, commands.run("scontrol", "-ao", "show", "partition"), accounting)
+    @property
+    def line(self) -> Key:
+        """What it queues for. Jobs that wait for GPUs say nothing of the wait for CPUs."""
+        return ("gpus" if self.gpus else "cpus", self.pool)
 
 
-def rules_of(config: str, partitions: str, accounting: str) -> Rules:
-    settings = dict(re.findall(r"(?m)^(Select\w+)\s*=\s*(\S+)", config))
-    parameters = settings.get("SelectTypeParameters", "").upper()
-    unit = next((unit for unit in ("SOCKET", "CORE") if f"CR_{unit}" in parameters), "CPU")
-    tables = [dict(re.findall(r"(\w+)=(\S+)", line)) for line in partitions.splitlines()]
-    named = {table["PartitionName"]: table for table in tables if "PartitionName" in table}
-    return Rules(
-        "NODE" if "linear" in settings.get("SelectType", "") else unit,
-        "MEMORY" in parameters,
-        frozenset(
-            name
-            for name, table in named.items()
-            if table.get("OverSubscribe") == "EXCLUSIVE" or table.get("ExclusiveUser") == "YES"
-        ),
-        {name: table.get("QoS", "") for name, table in named.items()},
-        dict(_limits(accounting)),
-    )
+class Closing(NamedTuple):
+    """When a reservation first takes some of what a job could use, and when too much."""
+
+    partly: float
+    wholly: float
 
 
-def _limits(accounting: str) -> Iterator[tuple[Key, dict[str, int]]]:
-    for record in re.split(r"(?m)^(?=QOS=|ClusterName=)", accounting):
-        if qos := re.match(r"QOS=([^(\s]+)", record):
-            for kind, scope in _SCOPES.items():
-                names = (
-                    ("GrpJobs", "GrpTRES")
-                    if kind == "Grp"
-                    else (f"MaxJobs{kind}", f"MaxTRES{kind}")
-                )
-                if most := _most(record, *names):
-                    yield ("qos", qos[1], scope), most
-            continue
-        who = re.match(r"ClusterName=\S+ Account=(\S*) UserName=[^(\s]*(?:\((\d+)\))?", record)
-        if who and (most := _most(record, "(?:Grp|Max)Jobs" if who[2] else "GrpJobs", "GrpTRES")):
-            yield ("association", who[1], who[2] or ""), most
+class _Claim(NamedTuple):
+    """All of a job that its footprint depends on."""
 
-
-def _most(record: str, jobs: str, resources: str) -> dict[str, int]:
-    """A limit is written as `4(1)`, with what is in use, or as `N(1)` where there is none."""
-    listed = re.search(rf"\b{resources}=(\S+)", record)
-    pairs = re.findall(r"(?:^|,)(cpu|mem|node|gres/gpu)=(\d+)", listed[1] if listed else "")
-    most = {name: int(value) for name, value in pairs}
-    if counts := re.findall(rf"\b{jobs}=(\d+)", record):
-        most["jobs"] = min(map(int, counts))
-    return most
-
-
-def read_resources(commands: Commands, rules: Rules) -> "Resources":
-    return Resources(commands.table(("sinfo", "--all", "--Node"), NODE_FIELDS), rules)
+    request: Request
+    partitions: tuple[str, ...]
+    qos: str
+    account: str
+    user: str
+    running: bool
 
 
 class Resources:
-    def __init__(self, rows: Iterable[Sequence[str]], rules: Rules) -> None:
-        self._rules = rules
-        self._nodes: dict[str, Counter[NodeSize]] = defaultdict(Counter)
-        self._pools: dict[str, str] = {}
-        self._known: dict[object, Footprint] = {}
-        first_partition: dict[str, str] = {}
-        for partition, name, *sizes, gres, state in rows:
-            partition = partition.rstrip("*")
-            ours, theirs = map(self._pool, (partition, first_partition.setdefault(name, partition)))
-            if ours != theirs:
-                self._pools[max(ours, theirs)] = min(ours, theirs)
-            if _USABLE.fullmatch(state):
-                cpus, megabytes, sockets, threads = (_count(size) for size in sizes)
-                gpus = gpus_in(re.sub(r"\(.*?\)", "", gres))
-                self._nodes[partition][NodeSize(cpus, megabytes, sockets, threads, gpus)] += 1
+    """The cluster as one round sees it. Alike jobs are worked out once."""
+
+    def __init__(self, nodes: Nodes, rules: Rules, reservations: Reservations) -> None:
+        self.nodes, self.rules, self._reservations = nodes, rules, reservations
+        self._models = {
+            partition: Counter(node.model for node in usable)
+            for partition, usable in nodes.usable.items()
+        }
+        self._idle = {
+            partition: Counter((node.model, node.idle) for node in usable)
+            for partition, usable in nodes.usable.items()
+        }
+        self._footprints: dict[_Claim, Footprint] = {}
+        self._closings: dict[tuple[Request, tuple[str, ...]], Closing] = {}
+        self._shortages: dict[tuple[Request, str], Key | None] = {}
 
     def footprint(self, part: Record) -> Footprint:
         """In the one of its partitions that has most room for it."""
-        key = (part.request, part.partitions, part.qos, part.account, part.user, part.running)
-        if key not in self._known:
-            choices = [self._footprint(part, partition) for partition in part.partitions]
-            self._known[key] = min(choices, key=lambda choice: max(choice.shares.values()))
-        return self._known[key]
+        claim = _Claim(
+            part.request, part.partitions, part.qos, part.account, part.user, part.running
+        )
+        if claim not in self._footprints:
+            choices = [self._footprint(claim, partition) for partition in part.partitions]
+            self._footprints[claim] = min(choices, key=lambda each: max(each.shares.values()))
+        return self._footprints[claim]
 
-    def _pool(self, partition: str) -> str:
-        while partition in self._pools:
-            partition = self._pools[partition]
-        return partition
+    def closing(self, part: Record) -> Closing:
+        if (key := (part.request, part.partitions)) not in self._closings:
+            self._closings[key] = self._closing(*key)
+        return self._closings[key]
 
-    def _footprint(self, part: Record, partition: str) -> Footprint:
-        request, pool = part.request, ("pool", self._pool(partition))
-        cpus, gpus, room = request.cpus, request.gpus, 0.0
-        for node, count in self._nodes[partition].items():
-            taken = self._taken(
-                request._replace(whole_cores=request.whole_cores and not part.running),
-                partition,
-                node,
-            )
-            fit = min(has / takes for has, takes in zip(_sizes(node), taken, strict=True) if takes)
-            if fit >= 1:
-                # A job that is yet to start cannot use a node's remainder.
-                room += count * (fit if part.running else math.floor(fit + 1e-9))
-                cpus = max(cpus, round(taken[0] * request.nodes))
-                gpus = max(gpus, round(taken[2] * request.nodes))
-        if part.running:
-            share = request.nodes / room if room else self._cpu_share(request, partition)
-        else:
-            share = 1 / max(room // request.nodes, 1)
+    def shortage(self, request: Request, partition: str) -> Key | None:
+        """What a waiting job lacks there. None if enough is idle: it has another cause."""
+        if (key := (request, partition)) not in self._shortages:
+            self._shortages[key] = self._shortage(*key)
+        return self._shortages[key]
+
+    def _footprint(self, claim: _Claim, partition: str) -> Footprint:
+        request, pool = claim.request, self.nodes.pool(partition)
+        if claim.running:  # Slurm has already counted its threads.
+            request = request._replace(whole_cores=False)
+        cpus, gpus, room, cpu_room = request.cpus, request.gpus, 0.0, 0.0
+        # A job that is yet to start cannot use a node's remainder.
+        whole = float if claim.running else lambda fit: math.floor(fit + 1e-9)
+        for model, count in self._models.get(partition, {}).items():
+            taken = self._taken(request, partition, model)
+            if (fit := taken._replace(gpus=0).times_in(model.size)) >= 1:
+                cpu_room += count * whole(fit)
+            if (fit := taken.times_in(model.size)) >= 1:
+                room += count * whole(fit)
+                cpus = max(cpus, round(taken.cpus * request.nodes))
+                gpus = max(gpus, round(taken.gpus * request.nodes))
+        shares: dict[Key, float] = {("cpus", pool): self._share(claim, partition, cpu_room)}
+        if gpus:
+            shares["gpus", pool] = self._share(claim, partition, room)
+        fits = dict(self._fits(claim, partition, cpus, gpus))
+        shares |= {key: 1 / max(fit, 1) for key, fit in fits.items()}
+        foreseeable = room >= request.nodes and all(fits.values()) and not request.particular
+        return Footprint(cpus, gpus, request.nodes, pool, shares, foreseeable)
+
+    def _share(self, claim: _Claim, partition: str, room: float) -> float:
+        """Of nodes that have room for so many of the job's pieces, one piece to a node."""
+        request = claim.request
+        if not claim.running:
+            return 1 / max(room // request.nodes, 1)
+        if room:
+            return min(request.nodes / room, 1.0)
+        cpus = sum(node.model.size.cpus for node in self.nodes.usable[partition])
+        return min(request.cpus / max(cpus, 1), 1.0)
+
+    def _fits(
+        self, claim: _Claim, partition: str, cpus: int, gpus: int
+    ) -> Iterator[tuple[Key, float]]:
+        """How many such jobs each licence and limit lets run at once. 0 if that is not known."""
+        request = claim.request
+        for name, count in request.licences:
+            yield ("licence", name), self._licences(name) // max(count, 1)
         needs = {
             "jobs": 1,
             "cpu": cpus,
@@ -168,48 +135,73 @@ class Resources:
             "node": request.nodes,
             "gres/gpu": gpus,
         }
-        shares: dict[Key, float] = {pool: min(share, 1.0)}
-        for key, most in self._limits(part, partition):
-            fit = min((most[name] // needs[name] for name in most if needs[name]), default=math.inf)
-            shares[key] = 1 / max(fit, 1)
-        return Footprint(cpus, gpus, request.nodes, pool, shares)
+        for key, most in self._limits(claim, partition):
+            fits = [most[name] // needs[name] for name in most if needs.get(name)]
+            yield key, min(fits, default=math.inf) if most.keys() <= needs.keys() else 0
 
-    def _cpu_share(self, request: Request, partition: str) -> float:
-        cpus = sum(node.cpus * count for node, count in self._nodes[partition].items())
-        return request.cpus / max(cpus, 1)
-
-    def _taken(
-        self, request: Request, partition: str, node: NodeSize
-    ) -> tuple[float, float, float]:
-        """The CPUs, memory and GPUs that the job takes of each such node."""
-        rules = self._rules
-        step = {"CORE": node.threads, "SOCKET": max(node.cpus // node.sockets, 1)}.get(
-            rules.unit, 1
-        )
-        threads = node.threads if request.whole_cores else 1
-        cpus = math.ceil(request.cpus * threads / request.nodes / step) * step
-        megabytes = request.megabytes / request.nodes * rules.counts_memory
-        gpus = max(math.ceil(request.gpus / request.nodes), request.gpus_per_socket * node.sockets)
-        if request.exclusive or rules.unit == "NODE" or partition in rules.exclusive:
-            return max(cpus, node.cpus), megabytes, max(gpus, node.gpus)
-        return cpus, megabytes, gpus
-
-    def _limits(self, part: Record, partition: str) -> Iterator[tuple[Key, Mapping[str, int]]]:
-        limits = self._rules.limits
-        owners = {"all": "", "user": part.user, "account": part.account}
-        for qos in (part.qos, self._rules.partition_qos.get(partition, "")):
+    def _limits(self, claim: _Claim, partition: str) -> Iterator[tuple[Key, Mapping[str, int]]]:
+        limits = self.rules.limits
+        owners = {"all": "", "user": claim.user, "account": claim.account}
+        for qos in (claim.qos, self.rules.partition_qos.get(partition, "")):
             for scope, owner in owners.items():
                 if most := limits.get(("qos", qos, scope)):
                     yield ("qos", qos, scope, owner), most
-        for user in (part.user, ""):
-            if most := limits.get(key := ("association", part.account, user)):
-                yield key, most
+        keys, account = [("association", claim.account, claim.user)], claim.account
+        while account and (key := ("association", account, "")) not in keys:
+            keys.append(key)
+            account = self.rules.parents.get(account, "")
+        yield from ((key, limits[key]) for key in keys if key in limits)
 
+    def _licences(self, name: str) -> int:
+        return max(self.rules.licences.get(name, 0) - self._reservations.licences_taken(name), 0)
 
-def _sizes(node: NodeSize) -> tuple[int, int, int]:
-    return node.cpus, node.megabytes, node.gpus
+    def _closing(self, request: Request, partitions: tuple[str, ...]) -> Closing:
+        partly = wholly = math.inf
+        if not self._reservations.coming:
+            return Closing(partly, wholly)
+        nodes: set[str] = set()
+        for partition in partitions:
+            capable = {
+                model
+                for model in self._models.get(partition, ())
+                if self._taken(request, partition, model).times_in(model.size) >= 1
+            }
+            nodes.update(n.name for n in self.nodes.usable[partition] if n.model in capable)
+        for coming in self._reservations.coming:
+            spare = [
+                self._licences(name) - coming.licences[name] - count
+                for name, count in request.licences
+                if name in coming.licences
+            ]
+            if nodes & coming.nodes:
+                spare.append(len(nodes - coming.nodes) - request.nodes)
+            if spare:
+                partly = min(partly, coming.start)
+            if spare and min(spare) < 0:
+                wholly = min(wholly, coming.start)
+        return Closing(partly, wholly)
 
+    def _shortage(self, request: Request, partition: str) -> Key | None:
+        capable = with_gpus = with_all = 0
+        for (model, idle), count in self._idle.get(partition, {}).items():
+            taken = self._taken(request, partition, model)
+            if taken.times_in(model.size) >= 1:
+                capable += count
+                with_gpus += count * (idle.gpus >= taken.gpus)
+                with_all += count * (taken.times_in(idle) >= 1)
+        if not with_all < request.nodes <= capable:
+            return None
+        return ("gpus" if with_gpus < request.nodes else "cpus", self.nodes.pool(partition))
 
-def _count(text: str) -> int:
-    found = re.match(r"\d+", text)
-    return max(int(found[0]), 1) if found else 1
+    def _taken(self, request: Request, partition: str, model: Model) -> Amounts:
+        """What the job takes of each such node."""
+        rules, size = self.rules, model.size
+        steps = {"CORE": model.threads, "SOCKET": max(size.cpus // model.sockets, 1)}
+        step = steps.get(rules.unit, 1)
+        threads = model.threads if request.whole_cores else 1
+        cpus = math.ceil(request.cpus * threads / request.nodes / step) * step
+        megabytes = request.megabytes / request.nodes * rules.counts_memory
+        gpus = max(math.ceil(request.gpus / request.nodes), request.gpus_per_socket * model.sockets)
+        if request.exclusive or rules.unit == "NODE" or partition in rules.exclusive:
+            return Amounts(max(cpus, size.cpus), megabytes, max(gpus, size.gpus))
+        return Amounts(cpus, megabytes, gpus)

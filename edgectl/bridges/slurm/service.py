@@ -1,6 +1,7 @@
 """The bridge as a process. However it ends, it tries to leave no job delayed."""
 
 import math
+import time
 
 import structlog
 
@@ -9,14 +10,16 @@ from edgectl.bridges.process import CONNECT_SECONDS, Process
 from edgectl.bridges.slurm.bridge import Bridge
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.setpoints import latest_starts
-from edgectl.bridges.slurm.squeue import read_queue
+from edgectl.bridges.slurm.history import History
+from edgectl.bridges.slurm.jobs import ENTRY_BYTES, HEAD_BYTES
+from edgectl.bridges.slurm.setpoints import latest_plans
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
 from edgectl.config.root import Config
 from edgectl.model.setpoints import Message
 from edgectl.mqtt.outputs.native import to_json
 from edgectl.mqtt.telemetry.messages import MAX_JOBS
+from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES
 from edgectl.system.clock import Clock
 from edgectl.system.errors import InputError
 from edgectl.system.systemd import notify
@@ -24,7 +27,6 @@ from edgectl.system.systemd import notify
 log = structlog.get_logger()
 
 _RETRY_SECONDS = 5.0
-_ENTRY_BYTES = 210  # at most, for one job in the list
 
 
 def run_bridge(config: Config) -> bool:
@@ -32,7 +34,7 @@ def run_bridge(config: Config) -> bool:
     slurm = _slurm_table(config)
     cluster = _cluster(config, slurm)
     commands, clock = Commands(slurm.timeout_seconds), Clock()
-    orders = latest_starts(config.topic_prefix)
+    orders = latest_plans(config.topic_prefix)
     process = Process(
         config,
         "slurm",
@@ -40,15 +42,16 @@ def run_bridge(config: Config) -> bool:
         lambda topic, body, retained: orders.receive(topic, body, retained, clock.now()),
     )
     with own_directory(slurm.directory, "slurm.directory") as directory, process.link as link:
-        delays = Delays(directory, commands)
-        bridge = Bridge(slurm, cluster, commands, delays, orders, clock.now)
+        delays, history = Delays(directory, commands, config.site.name), History(directory)
+        bridge = Bridge(slurm, cluster, commands, delays, history, orders, clock.now)
         log.info("bridge started", shadow=config.control.shadow, delayed=len(delays.jobs))
         notify("READY=1")
         try:
             link.wait_connected(CONNECT_SECONDS)
             _serve(bridge, process, f"{config.topic_prefix}telemetry/jobs", slurm, clock)
         finally:
-            released = cluster.on_expiry == "timed" or _release_all(delays, commands)
+            released = cluster.on_expiry == "timed" or _release_all(delays)
+            history.save()
     return released
 
 
@@ -59,7 +62,7 @@ def release_jobs(config: Config, *, unless_timed: bool = False) -> bool:
         return True
     with own_directory(slurm.directory, "slurm.directory") as directory:
         commands = Commands(slurm.timeout_seconds)
-        return _release_all(Delays(directory, commands), commands)
+        return _release_all(Delays(directory, commands, config.site.name))
 
 
 def _slurm_table(config: Config) -> Slurm:
@@ -87,30 +90,33 @@ def _serve(bridge: Bridge, process: Process, topic: str, slurm: Slurm, clock: Cl
         return waited >= (_RETRY_SECONDS if bridge.problem else 0.0) and bridge.pressing()
 
     while True:
-        fitting = (process.link.most_payload_bytes(topic) - len('{"jobs":[]}')) // _ENTRY_BYTES
-        jobs = bridge.round(max(min(MAX_JOBS, fitting), 0))
-        if jobs is not None:
-            now = clock.now().wall
-            process.link.publish(
-                Message(topic, to_json({"jobs": [job.entry(now) for job in jobs]}))
-            )
-        full = ", which is all that one message takes" if jobs and len(jobs) >= fitting else ""
-        process.report(bridge.problem, f"flexible jobs: {len(jobs or ())}{full}")
+        room = min(process.link.most_payload_bytes(topic), MAX_JOB_LIST_BYTES) - HEAD_BYTES
+        fitting = max(min(MAX_JOBS, room // ENTRY_BYTES), 0)
+        listing = bridge.round(fitting)
+        if listing is not None:
+            process.link.publish(Message(topic, to_json(listing.payload(clock.now().wall))))
+        count = len(listing.jobs) if listing else 0
+        full = ", which is all that one message takes" if count and count >= fitting else ""
+        process.report(bridge.problem, f"flexible jobs: {count}{full}")
         if not process.rest(slurm.poll_seconds, due):
             return
 
 
-def _release_all(delays: Delays, commands: Commands) -> bool:
-    if not delays.jobs:
-        return True
+def _release_all(delays: Delays) -> bool:
+    """Slurm is asked again afterwards, since only it knows whether a job is still delayed."""
+    cause = "Slurm kept their begin times"
     try:
-        delays.lift_holds(queue := read_queue(commands))
-        delays.review(queue, now := Clock().now().wall)
-        delays.release(list(delays.begins), queue, now, math.inf)
+        delays.read_queue(lambda _: False, time.time)
+        delays.release(list(delays.standing), time.time(), math.inf)
+        delays.read_queue(lambda _: False, time.time)
+        delays.tidy_marks(math.inf)
+        if not delays.jobs:
+            return True
     except SlurmError as error:
-        log.error(
-            "jobs are still held back; run `edgectl bridge slurm --release` when Slurm answers",
-            jobs=sorted(delays.jobs),
-            cause=str(error),
-        )
-    return not delays.jobs
+        cause = str(error)
+    log.error(
+        "any delayed jobs are still held back; run `edgectl bridge slurm --release` again",
+        jobs=sorted(delays.jobs),
+        cause=cause,
+    )
+    return False

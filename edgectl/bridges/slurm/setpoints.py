@@ -1,15 +1,21 @@
 """The start that the daemon last gave each job."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import AwareDatetime, BaseModel, Field
 
 from edgectl.bridges.setpoints import LatestOrders, Order
+from edgectl.bridges.slurm.marks import Why
 from edgectl.model.snapshot import JOBS
 
-Starts: TypeAlias = Mapping[str, float]  # 0 for a job that may start now
-StartsOrder: TypeAlias = Order[Starts]
+
+class Plan(NamedTuple):
+    starts: Mapping[str, float]  # 0 for a job that may start now
+    why: Why  # the others wait
+
+
+PlanOrder: TypeAlias = Order[Plan]
 
 
 class _Entry(BaseModel):
@@ -20,14 +26,17 @@ class _Entry(BaseModel):
 
 class _JobsMessage(BaseModel):
     jobs: list[_Entry] = Field(fail_fast=True)
+    held_for: str | None = None
 
 
-def latest_starts(prefix: str) -> LatestOrders[Starts]:
-    return LatestOrders(prefix, [JOBS], _starts)
+def latest_plans(prefix: str) -> LatestOrders[Plan]:
+    return LatestOrders(prefix, [JOBS], _plan)
 
 
-def _starts(_: str, content: Any) -> Starts:
-    return {
+def _plan(_: str, content: Any) -> Plan:
+    message = _JobsMessage.model_validate(content)
+    starts = {
         job.id: job.start_at.timestamp() if job.start_at and job.power_kw <= 0 else 0.0
-        for job in _JobsMessage.model_validate(content).jobs
+        for job in message.jobs
     }
+    return Plan(starts, Why.LIMIT if message.held_for == "limit" else Why.PRICE)

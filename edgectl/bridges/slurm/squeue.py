@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
@@ -12,9 +12,10 @@ from edgectl.bridges.slurm.commands import Commands, SlurmError
 FIELDS = (
     "ArrayJobID", "ArrayTaskID", "HetJobID", "State", "Reason", "PriorityLong", "QOS", "Partition",
     "Account", "UserID", "Name", "Dependency", "SubmitTime", "EligibleTime", "StartTime", "EndTime",
-    "Deadline", "TimeLimit", "NumCPUs", "NumNodes", "NumTasks", "OverSubscribe", "tres-alloc",
-    "tres-per-job", "tres-per-node", "tres-per-task", "tres-per-socket", "Sockets", "Threads",
-    "NTPerCore",
+    "Deadline", "TimeLimit", "Comment", "admin_comment", "Reservation",
+    "NumCPUs", "NumNodes", "NumTasks", "OverSubscribe", "tres-alloc", "Licenses", "Feature",
+    "ReqNodes", "Contiguous", "tres-per-job", "tres-per-node", "tres-per-task", "tres-per-socket",
+    "Sockets", "Threads", "NTPerCore",
 )  # fmt: skip
 _TASK_FIELDS = (
     "ArrayJobID",
@@ -24,10 +25,12 @@ _TASK_FIELDS = (
     "EligibleTime",
     "PriorityLong",
     "Reason",
+    "admin_comment",
 )
 _ASKED = FIELDS.index("NumCPUs")
 _RUNNING = frozenset({"RUNNING", "CONFIGURING"})
 _GPUS = re.compile(r"(?:^|,)(?:gres[:/])?gpu(?::[^:=,]*?)??(?:[:=](\d+))?(?=,|$)")
+_PLAIN_RESOURCE = re.compile(r"N/A|(?:gres[:/])?gpu(?:[:=]\d+)?|cpu[:=]\d+")
 _TASK_RANGE = re.compile(r"(\d+)(?:-(\d+)(?::([1-9]\d*))?)?")
 _LIMIT = re.compile(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)")
 _MEGABYTES = {"K": 2.0**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20, "P": 2.0**30, "": 1.0}
@@ -43,6 +46,8 @@ class Request(NamedTuple):
     megabytes: float
     exclusive: bool
     whole_cores: bool  # it uses one thread of each
+    licences: tuple[tuple[str, int], ...]
+    particular: bool  # it names nodes, features, a type of GPU or another generic resource
 
 
 class Record(NamedTuple):
@@ -67,19 +72,22 @@ class Record(NamedTuple):
     end: int
     deadline: int  # 0: none
     limit_seconds: int  # 0: none
+    comment: str
+    admin_comment: str
+    reservation: str  # that it is to run in
     request: Request
 
 
 Queue: TypeAlias = Mapping[str, Sequence[Record]]
 
 
-def read_queue(commands: Commands) -> Queue:
-    """squeue prints an array's waiting records as one, so those with a deadline are read again."""
+def read_queue(commands: Commands, matters: Callable[[Record], bool] = lambda _: True) -> Queue:
+    """squeue prints an array's waiting records as one, so the arrays that matter are read again."""
     queue = dict(queue_of(commands.table(("squeue", "--all"), FIELDS)))
     arrays = [
         job
         for job, parts in queue.items()
-        if any(part.deadline and part.tasks > 1 and not part.running for part in parts)
+        if any(part.tasks > 1 and not part.running and matters(part) for part in parts)
     ]
     tasks: dict[str, dict[tuple[str, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
     if arrays:  # Of a list, a job that has just gone is no error.
@@ -115,8 +123,9 @@ def _by_record(parts: Sequence[Record], tasks: Mapping[tuple[str, ...], list[int
             begin=_number(begin),
             reason=reason,
             held=priority == "0" or reason.startswith("JobHeld"),
+            admin_comment=_text(admin_comment),
         )
-        for (_, submitted, begin, priority, reason), numbers in tasks.items()
+        for (_, submitted, begin, priority, reason, admin_comment), numbers in tasks.items()
     ]
     return [*records, *(part for part in parts if part.running)]
 
@@ -142,10 +151,18 @@ def gpus_in(resources: str) -> int:
     return sum(int(count or 1) for count in _GPUS.findall(resources))
 
 
+def licences_in(text: str) -> tuple[tuple[str, int], ...]:
+    """Of `solver:2,viewer`. A choice such as `a|b` stays one name, which no cluster has."""
+    counted = (
+        re.fullmatch(r"(.+?)(?:[:*=](\d+))?", each) for each in re.split("[,;]", _text(text))
+    )
+    return tuple((each[1], int(each[2] or 1)) for each in counted if each)
+
+
 def _record(row: Sequence[str]) -> Record:
     job, task, hetero, state, reason, priority, qos, partition, account, user, name = row[:11]
-    dependency, submitted, begin, start, end, deadline, limit = row[11:_ASKED]
-    depends = dependency not in ("", "(null)")
+    dependency, submitted, begin, start, end, deadline, limit = row[11:18]
+    comment, admin_comment, reservation = map(_text, row[18:_ASKED])
     address, tasks, throttle = _part(job, task)
     return Record(
         job=job,
@@ -160,7 +177,7 @@ def _record(row: Sequence[str]) -> Record:
         account=account,
         user=user,
         name=name,
-        waits_for=tuple(re.findall(r":(\d+)", dependency)) if depends else None,
+        waits_for=tuple(re.findall(r":(\d+)", dependency)) if _text(dependency) else None,
         singleton="singleton" in dependency,
         heterogeneous=_number(hetero) > 0,
         submitted=_number(submitted),
@@ -168,9 +185,16 @@ def _record(row: Sequence[str]) -> Record:
         start=_number(start),
         end=_number(end),
         deadline=_number(deadline),
-        limit_seconds=_seconds(limit),
+        limit_seconds=seconds_in(limit),
+        comment=comment,
+        admin_comment=admin_comment,
+        reservation=reservation,
         request=_request(*row[_ASKED:]),
     )
+
+
+def _text(cell: str) -> str:
+    return "" if cell in ("(null)", "N/A") else cell
 
 
 def _number(text: str) -> int:
@@ -180,7 +204,8 @@ def _number(text: str) -> int:
 
 
 @lru_cache(maxsize=256)
-def _seconds(limit: str) -> int:
+def seconds_in(limit: str) -> int:
+    """0 for UNLIMITED and its like."""
     if not (found := _LIMIT.fullmatch(limit)):
         return 0
     days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
@@ -206,8 +231,11 @@ def _task_numbers(ranges: str) -> list[int]:
 
 
 @lru_cache(maxsize=4096)
-def _request(cpus: str, nodes: str, tasks: str, sharing: str, total: str, *per: str) -> Request:
+def _request(cpus: str, nodes: str, tasks: str, sharing: str, total: str, *rest: str) -> Request:
     """A cluster that does not account for GPUs leaves them out of the total."""
+    licences, features, named_nodes, contiguous, *per = rest
+    generic = ",".join(per[:4]).split(",")
+    placed = bool(_text(features) or _text(named_nodes)) or contiguous == "1"
     per_job, per_node, per_task, per_socket = map(gpus_in, per[:4])
     asked = dict(re.findall(r"([^,=]+)=(\d+)(?=,|$)", total))
     count = int(asked.get("node", 0)) or _number(nodes) or 1
@@ -228,4 +256,6 @@ def _request(cpus: str, nodes: str, tasks: str, sharing: str, total: str, *per: 
         megabytes=float(memory[1]) * _MEGABYTES[memory[2]] if memory else 0.0,
         exclusive=sharing in ("NO", "USER", "MCS", "TOPO"),
         whole_cores="1" in per[5:],
+        licences=licences_in(licences),
+        particular=placed or not all(map(_PLAIN_RESOURCE.fullmatch, generic)),
     )

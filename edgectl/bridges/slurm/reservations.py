@@ -1,0 +1,69 @@
+"""The nodes and licences that are set aside, now or later: for maintenance, or for other people."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+from edgectl.bridges.slurm.commands import Commands, SlurmError, settings_in
+from edgectl.bridges.slurm.squeue import licences_in
+from edgectl.model.times import DAY, HOUR
+
+_PERIODS = {"HOURLY": HOUR, "DAILY": DAY, "WEEKDAY": DAY, "WEEKEND": DAY, "WEEKLY": 7 * DAY}
+
+
+class Reservation(NamedTuple):
+    start: float
+    nodes: frozenset[str]
+    licences: Mapping[str, int]
+
+
+class Reservations(NamedTuple):
+    active: tuple[Reservation, ...] = ()
+    coming: tuple[Reservation, ...] = ()
+
+    @property
+    def nodes_taken(self) -> set[str]:
+        return {node for each in self.active for node in each.nodes}
+
+    def licences_taken(self, name: str) -> int:
+        return sum(each.licences.get(name, 0) for each in self.active)
+
+
+def read_reservations(commands: Commands, now: float) -> Reservations:
+    return reservations_of(commands.run("scontrol", "-o", "show", "reservation"), now)
+
+
+def reservations_of(listing: str, now: float) -> Reservations:
+    """Slurm lists one that repeats only once, so its next turn is added while it is active."""
+    active, coming = [], []
+    for name, table in settings_in(listing, "ReservationName").items():
+        try:
+            start, end = int(table["StartTime"]), int(table["EndTime"])
+            nodes = frozenset(host_names(table["Nodes"]))
+        except (KeyError, ValueError):
+            raise SlurmError(f"the reservation {name[:50]!r} cannot be read") from None
+        reservation = Reservation(start, nodes, dict(licences_in(table.get("Licenses", ""))))
+        if start > now:
+            coming.append(reservation)
+            continue
+        if end > now:
+            active.append(reservation)
+        for flag in _PERIODS.keys() & table.get("Flags", "").split(","):
+            coming.append(reservation._replace(start=start + _PERIODS[flag]))
+    return Reservations(tuple(active), tuple(coming))
+
+
+def host_names(hostlist: str) -> Iterator[str]:
+    """Of a list such as `gpu1,rack[1-2]n[01-04,09]`."""
+    for pattern in re.findall(r"(?:[^,\[]|\[.*?\])+", hostlist.removeprefix("(null)")):
+        pieces = re.split(r"\[(.*?)\]", pattern)  # every second one was in brackets
+        choices = ([*_numbers(piece)] if at % 2 else [piece] for at, piece in enumerate(pieces))
+        yield from map("".join, product(*choices))
+
+
+def _numbers(ranges: str) -> Iterator[str]:
+    for span in ranges.split(","):
+        first, _, last = span.partition("-")
+        for number in range(int(first), int(last or first) + 1):
+            yield str(number).zfill(len(first))
