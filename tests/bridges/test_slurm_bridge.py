@@ -16,7 +16,7 @@ from tests.support.brokers import wait_until
 from tests.support.cluster import FLEX, LATER, wait_order
 from tests.support.slurm_rig import Rig, hours_ahead
 
-SOON = "--begin=now+100"
+SOON = "--begin=now+45"
 
 
 @pytest.fixture
@@ -113,11 +113,12 @@ def test_an_exclusive_array_is_given_time_for_one_task_after_another(slurm, rig)
 
 
 def test_a_new_job_is_delayed_until_the_daemon_has_had_time_to_answer(slurm, rig):
-    job = slurm.submit(*FLEX, SOON)
+    job, in_no_hurry = slurm.submit(*FLEX, SOON), slurm.submit(*FLEX, "--begin=now+140")
     own = slurm.begins(job)
     for _ in range(3):
         rig.order()
         assert slurm.begins(job) > own
+        assert in_no_hurry not in rig.delays.jobs
     rig.order()
     assert slurm.begins(job) == own
 

@@ -12,7 +12,7 @@ from edgectl.bridges.slurm.runs import opted_in
 from edgectl.bridges.slurm.squeue import read_queue
 from edgectl.config.bridges import Slurm
 from edgectl.config.root import Config
-from tests.support.cluster import FLEX, installed, one_node_slurm
+from tests.support.cluster import installed, one_node_slurm
 
 PAGE = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()
 
@@ -26,14 +26,16 @@ def test_every_key_is_documented():
 
 
 @pytest.mark.skipif(not installed(), reason="Slurm and munge are not installed")
-def test_both_ways_of_opting_in_leave_the_bridge_time_to_see_the_job(monkeypatch):
+def test_all_ways_of_opting_in_leave_the_bridge_time_to_see_the_job(monkeypatch):
     config = Config.model_validate(tomllib.loads(example("toml")))
     with one_node_slurm(job_submit_lua=example("lua")) as cluster:
         (cluster.home / "job.sh").write_text("#!/bin/sh\nsleep 300\n")
-        cluster.run(*shlex.split(re.search("^sbatch .*", PAGE, re.MULTILINE)[0]))
-        cluster.submit(*FLEX)
+        for command in re.findall("^sbatch .*", PAGE, re.MULTILINE):
+            cluster.run(*shlex.split(command))
+        cluster.submit("--partition=flex", "--time=10")
+        cluster.submit("--comment=edgectl-delay=6h", "--time=10")
         reasons = cluster.run("squeue", "-ho%r").split()
         monkeypatch.setenv("SLURM_CONF", cluster.env["SLURM_CONF"])
         queue = read_queue(Commands(30))
-    assert reasons == ["BeginTime", "BeginTime"]
-    assert [opted_in(config.slurm, parts[0]) for parts in queue.values()] == [True, True]
+    assert reasons == ["BeginTime"] * 5
+    assert [opted_in(config.slurm, parts[0]) for parts in queue.values()] == [True] * 5

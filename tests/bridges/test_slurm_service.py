@@ -65,15 +65,28 @@ def test_the_will_an_expiry_and_a_stop_each_release(slurm, wire, holding, mosqui
 
 
 @pytest.mark.parametrize("flags", [["--release"], []], ids=["by systemd", "by the next bridge"])
-def test_delays_are_ended_after_a_crash(slurm, config, holding, spawn, flags):
+def test_delays_are_ended_after_a_crash_that_lost_the_journal(slurm, config, holding, spawn, flags):
     bridge, job = holding
     owners = slurm.submit(*FLEX, "--hold")
     bridge.kill()
+    (config.parent / "bridge" / "delays.json").unlink()
     assert slurm.delayed(job)
     successor = spawn("bridge", "slurm", "--config", config, *flags)
     wait_until(lambda: not slurm.delayed(job))
     assert (successor.wait() if flags else successor.stop()) == 0
     assert slurm.held(owners)
+    assert slurm.admin_comment(job) == ""
+
+
+def test_a_release_that_slurm_does_not_carry_out_exits_1(slurm, config, holding, tmp_path):
+    bridge, job = holding
+    bridge.kill()
+    (tmp_path / "scontrol").write_text("#!/bin/sh\n")
+    (tmp_path / "scontrol").chmod(0o755)
+    path = {"PATH": f"{tmp_path}:{slurm.env['PATH']}"}
+    done = run_edgectl("bridge", "slurm", "--config", config, "--release", env=path)
+    assert done.returncode == 1
+    assert f'"{job}"' in done.stderr.replace("'", '"')
 
 
 def test_delays_are_remembered_while_the_controller_is_away(slurm, config, holding, tmp_path):

@@ -136,10 +136,19 @@ class Cluster:
     def running(self, job):
         return any(state.startswith("RUNNING") for state in self.states(job))
 
+    def wait_for_output(self, expected, *command):
+        """Each look starts a process, so it looks less often than `wait_until` would."""
+
+        def printed():
+            time.sleep(0.05)
+            return self.run(*command) == expected
+
+        wait_until(printed, what=f"{command[0]} to print {expected!r}")
+
     def clear(self):
         self.run("scancel", "--partition=normal")
         self.run("scancel", "--partition=flex")
-        wait_until(lambda: not self.run("squeue", "-h"), what="the queue to empty")
+        self.wait_for_output("", "squeue", "-h")
         for line in self.run("scontrol", "-o", "show", "reservation").splitlines():
             if line.startswith("ReservationName="):
                 self.run("scontrol", "delete", line.split()[0])
@@ -184,7 +193,7 @@ def real_slurm(nodes, settings="", *, job_submit_lua=None, users=()):
         wait_until(lambda: _listens(controller_port), what="slurmctld")
         for node in nodes:
             start("slurmd", "-D", "-N", node.name)
-        wait_until(lambda: cluster.run("sinfo", "-h", "-pflex", "-o%T") == "idle", what="the nodes")
+        cluster.wait_for_output("idle", "sinfo", "-h", "-pflex", "-o%T")
         stack.callback(cluster.clear)
         yield cluster
 
@@ -210,6 +219,7 @@ def _lay_out(home, host, ports):
 def _start_accounting(cluster, start, names, port, database_port):
     home, password = cluster.home, secrets.token_hex(16)
     options = "--no-defaults", f"--datadir={home}/database", f"--user={names['user']}"
+    options += (f"--tmpdir={home}",)  # A server that starts deletes the temporary tables there.
     options += "--innodb-log-file-size=8M", "--innodb-flush-log-at-trx-commit=0"
     cluster.run("mariadb-install-db", *options, "--skip-test-db")
     grant = f"GRANT ALL ON *.* TO 'slurm'@'127.0.0.1' IDENTIFIED BY '{password}';\n"

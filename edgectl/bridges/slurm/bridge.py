@@ -1,7 +1,7 @@
 """One round: read the queue, end the delays that are over, set the others, publish the jobs.
 
 A job is delayed to the start that a living order gives it, and never past its release time. A new
-job is also delayed for the few ticks that the daemon takes to answer, or it would start unasked.
+job that is about to start unasked is also delayed, for the few ticks until the daemon answers.
 """
 
 import time
@@ -15,7 +15,7 @@ from edgectl.bridges.setpoints import LatestOrders
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.history import History
-from edgectl.bridges.slurm.jobs import BatchJob, Listing
+from edgectl.bridges.slurm.jobs import BatchJob, Listing, slack_seconds
 from edgectl.bridges.slurm.marks import Mark, Why
 from edgectl.bridges.slurm.setpoints import Plan, PlanOrder
 from edgectl.bridges.slurm.surveyor import Surveyor
@@ -93,7 +93,7 @@ class Bridge:
         }
 
     def _starting(self, order: PlanOrder | None, now: float, job: str) -> bool:
-        soon = now + self._slurm.poll_seconds + self._slurm.timeout_seconds
+        soon = now + slack_seconds(self._slurm)
         return order is not None and order.values.starts.get(job, 0.0) <= soon
 
     def _changes(self) -> tuple[set[str], dict[str, Mark]]:
@@ -104,13 +104,13 @@ class Bridge:
         for job in self._listing.jobs:
             if job.power_kw:
                 continue
-            start, why = self._planned(job, order)
+            start, why = self._planned(job, order, now.wall)
             if (begin := int(min(start, job.release_at))) > max(now.wall, job.own_begin):
                 wanted[job.id] = Mark(why, begin, job.own_begin)
         over = {job for job in standing.keys() - wanted.keys() if standing[job].begin > now.wall}
         return over, {job: mark for job, mark in wanted.items() if mark != standing.get(job)}
 
-    def _planned(self, job: BatchJob, order: PlanOrder | None) -> tuple[float, Why]:
+    def _planned(self, job: BatchJob, order: PlanOrder | None, now: float) -> tuple[float, Why]:
         unplanned = Mark(Why.PLAN, 0, job.own_begin)
         standing = self._delays.standing.get(job.id, unplanned)
         if order is None:
@@ -122,9 +122,10 @@ class Bridge:
             self._answers[job.id] = None
             return start, order.values.why
         answer = self._answers.get(job.id)
-        if answer and order.number < answer.order:
-            return standing.begin or answer.time, standing.why
-        return 0.0, standing.why
+        if not answer or order.number >= answer.order:
+            return 0.0, standing.why
+        about_to_start = job.own_begin <= now + slack_seconds(self._slurm)
+        return standing.begin or (answer.time if about_to_start else 0.0), standing.why
 
     def _report(self, problem: str | None) -> None:
         if problem and problem != self.problem:

@@ -107,7 +107,7 @@ def _release_at(job: str, run: Run, bookings: Bookings, survey: Survey) -> float
     """Early enough to start within its delay, and to end before a reservation shuts it out."""
     closing = survey.resources.closing(run.parts[0]).wholly
     # Slurm counts the time limit from the scheduling pass that follows the release.
-    last_begin = min(run.last_begin, closing - run.seconds - _slack_seconds(survey.slurm))
+    last_begin = min(run.last_begin, closing - run.seconds - slack_seconds(survey.slurm))
     return min(
         last_begin - survey.waits.margin_seconds.get(run.task.line, 0.0),
         bookings.starts.get(job, 0.0) if run.deadline < math.inf else math.inf,
@@ -115,7 +115,8 @@ def _release_at(job: str, run: Run, bookings: Bookings, survey: Survey) -> float
     )
 
 
-def _slack_seconds(slurm: Slurm) -> float:
+def slack_seconds(slurm: Slurm) -> float:
+    """The longest from one look at the queue to the next."""
     return slurm.poll_seconds + slurm.timeout_seconds
 
 
@@ -123,7 +124,7 @@ def _job(job: str, run: Run, bookings: Bookings, contended: bool, survey: Survey
     release_at = 0.0 if run.power_kw else _release_at(job, run, bookings, survey)
     # edgectl must plan for the margin too. The slack of one poll keeps it from calling the job
     # late just before the bridge lets it go.
-    end = max(release_at, run.own_begin, survey.now) + run.seconds + _slack_seconds(survey.slurm)
+    end = max(release_at, run.own_begin, survey.now) + run.seconds + slack_seconds(survey.slurm)
     has_started_to_a_deadline = run.power_kw and run.deadline < math.inf
     return BatchJob(
         id=job,
