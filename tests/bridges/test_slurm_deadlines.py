@@ -63,6 +63,14 @@ def test_with_no_max_time_the_longest_limit_that_was_seen_stands_in():
     assert release_at(running(1, **OTHER, TimeLimit="UNLIMITED"), row()) == 0
 
 
+def test_a_long_job_with_gpus_is_no_threat_to_nodes_that_have_none():
+    endless = running(1, **OTHER, TimeLimit="UNLIMITED", tres_per_node="gres:gpu:1")
+    mixed = nodes(2) + nodes(2, name="c", gres="(null)")
+    assert release_at(endless, row(), cluster=mixed) == LAST_START
+    assert release_at(endless, row(tres_per_node="gres:gpu:1"), cluster=mixed) == 0
+    assert release_at(endless, row(), cluster=nodes(4)) == 0
+
+
 def test_a_deadline_allows_for_the_work_that_waits():
     waiting = row(1, **OTHER, Reason="Resources", ArrayTaskID="1-4")
     assert release_at(waiting, row(), cluster=nodes(2)) == LAST_START - 2 * HOUR - 4 * HOUR

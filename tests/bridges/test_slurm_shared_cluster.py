@@ -76,7 +76,7 @@ def test_a_job_survives_the_longest_that_may_take_its_node(slurm, rig, request):
 
 
 def test_a_job_that_waits_for_a_gpu_frees_no_cpu_jobs_and_the_setpoint_stands(slurm, rig):
-    holder, waiter = (slurm.submit("-t10", "--gres=gpu:2") for _ in range(2))
+    holder, waiter = (slurm.submit("-t1-0", "--gres=gpu:2") for _ in range(2))
     wait_until(lambda: slurm.running(holder) and "Resources" in slurm.states(waiter)[0])
     options = "-pflex", "-t10", "--begin=now+50"
     jobs = [slurm.submit(*options), slurm.submit(*FLEX, "--begin=now+50")]

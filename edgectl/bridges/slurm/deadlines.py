@@ -44,19 +44,28 @@ class _Ahead:
                 if not part.running and not part.held and 0 < part.begin <= survey.now:
                     for key, share in resources.footprint(part).shares.items():
                         self._backlog[key] += share * part.tasks * part.limit_seconds
-        self._newcomer: dict[str, int] = defaultdict(int)  # the longest that a pool may be given
+        self._newcomer: dict[Key, int] = defaultdict(int)  # the longest that it may hold a line
         for partition in resources.nodes.partitions:
             pool = resources.nodes.pool(partition)
-            allowed = resources.rules.max_seconds.get(partition, 0)
-            seen = survey.history.longest_seconds(partition)
-            self._newcomer[pool] = max(self._newcomer[pool], allowed, seen)
+            for kind, seconds in _longest_jobs(partition, survey).items():
+                self._newcomer[kind, pool] = max(self._newcomer[kind, pool], seconds)
 
     def seconds(self, run: Run) -> float:
         """Licences and limits are shared with the jobs of every pool."""
         keys = run.task.shares.keys()
-        own_pool_only = all(kind in ("cpus", "gpus") for kind, *_ in keys)
-        pools = [run.task.pool] if own_pool_only else [run.task.pool, *self._newcomer]
-        return max(self._newcomer[pool] for pool in pools) + max(self._backlog[key] for key in keys)
+        newcomer = self._newcomer[run.task.line]
+        if any(kind not in ("cpus", "gpus") for kind, *_ in keys):
+            newcomer = max(self._newcomer.values())
+        return newcomer + max(self._backlog[key] for key in keys)
+
+
+def _longest_jobs(partition: str, survey: Survey) -> dict[str, int]:
+    """Any job may take the CPUs beside a GPU, but one with GPUs takes no node that has none."""
+    allowed = survey.resources.rules.max_seconds.get(partition, 0)
+    plain = max(allowed, survey.history.longest_seconds(partition, with_gpus=False))
+    of_all = max(plain, survey.history.longest_seconds(partition, with_gpus=True))
+    all_have_gpus = all(node.model.size.gpus for node in survey.resources.nodes.usable[partition])
+    return {"cpus": of_all if all_have_gpus else plain, "gpus": of_all}
 
 
 def _end(run: Run, ahead: _Ahead, survey: Survey) -> float:
