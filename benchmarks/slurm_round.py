@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import structlog
 
 from edgectl.mqtt.outputs.native import to_json
-from tests.support.cluster import LATER, one_node_slurm
+from tests.support.cluster import LATER, one_node_slurm, wait_order
 from tests.support.slurm_rig import Rig
 
 
@@ -33,8 +33,11 @@ def main(count):
         jobs = list(pool.map(lambda _: cluster.submit(*options), range(count)))
         rig = Rig(cluster.home / "bridge")
 
+        order = wait_order(*jobs, life=3000)
+
         def one_round():
-            to_json({"jobs": [job.entry(time.time()) for job in rig.order(*jobs)]})
+            rig.hear(order)
+            to_json(rig.bridge.round().payload(time.time()))
 
         first = timed(one_round)
         while rig.bridge.pressing():
