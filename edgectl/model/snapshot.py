@@ -27,6 +27,7 @@ _JOB_COLUMNS = (
     "interruptible",
     "expected_share",
     "contended",
+    "bounded",
 )
 
 
@@ -75,13 +76,15 @@ class Jobs:
     interruptible: Flags = field(default_factory=no_flags)
     expected_share: Floats = field(default_factory=no_floats)  # of what remains, that it will use
     contended: Flags = field(default_factory=no_flags)  # other work would take its place
+    bounded: Flags = field(default_factory=no_flags)  # its size is a limit, and no estimate
     available_kw: float | None = None  # what the cluster's other work leaves these jobs
 
     def __post_init__(self) -> None:
         if len(self.expected_share) != len(self.ids):
             object.__setattr__(self, "expected_share", np.ones(len(self.ids)))
-        if len(self.contended) != len(self.ids):
-            object.__setattr__(self, "contended", np.zeros(len(self.ids), bool))
+        for name in ("contended", "bounded"):
+            if len(getattr(self, name)) != len(self.ids):
+                object.__setattr__(self, name, np.zeros(len(self.ids), bool))
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -83,6 +83,17 @@ def test_a_job_whose_place_would_be_taken_starts_unless_a_limit_holds_it(policy)
     assert (power_kw, for_a_limit) == (0, True)
 
 
+def test_a_new_daemon_allows_for_overrun_unless_the_size_is_a_limit():
+    site = site_for("lyapunov")
+    state = State(feedback=cautious_feedback(site))
+
+    def start(**job):
+        decision = decide(seen(site, waiting(30, 2400, expected_share=0.1, **job)), state, site)[0]
+        return (decision.jobs.start_at[0] - MONDAY) / HOUR
+
+    assert (start(), start(bounded=True)) == (0, 4)
+
+
 def test_a_job_that_queues_for_nodes_is_not_taken_for_disobedience():
     site, feedback = site_for("lyapunov"), cautious_feedback(site_for("lyapunov"))
     decision = decide(seen(site, waiting(due=2)), State(feedback=feedback), site)[0]

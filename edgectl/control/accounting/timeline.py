@@ -26,6 +26,8 @@ def covering(
     """
     lengths = [charge.interval_seconds for charge in tariff.charges]
     step = _FINE_STEP_SECONDS if any(each % _STEP_SECONDS for each in lengths) else _STEP_SECONDS
+    if (slot := tariff.site.control.slot_seconds) < step:  # Each step has one price.
+        step = math.gcd(step, slot)
     first = math.floor(start / step)
     count = max(math.ceil(end / step) - first, 1)
     known = len(timeline.seconds) if timeline.step_seconds == step else 0

@@ -100,9 +100,12 @@ def _read_jobs(entries: Any, most_kw: float, now: float) -> tuple[Jobs, int, Ref
                 job.interruptible,
                 _expected_share(job),
                 job.contended,
+                job.expected_kwh is not None,
             )
-    table = np.array(list(rows.values()), float).reshape(-1, 7).clip(min=0).T.copy()
-    deadline, max_power_kw, remaining_kwh, power_kw, interruptible, share, contended = table
+    table = np.array(list(rows.values()), float).reshape(-1, 8).clip(min=0).T.copy()
+    deadline, max_power_kw, remaining_kwh, power_kw, interruptible, share, contended, bounded = (
+        table
+    )
     jobs = Jobs(
         tuple(rows),
         deadline,
@@ -112,6 +115,7 @@ def _read_jobs(entries: Any, most_kw: float, now: float) -> tuple[Jobs, int, Ref
         interruptible > 0,
         share,
         contended > 0,
+        bounded > 0,
     )
     return jobs, early, fault
 

@@ -90,7 +90,7 @@ class Job(Incoming):
         None, description="It is left out of the plan until shortly before this."
     )
     expected_kwh: Number | None = Field(
-        None, ge=0, description="What it is likely to use of remaining_kwh. Absent: all."
+        None, ge=0, description="What it is likely to use. With it, remaining_kwh is a hard limit."
     )
     contended: bool = Field(
         False, strict=True, description="true: waiting work would take its place, if it is delayed."

@@ -94,6 +94,7 @@ class ReplayedWork:
     used_kwh: Floats = field(default_factory=no_floats)
     moved_kwh: Floats = field(default_factory=no_floats)  # the latest late work, less where it ran
     late_kw: float = 0.0  # the power at which that ran
+    step_seconds: float = 300.0
 
 
 @record

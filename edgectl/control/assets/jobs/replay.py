@@ -17,7 +17,7 @@ from edgectl.model import replace
 from edgectl.model.arrays import Flags, Floats, some, total, within
 from edgectl.model.times import DAY, HOUR
 
-STEP_SECONDS = 300.0
+_LONGEST_STEP_SECONDS = 300.0
 LONGEST_DELAY_SECONDS = 7 * DAY  # work that was held for longer counts as held for this long
 _FULL = 0.99
 
@@ -30,11 +30,13 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     jobs, taken = memory.listed, _seconds_taken(memory, seconds, at.site.cluster_kw)
     late = (delay > 0) | (taken < seconds)
     oldest = at.now - seconds - float(delay.max(initial=0.0))
-    edges, used_kwh = _grid(memory.replay, oldest, at.now)
+    edges, used_kwh = _grid(memory.replay, oldest, at)
     hours = np.diff(np.maximum(edges, at.now - seconds)) / HOUR
     used_kwh += total(jobs.power_kw[~late]) * hours
     if not some(late):
-        return replace(memory, replay=ReplayedWork(float(edges[0]), used_kwh))
+        return replace(
+            memory, replay=ReplayedWork(float(edges[0]), used_kwh, step_seconds=_step(at))
+        )
 
     most_kwh = _step_kwh(memory, at)
     starts = _with_room(at.now - seconds - delay, edges, used_kwh < _FULL * most_kwh)
@@ -46,7 +48,7 @@ def replayed(memory: JobsMemory, seconds: float, at: Moment) -> JobsMemory:
     delay = np.minimum(at.now - ends, LONGEST_DELAY_SECONDS) * late
     late_kw = total(jobs.power_kw[late])
     replay = ReplayedWork(
-        float(edges[0]), used_kwh + moved_kwh, moved_kwh - late_kw * hours, late_kw
+        float(edges[0]), used_kwh + moved_kwh, moved_kwh - late_kw * hours, late_kw, _step(at)
     )
     columns = replace(memory.columns, delay_seconds=delay * (delay > 1e-3))
     return replace(memory, columns=columns, replay=replay)
@@ -65,12 +67,14 @@ def after_a_break(memory: JobsMemory, left_kwh: Floats, at: Moment) -> JobsMemor
     done_kwh = np.where(np.isnan(left_kwh), expected_kwh, jobs.remaining_kwh - left_kwh)
     done_kwh = within(done_kwh, 0.0, rate_kw * (at.now - since) / HOUR) * (delay > 0)
     taken = done_kwh / rate_kw * HOUR
-    edges, used_kwh = _grid(memory.replay, since - float(delay.max()), at.now)
+    edges, used_kwh = _grid(memory.replay, since - float(delay.max()), at)
     most_kwh = np.full(len(used_kwh), _step_kwh(memory, at))
     ran_kwh = _queued(_spread(done_kwh, np.full(len(jobs), since), since + taken, edges), most_kwh)
     wanted_kwh = _spread(done_kwh, since - delay, since - delay + taken, edges)
     moved_kwh = _queued(wanted_kwh, np.maximum(most_kwh - used_kwh, 0.0))
-    replay = ReplayedWork(float(edges[0]), used_kwh + moved_kwh, moved_kwh - ran_kwh)
+    replay = ReplayedWork(
+        float(edges[0]), used_kwh + moved_kwh, moved_kwh - ran_kwh, step_seconds=_step(at)
+    )
     return replace(memory, replay=replay)
 
 
@@ -80,7 +84,9 @@ def earlier_use(memory: JobsMemory, now: float) -> EarlierUse:
     Jobs are expected to need the share of their declared size that those before them did.
     """
     replay, jobs, delay = memory.replay, memory.listed, memory.columns.delay_seconds
-    edges = np.minimum(replay.start + STEP_SECONDS * np.arange(len(replay.moved_kwh) + 1), now)
+    edges = np.minimum(
+        replay.start + replay.step_seconds * np.arange(len(replay.moved_kwh) + 1), now
+    )
     rate_kw = jobs.max_power_kw * _shares(memory)
     expected_kwh = jobs.remaining_kwh * memory.finished.used_share
     skipped_kwh = rate_kw * delay / HOUR
@@ -94,9 +100,14 @@ def earlier_use(memory: JobsMemory, now: float) -> EarlierUse:
     )
 
 
+def _step(at: Moment) -> float:
+    """In seconds. A price holds for a slot, so no step is longer."""
+    return min(_LONGEST_STEP_SECONDS, at.control.slot_seconds)
+
+
 def _step_kwh(memory: JobsMemory, at: Moment) -> float:
     """What a full cluster draws in a step."""
-    return at.site.cluster_kw * memory.shares.mean * STEP_SECONDS / HOUR
+    return at.site.cluster_kw * memory.shares.mean * _step(at) / HOUR
 
 
 def _shares(memory: JobsMemory) -> Floats:
@@ -121,12 +132,15 @@ def _seconds_taken(memory: JobsMemory, seconds: float, cluster_kw: float) -> Flo
     return seconds * np.maximum(given, np.minimum(done, 1.0))
 
 
-def _grid(replay: ReplayedWork, start: float, end: float) -> tuple[Floats, Floats]:
-    """The edges of the steps over this span, the last of which is `end`, and what each holds."""
-    first = math.floor(start / STEP_SECONDS)
-    count = math.ceil(end / STEP_SECONDS) - first
-    edges = np.minimum((first + np.arange(count + 1.0)) * STEP_SECONDS, end)
-    used_kwh, skipped = np.zeros(count), first - round(replay.start / STEP_SECONDS)
+def _grid(replay: ReplayedWork, start: float, at: Moment) -> tuple[Floats, Floats]:
+    """The edges of the steps from then, the last of which is now, and what each holds."""
+    step = _step(at)
+    first = math.floor(start / step)
+    count = math.ceil(at.now / step) - first
+    edges = np.minimum((first + np.arange(count + 1.0)) * step, at.now)
+    used_kwh, skipped = np.zeros(count), first - round(replay.start / step)
+    if replay.step_seconds != step:
+        return edges, used_kwh
     if skipped >= 0:
         kept = replay.used_kwh[skipped : skipped + count]
         used_kwh[: len(kept)] = kept

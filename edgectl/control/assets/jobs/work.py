@@ -155,10 +155,11 @@ class Work(NamedTuple):
 
 
 def _overrun_kwh(memory: JobsMemory, jobs: Jobs) -> Floats:
-    """Each job's allowance, on the most that it was ever seen to have left."""
+    """Each job's allowance, on the most that it was ever seen to have left. A limit needs none."""
     row = rows_of(memory.listed.ids, jobs.ids)
     size_kwh = np.maximum(carried(memory.columns.size_kwh, row, 0.0), jobs.remaining_kwh)
-    return carried(overruns(memory, memory.columns), row, memory.overrun) * size_kwh
+    shares = carried(overruns(memory, memory.columns), row, memory.overrun)
+    return np.where(jobs.bounded & ~jobs.interruptible, 0.0, shares * size_kwh)
 
 
 def behind_kwh(memory: JobsMemory, jobs: Jobs) -> Floats | None:
