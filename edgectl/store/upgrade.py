@@ -12,7 +12,6 @@ from edgectl.control.assets.battery.charge import StateOfCharge
 from edgectl.control.assets.battery.estimate import BatteryMemory
 from edgectl.control.assets.jobs.ledger import carried, rows_of
 from edgectl.control.assets.jobs.memory import JobColumns, JobsMemory, Progress
-from edgectl.control.assets.jobs.replay import STEP_SECONDS
 from edgectl.control.assets.room.memory import Refit, RoomsMemory
 from edgectl.control.assets.room.tallies import Tallies
 from edgectl.control.estimation.response import DeviceResponse
@@ -58,8 +57,9 @@ def _with_work_put_off(feedback: Feedback) -> Feedback:
     owed = positions.pop(JOBS, Position())
     delay_seconds = jobs.columns.behind_kwh / jobs.listed.max_power_kw * HOUR
     prices = np.array([1000 * owed.cost / owed.kwh if owed.kwh else feedback.price_per_mwh or 0.0])
-    zero, start = np.zeros(1), (feedback.time or 0.0) // STEP_SECONDS * STEP_SECONDS
-    timeline = BaselineTimeline(start - STEP_SECONDS, STEP_SECONDS, zero, zero, zero, prices, zero)
+    step = jobs.replay.step_seconds
+    zero, start = np.zeros(1), (feedback.time or 0.0) // step * step
+    timeline = BaselineTimeline(start - step, step, zero, zero, zero, prices, zero)
     return replace(
         feedback,
         jobs=replace(jobs, columns=replace(jobs.columns, delay_seconds=delay_seconds)),
