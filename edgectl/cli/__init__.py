@@ -37,9 +37,9 @@ def application() -> typer.Typer:
     ):
         app.command()(command)
     group = typer.Typer(
-        help="Connect Slurm, Modbus, BACnet or a price service.", no_args_is_help=True
+        help="Connect Slurm, GPUs, Modbus, BACnet or a price service.", no_args_is_help=True
     )
-    for bridge in (bridges.slurm, bridges.modbus, bridges.bacnet):
+    for bridge in (bridges.slurm, bridges.modbus, bridges.bacnet, bridges.gpu):
         group.command()(bridge)
     group.command("prices")(bridges.price_bridge)
     app.add_typer(group, name="bridge")

@@ -66,6 +66,26 @@ def bacnet(
         raise InputError("give --config to run the bridge, or --list with a device's address")
 
 
+def gpu(
+    config: ConfigOption,
+    release: Annotated[
+        bool, typer.Option("--release", help="Only restore the limits that a bridge has left.")
+    ] = False,
+) -> None:
+    """Publish what this node's NVIDIA GPUs draw, and cap them to their group's setpoint."""
+    from edgectl.bridges.gpu.service import release_cards, run_gpu_bridge
+    from edgectl.bridges.gpu.settings import journal_directory
+    from edgectl.system.logs import configure_logging
+
+    if release:
+        configure_logging()
+        restored = release_cards(journal_directory(config))
+    else:
+        restored = run_gpu_bridge(_start(config))
+    if not restored:
+        raise typer.Exit(1)
+
+
 def price_bridge(config: ConfigOption) -> None:
     """Fetch a market's prices, and publish them."""
     from edgectl.bridges.prices.service import run_price_bridge

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from edgectl.config.bridges import PriceFeed, Slurm
 from edgectl.config.field_devices import Bacnet, Modbus
+from edgectl.config.gpu import Gpu
 from edgectl.config.mapping import Output, Source
 from edgectl.config.rhythms import StatedRhythm, stated_rhythms
 from edgectl.config.section import Section
@@ -64,6 +65,7 @@ class Config(Site):
     state: Storage = Field(default_factory=Storage)
     http: Http | None = None
     slurm: Slurm | None = None
+    gpu: Gpu | None = None
     price_feed: PriceFeed | None = None
     modbus: tuple[Modbus, ...] = ()
     bacnet: tuple[Bacnet, ...] = ()
