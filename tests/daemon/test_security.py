@@ -4,21 +4,27 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 from paho.mqtt.client import MQTTv5
 
+from edgectl.config.gpu import Gpu
 from edgectl.config.root import Mqtt
 from edgectl.model.setpoints import Message
+from edgectl.model.times import rfc3339
 from edgectl.mqtt.link import Link
 from edgectl.system.errors import InputError
 from tests.support.brokers import MOSQUITTO, PATIENCE, Mosquitto, free_port, wait_until
 from tests.support.gateways import PREFIX, readings
+from tests.support.gpu_nodes import GpuNode, build_nvml
 from tests.support.processes import run_edgectl
 
 ROOT = Path(__file__).parents[2]
 ACL = (ROOT / "config/mosquitto.acl").read_text()
+ACCOUNTS = re.findall(r"(?m)^user (.*)", ACL)
+NODES = ("gpu-001", "gpu-002")
 SECRET = "correct horse battery"
 DEVICES = {
     "meter": "meter",
@@ -44,7 +50,7 @@ def guarded(tmp_path):
     if not MOSQUITTO:
         pytest.skip("Mosquitto is not installed")
     passwords = tmp_path / "edgectl.passwords"
-    passwords.write_text("".join(f"{u}:{SECRET}\n" for u in re.findall(r"(?m)^user (.*)", ACL)))
+    passwords.write_text("".join(f"{account}:{SECRET}\n" for account in (*ACCOUNTS, *NODES)))
     run("mosquitto_passwd", "-U", passwords)
     (tmp_path / "edgectl.acl").write_text(ACL)
     (tmp_path / "password").write_text(f"{SECRET}\r\n")
@@ -73,6 +79,49 @@ def test_a_device_can_publish_neither_a_setpoint_nor_a_command(guarded, listen):
     operator.wait_for(f"{PREFIX}command/pause")
     allowed = [*(f"telemetry/{topic}" for topic in DEVICES.values()), "command/pause"]
     assert [m.topic.removeprefix(PREFIX) for m in operator.messages] == allowed
+
+
+def test_only_a_nodes_own_account_speaks_for_it(guarded, listen):
+    operator = listen(guarded.port, login=("operator", SECRET))
+    own = ["telemetry/power_cap/training/gpu-001", "bridge/gpu/gpu-001"]
+    for account in ACCOUNTS:
+        other = listen(guarded.port, login=(account, SECRET))
+        for topic in (*own, f"telemetry/power_cap/training/{account}"):
+            other.publish(PREFIX + topic, {"from": account}).wait_for_publish(PATIENCE)
+    node = listen(guarded.port, login=("gpu-001", SECRET))
+    forbidden = [
+        "telemetry/power_cap/training/gpu-002",
+        "telemetry/power_cap/inference/gpu-001",
+        "telemetry/power_cap/training",
+        "telemetry/meter",
+        "bridge/gpu/gpu-002",
+        "setpoint/power_cap/training",
+        "command/pause",
+        "status",
+    ]
+    for topic in (*forbidden, *own):
+        node.publish(PREFIX + topic, {"from": "gpu-001"})
+    operator.wait_for(PREFIX + own[-1], lambda payload: payload["from"] == "gpu-001")
+    assert [m.topic.removeprefix(PREFIX) for m in operator.messages] == own
+    assert node.messages == []
+
+
+@needs("cc")
+def test_the_gpu_bridge_works_within_the_acl(guarded, listen, spawn, tmp_path):
+    daemon = listen(guarded.port, login=("edgectl", SECRET))
+    node = GpuNode(build_nvml(tmp_path), tmp_path, "gpu-002", [400])
+    login = f'username = "gpu-002"\npassword_file = "{tmp_path}/password"'
+    node.configure(guarded.port, mqtt=login)
+    bridge = node.start(spawn)
+    daemon.wait_for(f"{PREFIX}telemetry/power_cap/training/gpu-002")
+    setpoint = {"share": 0.5, "mode": "optimising", "valid_until": rfc3339(time.time() + 600)}
+    daemon.publish(f"{PREFIX}setpoint/power_cap/training", setpoint)
+    wait_until(lambda: node.limits_w == [200])
+    daemon.publish(f"{PREFIX}status", {"state": "offline"})
+    wait_until(lambda: node.limits_w == [400])
+    bridge.kill()
+    daemon.wait_for(f"{PREFIX}bridge/gpu/gpu-002", lambda report: report["state"] == "offline")
+    assert "refuses" not in bridge.output
 
 
 def test_the_daemon_works_within_the_acl_once_its_credential_is_right(
@@ -169,13 +218,24 @@ def test_a_missing_file_is_named_at_the_start(key, tmp_path):
 
 
 @needs("systemd-analyze")
-def test_the_unit_is_valid_and_hardened(tmp_path):
-    unit = tmp_path / "edgectl.service"
-    text = (ROOT / "systemd/edgectl.service").read_text()
+@pytest.mark.parametrize(("name", "exposure"), [("edgectl", 2.0), ("edgectl-gpu", 2.5)])
+def test_the_unit_is_valid_and_hardened(tmp_path, name, exposure):
+    unit = tmp_path / f"{name}.service"
+    text = (ROOT / "systemd" / unit.name).read_text()
     unit.write_text(text.replace("/opt/edgectl/bin/edgectl", sys.executable))
     assert run("systemd-analyze", "verify", "--recursive-errors=no", unit).stderr == ""
     verdict = run("systemd-analyze", "security", "--offline=true", unit).stdout
-    assert float(re.search(r"exposure level for .*: ([\d.]+)", verdict)[1]) <= 2.0
+    assert float(re.search(r"exposure level for .*: ([\d.]+)", verdict)[1]) <= exposure
+
+
+def test_the_gpu_unit_keeps_what_nvml_needs_and_restores_after_any_stop():
+    lines = (ROOT / "systemd/edgectl-gpu.service").read_text().splitlines()
+    keys = dict(line.split("=", 1) for line in lines if re.match(r"\w+=", line))
+    assert keys["CapabilityBoundingSet"] == "CAP_SYS_ADMIN"
+    assert keys["DeviceAllow"].startswith("char-nvidia* rw")
+    assert not keys.keys() & {"PrivateDevices", "PrivateUsers", "ProcSubset"}
+    assert keys["ExecStopPost"] == keys["ExecStart"] + " --release"
+    assert Path("/var/lib", keys["StateDirectory"]) == Gpu(group="training").directory
 
 
 def test_the_stop_command_logs_in_though_systemd_gives_it_no_credentials(
