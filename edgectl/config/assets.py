@@ -2,13 +2,16 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from edgectl.config.section import Name, NonNegative, Number, Positive, Section
 
 Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Points = tuple[tuple[float, float], ...]
 
 
 class Zone(Section):
@@ -19,7 +22,7 @@ class Zone(Section):
     time_constant_hours: Positive
     heat_gain_c_per_kw: NonNegative  # c
     cooling_gain_c_per_kw: Positive  # b
-    it_share: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
+    it_share: Share = 0.0
     thermostat: StrictBool = False  # its unit takes a temperature, and never a power
     base_cooling_kw: Number = 0.0
     site_kw_per_c: Number | None = None  # s; None: −1/b
@@ -83,6 +86,33 @@ class Battery(Section):
         if not self.reserve_kwh <= self.start_kwh <= self.capacity_kwh:
             raise ValueError("initial_kwh should lie between reserve_kwh and capacity_kwh")
         return self
+
+
+class PowerCap(Section):
+    """A group of running work that can be slowed."""
+
+    name: Name
+    max_power_kw: Positive
+    work_value_per_hour: Positive  # at full speed
+    min_speed: Share = 0.5
+    curve: Annotated[tuple[tuple[Share, Share], ...], Field(min_length=1, max_length=100)] = (
+        (0.4, 0.35),
+        (0.6, 0.65),
+        (0.8, 0.85),
+        (1.0, 1.0),
+    )
+    lead_minutes: Annotated[float, Field(strict=True, ge=0, le=10080)] = 0.0  # to come down
+
+    @field_validator("curve")
+    @classmethod
+    def _rises_to_full_speed(cls, curve: Points) -> Points:
+        points = tuple(sorted({*curve, (1.0, 1.0)}))
+        if any(b[0] == a[0] or b[1] < a[1] for a, b in pairwise(points)) or not points[0][0]:
+            raise ValueError(
+                "should have pairs of power and speed, in which each power above 0 comes once, "
+                "the speed does not fall as the power rises, and full power is [1, 1]"
+            )
+        return points
 
 
 class Solar(Section):

@@ -10,7 +10,7 @@ from math import inf
 
 from edgectl.config.assets import Battery, Zone
 from edgectl.config.site import Site
-from edgectl.model.snapshot import JOBS, METER, SOLAR, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, METER, SOLAR, battery_asset, power_cap_asset, zone_asset
 
 PRICE = "price"
 GRID_KW = "meter.grid_kw"
@@ -20,6 +20,7 @@ PRICE_NOW = "price.price_per_mwh"
 PRICE_LIST = "price.prices"
 JOB_LIST = "jobs.jobs"
 
+_LONGEST_LEAD_SECONDS = 30 * 86400.0
 _DEAR_CURRENCIES = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD"}
 
 
@@ -69,6 +70,11 @@ def _signals(site: Site) -> Iterator[Signal]:
         yield _one_way(SOLAR, "available_kw", site.solar.capacity_kw, most_kw, required=False)
     for battery in site.batteries:
         yield from _battery_signals(battery, most_kw)
+    for group in site.power_caps:
+        subject = power_cap_asset(group.name)
+        yield _one_way(subject, "power_kw", group.max_power_kw, most_kw)
+        yield _one_way(subject, "uncapped_kw", group.max_power_kw, most_kw, required=False)
+        yield Signal(subject, "lead_seconds", "s", 0.0, _LONGEST_LEAD_SECONDS, required=False)
 
 
 def _zone_signals(zone: Zone, most_kw: float) -> Iterator[Signal]:

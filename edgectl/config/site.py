@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from edgectl.config.assets import Battery, Cluster, Solar, Zone
+from edgectl.config.assets import Battery, Cluster, PowerCap, Solar, Zone
 from edgectl.config.market import Market
 from edgectl.config.section import Name, NonNegative, Number, Positive, Section
 from edgectl.model.decision import Policy
-from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, power_cap_asset, zone_asset
 
 _LEAD_TICKS = 4
 _LONGEST_GAP_TICKS = 10
@@ -99,10 +99,13 @@ class Site(Section):
     jobs: Cluster | None = None
     zones: tuple[Zone, ...] = Field((), alias="zone")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
+    power_caps: tuple[PowerCap, ...] = Field((), alias="power_cap")
 
-    @field_validator("zones", "batteries")
+    @field_validator("zones", "batteries", "power_caps")
     @classmethod
-    def _names_differ(cls, assets: tuple[Zone | Battery, ...]) -> tuple[Zone | Battery, ...]:
+    def _names_differ(
+        cls, assets: tuple[Zone | Battery | PowerCap, ...]
+    ) -> tuple[Zone | Battery | PowerCap, ...]:
         for name, count in Counter(asset.name for asset in assets).items():
             if count > 1:
                 raise ValueError(f"name {name!r} is used {count} times; each should have its own")
@@ -136,6 +139,7 @@ class Site(Section):
             *([JOBS] if self.jobs else []),
             *([SOLAR] if self.solar else []),
             *(battery_asset(battery.name) for battery in self.batteries),
+            *(power_cap_asset(group.name) for group in self.power_caps),
         )
 
     def local(self, moment: float) -> datetime:

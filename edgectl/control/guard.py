@@ -5,6 +5,7 @@ with no decision it still keeps every limit that the readings allow.
 """
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 from edgectl.config.site import Site
@@ -18,6 +19,7 @@ from edgectl.control.safety.intent import (
     decided_intent,
     spending_cap_kw,
     standing_cap_kw,
+    work_cap_kw,
 )
 from edgectl.control.safety.projection import Allocation, project
 from edgectl.control.safety.setpoints import Granted
@@ -29,7 +31,7 @@ from edgectl.model.arrays import some, total
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.feedback import StandingCaps
 from edgectl.model.setpoints import Setpoints
-from edgectl.model.snapshot import JOBS, SITE, Snapshot
+from edgectl.model.snapshot import JOBS, SITE, Snapshot, power_cap_asset
 from edgectl.model.state import Ledger, PeakHeadroom
 
 _NO_LEDGER = Ledger()
@@ -39,6 +41,7 @@ _SHED = {
     "jobs_kw": "Jobs were held back",
     "cooling_kw": "Cooling was lowered",
     "battery_kw": "The batteries' power was lowered",
+    "shed_kw": "Running work was slowed",
 }
 
 
@@ -102,11 +105,13 @@ def _usable(decision: Decision, snapshot: Snapshot, site: Site) -> bool:
 
 
 def _with_caps_of(decision: Decision, feedback: Feedback, site: Site) -> Feedback:
-    caps_kw = decision.balance.charge_caps_kw if decision.balance else None
-    if not caps_kw or caps_kw is feedback.caps.caps_kw:
+    balance = decision.balance
+    if not (balance and balance.charge_caps_kw) or balance.charge_caps_kw is feedback.caps.caps_kw:
         return feedback
     period = tariff_of(site).period_of(decision.slot_start)
-    return replace(feedback, caps=StandingCaps(period, caps_kw))
+    return replace(
+        feedback, caps=StandingCaps(period, balance.charge_caps_kw, balance.work_caps_kw)
+    )
 
 
 def _handed_back(tick: _Tick) -> Setpoints:
@@ -141,17 +146,21 @@ def _following(decision: Decision, tick: _Tick) -> Setpoints:
         jobs=granted.jobs(),
         solar=granted.solar(),
         batteries=granted.batteries(),
+        power_caps=granted.power_caps(),
         corrections=(*intent.corrections, *_shed(allocation), *alone),
     )
 
 
 def _keeping_limits(tick: _Tick) -> Setpoints:
-    """The baseline, but for the assets that a limit needs: without a meter, only the jobs."""
+    """The baseline, but for the assets that a limit needs: without a meter, only the work."""
     site, snapshot, feedback = tick.site, tick.snapshot, tick.feedback
     idle, has_meter = _handed_back(tick), snapshot.grid_kw is not None
     if not has_meter:
-        others = frozenset(site.assets) - {JOBS}
-        snapshot = replace(snapshot, paused=snapshot.paused | others)
+        blind = frozenset(site.assets) - {
+            JOBS,
+            *[power_cap_asset(name) for name in snapshot.groups],
+        }
+        snapshot = replace(snapshot, paused=snapshot.paused | blind)
     # Over so short a span each job asks for its full power, as it would if it were let go.
     end = snapshot.time + site.control.reaction_seconds
     fleet = fleet_for_tick(snapshot, site, feedback, tick.ledger, tick.peak_headroom, end)
@@ -159,7 +168,11 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
     if cap_kw < math.inf:
         fleet = fleet._replace(jobs=fleet.jobs.at_an_even_pace())
     intent = baseline_intent(snapshot, fleet, site, cap_kw)
-    allocation = project(fleet, intent.dispatch, 0.0)
+    dispatch, standing = intent.dispatch, feedback.caps
+    if cap_kw < math.inf and standing.period == tariff_of(site).period_of(snapshot.time):
+        kw = work_cap_kw(standing.work_caps_kw, snapshot, site, feedback.demand)
+        dispatch = dispatch._replace(work_cap_kw=kw)
+    allocation = project(fleet, dispatch, 0.0)
     granted, kept = Granted(site, snapshot, feedback, fleet, intent, allocation), idle
     dispatch, rooms = allocation.dispatch, fleet.rooms
     if total(dispatch.jobs_kw) < min(total(fleet.work.ceiling_kw), site.cluster_kw) - 1e-3:
@@ -171,13 +184,14 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
         kept = replace(kept, zones=granted.zones(tick.seconds))
     pairs = zip(granted.batteries(), idle.batteries, strict=True)
     batteries = tuple(giving if giving.power_kw < -1e-3 else rest for giving, rest in pairs)
-    if kept.jobs is idle.jobs and (kept.zones, batteries) == (idle.zones, idle.batteries):
+    kept = replace(kept, batteries=batteries, power_caps=granted.power_caps())
+    others = attrgetter("zones", "batteries", "power_caps")
+    if kept.jobs is idle.jobs and others(kept) == others(idle):
         return idle
     return replace(
         kept,
         mode=Mode.DEGRADED,
         purchase_kw=allocation.purchase_kw if has_meter else None,
-        batteries=batteries,
         corrections=(*idle.corrections, *_shed(allocation)),
     )
 

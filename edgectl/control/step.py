@@ -14,6 +14,7 @@ from edgectl.control.policies.delays import worth_the_wait
 from edgectl.control.policies.learning import learn, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
 from edgectl.control.policies.p3 import split
+from edgectl.control.policies.power_caps import with_power_caps
 from edgectl.control.policies.queue import paper_queue, tuned_queue
 from edgectl.control.policies.step_test import with_step_tests
 from edgectl.control.policies.virtual_battery import baseline_of, merge
@@ -98,7 +99,8 @@ def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
 def _choose(situation: Situation) -> Choice:
     policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
     choice: Choice = policies[situation.site.control.policy].choose(situation)
-    return with_step_tests(situation, worth_the_wait(situation, choice))
+    choice = with_power_caps(situation, worth_the_wait(situation, choice))
+    return with_step_tests(situation, choice)
 
 
 def _situation(
@@ -172,6 +174,7 @@ def _record(
         jobs=jobs,
         batteries=actions.battery_actions(situation, choice, allocation, target_kwh),
         plan=choice.plan,
+        power_caps=actions.power_cap_actions(situation, choice, allocation),
         checks=tuple(snapshot.belief.checks),
     )
     ledger = close_ledger(fleet.jobs.ledger, baseline.jobs_kw, hours, site.cluster_kw)
@@ -198,6 +201,8 @@ def _balance(situation: Situation, choice: Choice, allocation: Allocation) -> Ba
     fleet, dispatch, demand = situation.fleet, allocation.dispatch, situation.baseline.demand_kw
     prices = situation.price_per_mwh, situation.export_per_mwh
     wear_cost = fleet.batteries.wear_cost(dispatch.battery_kw, fleet.hours)
+    if len(dispatch.shed_kw):
+        wear_cost += total(fleet.groups.lost_per_hour(dispatch.shed_kw)) * fleet.hours
     purchase_kw = allocation.purchase_kw
     baseline_kw = max(demand - fleet.solar.available_kw, -fleet.solar.export_kw)
     events, now = situation.snapshot.events, situation.snapshot.time
@@ -221,4 +226,5 @@ def _balance(situation: Situation, choice: Choice, allocation: Allocation) -> Ba
         demand_cap_kw=dispatch.import_cap_kw if dispatch.import_cap_kw < math.inf else None,
         charge_caps_kw=dict(choice.caps_kw),
         batteries_export=choice.selling,
+        work_caps_kw=dict(choice.work_caps_kw),
     )

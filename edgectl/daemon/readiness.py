@@ -43,6 +43,7 @@ class Readiness:
         return (
             len(snapshot.zones) == len(site.zones)
             and len(snapshot.batteries) == len(site.batteries)
+            and len(snapshot.groups) == len(site.power_caps)
             and (site.jobs is None or snapshot.jobs is not None)
             and (site.solar is None or snapshot.solar is not None)
         )

@@ -95,6 +95,8 @@ class SlotLog:
             decision.shadow == site.control.shadow
             and {zone.name for zone in decision.zones} <= {zone.name for zone in site.zones}
             and {each.name for each in decision.batteries} <= {each.name for each in site.batteries}
+            and {each.name for each in decision.power_caps}
+            <= {each.name for each in site.power_caps}
             and (decision.jobs is None or site.jobs is not None)
         )
 

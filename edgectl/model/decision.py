@@ -57,6 +57,7 @@ class Limit(StrEnum):
     DEADLINES = "deadlines"
     CLUSTER = "the cluster's power limit"
     COOLING = "the rooms' cooling capacity"
+    MIN_SPEED = "min_speed"
     RESERVE = "its backup reserve"
     CAPACITY = "its capacity"
     IMPORT = "the limit on import"
@@ -104,6 +105,19 @@ class BatteryAction:
     power_kw: float
     threshold_per_mwh: float | None  # what a stored kWh is taken to be worth
     limit: Limit
+
+
+@record
+class PowerCapAction:
+    name: str
+    uncapped_kw: float
+    power_kw: float  # what it is left, over the slot
+    limit_kw: float  # what it is sent; a slow group takes time to come down to that
+    speed: float  # as a share, at `power_kw`
+    lost_per_hour: float  # the worth of the work that is lost
+    threshold_per_mwh: float | None  # above this price the first kW is shed
+    limit: Limit
+    ahead_kw: float = 0.0  # by which a slow group is to come down for a price
 
 
 @record
@@ -155,7 +169,7 @@ class Balance:
     purchase_kw: float
     baseline_purchase_kw: float
     ambient_c: float | None
-    cost: float  # energy, adder and wear; the demand charge is not spread over slots
+    cost: float  # energy, wear and lost work; the demand charge is not spread over slots
     baseline_cost: float
     month_peak_kw: float
     import_limit_kw: float | None  # the site's or an event's
@@ -164,6 +178,7 @@ class Balance:
     demand_cap_kw: float | None = None  # the cap against the demand charges alone
     charge_caps_kw: Mapping[str, float] = field(default_factory=dict)  # the same, by charge
     batteries_export: bool = False
+    work_caps_kw: Mapping[str, float] = field(default_factory=dict)  # above which work is slowed
 
 
 @record
@@ -188,3 +203,4 @@ class Decision:
     batteries: tuple[BatteryAction, ...] = ()
     plan: Plan | None = None
     checks: tuple[Check, ...] = ()  # as they stood when it was made
+    power_caps: tuple[PowerCapAction, ...] = ()

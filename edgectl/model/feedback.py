@@ -72,6 +72,7 @@ class StandingCaps:
 
     period: str = ""
     caps_kw: Mapping[str, float] = field(default_factory=dict)  # by demand charge
+    work_caps_kw: Mapping[str, float] = field(default_factory=dict)  # above which work is slowed
 
 
 @record

@@ -15,6 +15,7 @@ class Cause(StrEnum):
     ROOM_TIMING = "room_timing"
     ROOM_LEVEL = "room_level"
     SOLAR = "solar"
+    POWER_CAPS = "power_caps"
     DEMAND_CHARGE = "demand_charge"
 
 
@@ -24,6 +25,7 @@ CAUSE_WORDS: Mapping[str, str] = {
     Cause.ROOM_TIMING: "Rooms cooled at another time",
     Cause.ROOM_LEVEL: "Rooms held at another temperature",
     Cause.SOLAR: "Solar held back",
+    Cause.POWER_CAPS: "Power caps, less lost work",
     Cause.DEMAND_CHARGE: "Demand charge",
 }
 

@@ -37,6 +37,14 @@ class BatterySetpoint:
 
 
 @dataclass(frozen=True, slots=True)
+class PowerCapSetpoint:
+    name: str
+    limit_kw: float
+    share: float  # of what it would draw with no cap
+    controlled: bool
+
+
+@dataclass(frozen=True, slots=True)
 class JobSetpoints:
     ids: tuple[str, ...]
     power_kw: Floats
@@ -61,6 +69,7 @@ class Setpoints:
     batteries: tuple[BatterySetpoint, ...]
     alarms: tuple[Alarm, ...] = ()  # all that the guard finds to hold at this tick
     corrections: tuple[str, ...] = ()  # why they are not the decision's
+    power_caps: tuple[PowerCapSetpoint, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

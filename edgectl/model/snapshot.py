@@ -12,7 +12,8 @@ from edgectl.model.checks import Check
 from edgectl.model.prices import PriceCurve
 from edgectl.model.times import HOUR
 
-# Assets are named as in their topics: "jobs", "solar", "crac/<zone>", "battery/<name>".
+# Assets are named as in their topics: "jobs", "solar", "crac/<zone>", "battery/<name>",
+# "power_cap/<name>".
 SITE = "site"
 METER = "meter"
 JOBS = "jobs"
@@ -39,6 +40,10 @@ def battery_asset(name: str) -> str:
     return f"battery/{name}"
 
 
+def power_cap_asset(name: str) -> str:
+    return f"power_cap/{name}"
+
+
 @record
 class ZoneReading:
     temperature_c: float  # θ(t)
@@ -53,6 +58,19 @@ class BatteryReading:
     power_kw: float
     charge_limit_kw: float | None = None  # these two as it reports them now
     discharge_limit_kw: float | None = None
+
+
+@record
+class GroupReading:
+    """Of running work under a power cap."""
+
+    power_kw: float
+    uncapped_kw: float | None = None  # what it would draw with no cap
+    lead_seconds: float | None = None  # that it takes to come down; None: no time to speak of
+
+    @property
+    def shed_kw(self) -> float:
+        return max((self.uncapped_kw or 0.0) - self.power_kw, 0.0)
 
 
 @record
@@ -176,6 +194,11 @@ class Snapshot:
     swing_kw: float = 0.0  # in a replay: how far the slot's highest interval lies above its mean
     unplanned_kw: float = 0.0  # in a replay: what the last slot imported beyond its decision
     bill_ends: float | None = None  # in a replay: the end of the trace
+    groups: Mapping[str, GroupReading] = field(default_factory=dict)
+
+    @property
+    def groups_kw(self) -> float:
+        return sum([reading.power_kw for reading in self.groups.values()], 0.0)
 
     def left_alone(self, asset: str) -> bool:
         return asset in self.paused or asset in self.belief.excluded

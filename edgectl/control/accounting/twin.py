@@ -20,7 +20,14 @@ from edgectl.control.state import Feedback
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.model import replace
 from edgectl.model.arrays import total, within
-from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
+from edgectl.model.snapshot import (
+    BatteryReading,
+    GroupReading,
+    Jobs,
+    Snapshot,
+    SolarReading,
+    ZoneReading,
+)
 from edgectl.model.times import HOUR
 from edgectl.model.twin import Twin, TwinJobs
 
@@ -35,6 +42,8 @@ def through_twin(real: Snapshot, twin: Twin, told: Feedback, at: Moment) -> tupl
         twin = replace(twin, jobs=_jobs(twin.jobs, real.jobs, told.jobs, at))
         jobs = twin.jobs.listed
         more_jobs_kw = total(jobs.power_kw) - total(real.jobs.power_kw)
+    groups = {name: _group(name, reading, told, at) for name, reading in real.groups.items()}
+    more_jobs_kw += sum(reading.power_kw for reading in groups.values()) - real.groups_kw
     zones, twin, more_kw = _rooms(real, twin, told.rooms, more_jobs_kw, at)
     more_kw += more_jobs_kw
 
@@ -54,7 +63,15 @@ def through_twin(real: Snapshot, twin: Twin, told: Feedback, at: Moment) -> tupl
         limit_kw = told.solar.sent_kw if at.in_force else None
         own_solar = _solar(solar, grid_kw - floor_kw, limit_kw)
         grid_kw, solar = grid_kw + solar.power_kw - own_solar.power_kw, own_solar
-    seen = replace(real, grid_kw=grid_kw, solar=solar, zones=zones, jobs=jobs, batteries=batteries)
+    seen = replace(
+        real,
+        grid_kw=grid_kw,
+        solar=solar,
+        zones=zones,
+        jobs=jobs,
+        batteries=batteries,
+        groups=groups,
+    )
     return seen, replace(twin, more_stored_kwh=more_kwh)
 
 
@@ -125,6 +142,13 @@ def _rooms(
         )
     twin = replace(twin, warmer_c=dict(zip(zones.names, warmer_c.tolist(), strict=True)))
     return seen, twin, total(more_kw + servers_kw)
+
+
+def _group(name: str, real: GroupReading, told: Feedback, at: Moment) -> GroupReading:
+    """It is taken to follow at once."""
+    sent_kw = told.groups[name].sent_kw if name in told.groups and at.in_force else None
+    power_kw = real.power_kw if sent_kw is None else min(real.power_kw, sent_kw)
+    return GroupReading(power_kw, real.power_kw, real.lead_seconds)
 
 
 def _battery(

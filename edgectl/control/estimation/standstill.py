@@ -49,6 +49,7 @@ def _digest(raw: Snapshot) -> float:
     values = [raw.grid_kw or 0.0, raw.solar.power_kw if raw.solar else 0.0]
     for room in raw.zones.values():
         values += room.temperature_c, room.power_kw
+    values += [group.power_kw for group in raw.groups.values()]
     for battery in raw.batteries.values():
         values += battery.stored_kwh, battery.power_kw
     return float(np.sum(np.array(values) * np.sqrt(np.arange(2.0, len(values) + 2))))

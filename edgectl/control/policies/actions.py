@@ -8,9 +8,17 @@ from edgectl.control.assets.jobs.ledger import rows_of
 from edgectl.control.assets.room.memory import RoomsMemory
 from edgectl.control.estimation.columns import merged
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.safety.power_caps import with_slow_groups
 from edgectl.control.safety.projection import Allocation
 from edgectl.model.arrays import Floats, some, total
-from edgectl.model.decision import Balance, BatteryAction, JobActions, Limit, ZoneAction
+from edgectl.model.decision import (
+    Balance,
+    BatteryAction,
+    JobActions,
+    Limit,
+    PowerCapAction,
+    ZoneAction,
+)
 from edgectl.model.feedback import ZoneTally
 from edgectl.model.times import HOUR
 
@@ -114,6 +122,51 @@ def battery_actions(
             )
         )
     )
+
+
+def power_cap_actions(
+    situation: Situation, choice: Choice, allocation: Allocation
+) -> tuple[PowerCapAction, ...]:
+    fleet, groups = situation.fleet, situation.fleet.groups
+    if not groups.members:
+        return ()
+    nothing = np.zeros(len(groups.members))
+    ahead_kw = nothing if choice.shed_ahead_kw is None else choice.shed_ahead_kw
+    shed_kw = sent_kw = nothing
+    if choice.policy != "none":
+        shed_kw = allocation.dispatch.shed_kw
+        sent_kw = with_slow_groups(fleet, situation.snapshot, situation.site, shed_kw, ahead_kw)
+    lost, for_price_kw = groups.lost_per_hour(shed_kw), groups.within_range(choice.dispatch.shed_kw)
+    with_cooling, actions = 1 + total(fleet.rooms.per_job_kw), []
+    for row, group in enumerate(groups.members):
+        costs, uncapped_kw = (
+            groups.steps.cost_per_mwh[groups.steps.group == row],
+            groups.uncapped_kw[row],
+        )
+        limit = _first(
+            (choice.policy == "none", Limit.BASELINE),
+            (0 < sent_kw[row] >= groups.deepest_kw[row] - _CLOSE, Limit.MIN_SPEED),
+            (
+                sent_kw[row]
+                > max(for_price_kw[row] * (not groups.lead_seconds[row]), ahead_kw[row]) + _CLOSE,
+                Limit.IMPORT,
+            ),
+        )
+        action = PowerCapAction(
+            group.name,
+            uncapped_kw=float(uncapped_kw),
+            power_kw=float(uncapped_kw - shed_kw[row]),
+            limit_kw=float(uncapped_kw - sent_kw[row]),
+            speed=1 - float(lost[row]) / group.work_value_per_hour,
+            lost_per_hour=float(lost[row]),
+            threshold_per_mwh=float(costs[0]) / with_cooling
+            if len(costs) and uncapped_kw
+            else None,
+            limit=limit,
+            ahead_kw=float(ahead_kw[row]),
+        )
+        actions.append(action)
+    return tuple(actions)
 
 
 def job_actions(situation: Situation, choice: Choice, allocation: Allocation) -> JobActions:

@@ -52,5 +52,7 @@ class Choice(NamedTuple):
     start_prices: StartPrices | None = None
     plan: Plan | None = None
     caps_kw: Mapping[str, float] = _NO_CAPS  # by demand charge
+    work_caps_kw: Mapping[str, float] = _NO_CAPS  # those above which work is slowed
+    shed_ahead_kw: Floats | None = None  # by which slow groups are to come down, for a price
     selling: bool = False  # the batteries may feed the grid
     tested: Flags | None = None  # the rooms that a step test moves

@@ -131,6 +131,7 @@ class Standing(NamedTuple):
     per_kw: float  # with what a new highest peak costs later through a ratchet
     paid_kw: float  # billed already, or likely to be reached whatever is done
     seconds: float  # left of the period
+    billed_kw: float
 
 
 def standings(situation: Situation, edges: Floats, of_last: float = 0.0) -> list[Standing]:
@@ -146,8 +147,9 @@ def standings(situation: Situation, edges: Floats, of_last: float = 0.0) -> list
         own = (start <= edges[:-1]) & (edges[:-1] < end)
         for charge in sorted(tariff.charges, key=lambda charge: -windows[charge.row].sum()):
             peaks_kw = paid_peaks_kw(charge, tariff, state.demand, state.peak)
+            billed_kw = charge.billed_kw(period, peaks_kw)
             paid_kw = max(
-                charge.billed_kw(period, peaks_kw),
+                billed_kw,
                 _likely_kw(
                     situation,
                     charge,
@@ -158,7 +160,8 @@ def standings(situation: Situation, edges: Floats, of_last: float = 0.0) -> list
             per_kw = tariff.per_kw(charge, period)
             if paid_kw >= charge.looked_back_kw(period, peaks_kw):
                 per_kw *= 1 + charge.ratchet_share * charge.ratchet_periods / 2
-            found.append(Standing(charge, own & windows[charge.row], per_kw, paid_kw, end - start))
+            steps = own & windows[charge.row]
+            found.append(Standing(charge, steps, per_kw, paid_kw, end - start, billed_kw))
         start, period = end, period_after(period)
     return found
 

@@ -3,11 +3,20 @@
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.setpoints import jobs_baseline
 from edgectl.control.assets.kinds import KINDS
+from edgectl.control.assets.power_cap.reading import power_caps_baseline
 from edgectl.control.assets.room.setpoints import baseline_kw, rooms_baseline
 from edgectl.control.state import Feedback
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.setpoints import BatterySetpoint, Setpoints, SolarSetpoint
-from edgectl.model.snapshot import JOBS, SITE, SOLAR, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import (
+    JOBS,
+    SITE,
+    SOLAR,
+    Snapshot,
+    battery_asset,
+    power_cap_asset,
+    zone_asset,
+)
 
 
 def baseline_setpoints(site: Site, feedback: Feedback, now: float | None = None) -> Setpoints:
@@ -19,6 +28,7 @@ def baseline_setpoints(site: Site, feedback: Feedback, now: float | None = None)
         jobs=jobs_baseline(site, feedback.jobs),
         solar=SolarSetpoint(site.solar.capacity_kw, controlled=False) if site.solar else None,
         batteries=tuple(BatterySetpoint(b.name, 0.0, controlled=False) for b in site.batteries),
+        power_caps=power_caps_baseline(site),
     )
 
 
@@ -46,6 +56,7 @@ def back_since(decision: Decision, snapshot: Snapshot, site: Site) -> set[str]:
     planned = {
         *[zone_asset(zone.name) for zone in decision.zones if zone.limit is not Limit.BASELINE],
         *[battery_asset(battery.name) for battery in decision.batteries],
+        *[power_cap_asset(group.name) for group in decision.power_caps],
         *([JOBS] if decision.jobs else []),
         SOLAR,  # It is settled anew at each tick.
     }

@@ -27,6 +27,8 @@ from edgectl.control.assets.jobs.headroom import LEAST_KEPT, Headroom, under
 from edgectl.control.assets.jobs.ledger import open_ledger
 from edgectl.control.assets.jobs.work import Work, behind_kwh, read_work
 from edgectl.control.assets.jobs.workload import Unheld, Workload, workload_of
+from edgectl.control.assets.power_cap.groups import Groups
+from edgectl.control.assets.power_cap.reading import read_groups
 from edgectl.control.assets.room import thermal
 from edgectl.control.assets.room.reading import read_rooms, rooms_of, unplanned_kw
 from edgectl.control.assets.room.rooms import Rooms
@@ -39,6 +41,7 @@ from edgectl.control.safety.limits import (
     ImportLimits,
     coming_event_kwh,
     covering_limit_kw,
+    event_hours_left,
     event_limit_kw,
     import_limits,
     site_limit_kw,
@@ -46,7 +49,7 @@ from edgectl.control.safety.limits import (
 from edgectl.control.safety.peaks import FreePeaks, Imports, peak_headroom, within_peak_headroom
 from edgectl.control.state import Feedback, State
 from edgectl.control.tariff.rates import tariff_of
-from edgectl.model.arrays import some, total, within
+from edgectl.model.arrays import Floats, some, total, within
 from edgectl.model.snapshot import JOBS, Jobs, Snapshot
 from edgectl.model.state import History, Ledger, PeakHeadroom
 from edgectl.model.times import HOUR
@@ -60,7 +63,7 @@ _MARGIN_AT_A_TICK = 0.5  # of the rooms' margin in a decision, so that noise tri
 
 class Fleet(NamedTuple):
     hours: float
-    load_kw: float  # what cannot be moved, with rooms at their setpoints and unread assets in it
+    load_kw: float  # with rooms at their setpoints, and with unread assets and uncapped groups
     solar: SolarArray
     jobs: Workload
     rooms: Rooms
@@ -68,6 +71,8 @@ class Fleet(NamedTuple):
     limits: ImportLimits
     peak_headroom: PeakHeadroom
     cluster_kw: float  # what the jobs can count on in later slots, beside other work
+    groups: Groups
+    paced_kw: Floats  # how far each battery goes before work is slowed
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -84,10 +89,10 @@ def flexible_jobs(snapshot: Snapshot, site: Site) -> Jobs | None:
 
 
 def fixed_load_kw(snapshot: Snapshot, jobs_kw: float) -> float:
-    """The meter, plus solar, less all that is counted elsewhere."""
+    """The meter, plus solar, less all that is counted elsewhere. Groups are in it as they are."""
     if snapshot.grid_kw is None:
         unheld_kw = total(snapshot.jobs.power_kw) - jobs_kw if snapshot.jobs else 0.0
-        return (snapshot.belief.load_kw or 0.0) + unheld_kw
+        return (snapshot.belief.load_kw or 0.0) + unheld_kw + snapshot.groups_kw
     supply = snapshot.grid_kw + (snapshot.solar.power_kw if snapshot.solar else 0.0)
     cooling = sum([zone.power_kw for zone in snapshot.zones.values()])
     charging = sum([battery.power_kw for battery in snapshot.batteries.values()])
@@ -103,6 +108,8 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     jobs_kw = total(work.jobs.power_kw)
     metered_kw = fixed_load_kw(snapshot, jobs_kw)
     states, load_kw = read_rooms(snapshot, site, feedback.rooms, metered_kw, jobs_kw)
+    groups = read_groups(snapshot, site, feedback.groups, hours * HOUR)
+    load_kw += total(groups.uncapped_kw - groups.power_kw)
     rooms = rooms_of(states, site, total(work.floor_kw), hours, paced=True)
     bearable_kw = _bearable_jobs_kw(site, rooms, load_kw)
     later_kw = min(_cluster_kw(site, work), bearable_kw)
@@ -125,8 +132,19 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
     batteries = read_batteries(snapshot, site, feedback.batteries)
     batteries = as_they_deliver(batteries, feedback.batteries)
     batteries = batteries.over(hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar))
+    batteries, paced_kw = _paced(batteries, groups, snapshot, snapshot.time + 1)
     return Fleet(
-        hours, load_kw, solar, jobs, rooms, batteries, limits, peaks, _cluster_kw(site, work)
+        hours,
+        load_kw,
+        solar,
+        jobs,
+        rooms,
+        batteries,
+        limits,
+        peaks,
+        _cluster_kw(site, work),
+        groups,
+        paced_kw,
     )
 
 
@@ -150,6 +168,8 @@ def fleet_for_tick(
     states, load_kw = read_rooms(
         snapshot, site, feedback.rooms, metered_kw, jobs_kw, _MARGIN_AT_A_TICK
     )
+    groups = read_groups(snapshot, site, feedback.groups, control.tick_seconds)
+    load_kw += total(groups.uncapped_kw - groups.power_kw)
     age = float(ages_of(snapshot, zones_of(site)).max(initial=0.0))
     room_hours = (control.reaction_seconds + 2 * age) / HOUR
     rooms = rooms_of(states, site, total(work.floor_kw), room_hours, paced=False)
@@ -175,9 +195,32 @@ def fleet_for_tick(
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
     load_kw += unplanned_kw(rooms, snapshot, jobs_kw)
+    batteries, paced_kw = _paced(batteries, groups, snapshot, now + 2 * control.tick_seconds)
     return Fleet(
-        hours, load_kw, solar, jobs, rooms, batteries, limits, peaks, _cluster_kw(site, work)
+        hours,
+        load_kw,
+        solar,
+        jobs,
+        rooms,
+        batteries,
+        limits,
+        peaks,
+        _cluster_kw(site, work),
+        groups,
+        paced_kw,
     )
+
+
+def _paced(
+    batteries: Batteries, groups: Groups, snapshot: Snapshot, soon: float
+) -> tuple[Batteries, Floats]:
+    """Each further kW of work costs more, so in an event the batteries are made to last."""
+    hours = event_hours_left(snapshot.events, snapshot.time, soon) if groups.members else 0.0
+    if not (hours and batteries.names):
+        return batteries, batteries.limit_low_kw
+    lasting_kw = batteries.lasting_kw(hours)
+    paced = batteries._replace(low_kw=np.maximum(batteries.low_kw, lasting_kw))
+    return paced, np.maximum(batteries.limit_low_kw, lasting_kw)
 
 
 def _lets_go(site: Site) -> bool:

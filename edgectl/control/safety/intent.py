@@ -1,6 +1,8 @@
 """What a tick asks for before its limits are applied: the decision, or else the baseline."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from edgectl.control.assets.jobs.work import Work
 from edgectl.control.assets.room.tracking import Course, on_course_kw
 from edgectl.control.safety.fleet import Fleet, steady_kw
 from edgectl.control.safety.peaks import FreePeaks
+from edgectl.control.safety.power_caps import shed_for_price_kw
 from edgectl.control.safety.projection import Dispatch, between, demand_kw, within_ranges
 from edgectl.control.state import Feedback
 from edgectl.control.tariff.demand import running_cap_kw
@@ -28,6 +31,7 @@ from edgectl.model.times import HOUR
 _SAME_PRICE = 0.05  # a correction by less than this share changes nothing
 _AT_THE_CAP_KW = 1.0
 _SAME_SECONDS = 0.001
+_NOT_AHEAD: Mapping[str, float] = MappingProxyType({})
 
 
 class Intent(NamedTuple):
@@ -37,6 +41,7 @@ class Intent(NamedTuple):
     price_per_mwh: float = 0.0
     corrections: tuple[str, ...] = ()
     selling: bool = False
+    ahead_kw: Mapping[str, float] = _NOT_AHEAD  # by which each slow group comes down for a price
 
 
 def baseline_intent(snapshot: Snapshot, fleet: Fleet, site: Site, cap_kw: float) -> Intent:
@@ -87,12 +92,44 @@ def decided_intent(
         battery_kw / gains(fleet.batteries, feedback.batteries),
         _demand_cap_kw(decision, site, demand, snapshot),
     )
+    if fleet.groups.members and decision.policy != "none":
+        dispatch = _with_power_caps(dispatch, decision, snapshot, fleet, site, demand)
     if total(dispatch.battery_kw) < 0 and dispatch.import_cap_kw < math.inf:
         dispatch = _no_discharge_beyond_the_cap(decision, fleet, dispatch)
     if new >= 0 and decision.policy != "none":
         dispatch = _storing_spare_solar(fleet, dispatch)
     selling = bool(decision.balance and decision.balance.batteries_export)
-    return Intent(dispatch, course, start_at, new, corrections, selling)
+    ahead_kw = {action.name: action.ahead_kw for action in decision.power_caps}
+    return Intent(dispatch, course, start_at, new, corrections, selling, ahead_kw)
+
+
+def _with_power_caps(
+    dispatch: Dispatch,
+    decision: Decision,
+    snapshot: Snapshot,
+    fleet: Fleet,
+    site: Site,
+    demand: Demand,
+) -> Dispatch:
+    """The slot's rule, on what the groups draw now. A likely peak may fill only a part of it."""
+    assert snapshot.price_per_mwh is not None
+    span = snapshot.time, snapshot.time + 2 * site.control.tick_seconds
+    price = tariff_of(site).prices_over(snapshot.price_per_mwh, *span, snapshot.likely_peaks)[0]
+    caps_kw = decision.balance.work_caps_kw if decision.balance else {}
+    return dispatch._replace(
+        shed_kw=shed_for_price_kw(fleet, price),
+        work_cap_kw=work_cap_kw(caps_kw, snapshot, site, demand),
+    )
+
+
+def work_cap_kw(
+    caps_kw: Mapping[str, float], snapshot: Snapshot, site: Site, demand: Demand
+) -> float:
+    if not caps_kw:
+        return math.inf
+    return running_cap_kw(
+        caps_kw, tariff_of(site), demand, snapshot.time, snapshot.belief.margin_kw
+    )
 
 
 def _cooling_kw(fleet: Fleet, course: Course, snapshot: Snapshot, site: Site) -> Floats:

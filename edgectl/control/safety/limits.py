@@ -32,6 +32,15 @@ def event_limit_kw(events: Iterable[Event], start: float, end: float) -> float:
     return min(touching, default=math.inf)
 
 
+def event_hours_left(events: Iterable[Event], start: float, end: float) -> float:
+    """From `start` to the end of the events that touch this span, and of those that follow on."""
+    until = start
+    for event in sorted(events, key=lambda each: each.start):
+        if event.start < end or event.start <= until:
+            until = max(until, event.end)
+    return (until - start) / HOUR
+
+
 def covering_limit_kw(events: Iterable[Event], start: float, end: float) -> float:
     """The lowest limit of any event that lasts through this span."""
     whole = (e for e in events if min(e.end, end) - max(e.start, start) >= _WHOLE * (end - start))

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgectl.control.safety.fleet import Fleet
-from edgectl.model.arrays import Floats, some, total, within
+from edgectl.model.arrays import Floats, no_floats, some, total, within
 from edgectl.model.decision import Limit
 
 _CLOSE_KW = 1e-6
 _UNBOUND: Mapping[str, Limit] = MappingProxyType({})
+_NO_SHEDDING = no_floats()
 
 
 class Dispatch(NamedTuple):
@@ -23,14 +24,16 @@ class Dispatch(NamedTuple):
     battery_kw: Floats
     import_cap_kw: float = math.inf  # yields to everything that safety asks for
     bound: Mapping[str, Limit] = _UNBOUND  # for each field that a site limit moved
+    shed_kw: Floats = _NO_SHEDDING  # by each group of running work; empty: by none
+    work_cap_kw: float = math.inf  # a cap on import that is worth lost work
 
     @property
     def powers(self) -> tuple[Floats, ...]:
-        return self[:-2]
+        return self.jobs_kw, self.cooling_kw, self.battery_kw
 
     @classmethod
     def of(cls, powers: Sequence[Any], import_cap_kw: float = math.inf) -> "Dispatch":
-        return cls._make((*powers, import_cap_kw, _UNBOUND))
+        return cls._make((*powers, import_cap_kw, _UNBOUND, _NO_SHEDDING, math.inf))
 
 
 class Allocation(NamedTuple):
@@ -47,7 +50,10 @@ class Allocation(NamedTuple):
 
 
 def demand_kw(fleet: Fleet, dispatch: Dispatch) -> float:
-    total_kw, jobs_kw = fleet.load_kw, fleet.work.mean_kw(dispatch.jobs_kw)
+    total_kw, jobs_kw = (
+        fleet.load_kw - total(dispatch.shed_kw),
+        fleet.work.mean_kw(dispatch.jobs_kw),
+    )
     for asset, power_kw in zip(fleet.assets, dispatch.powers, strict=True):
         total_kw += asset.draw_kw(power_kw, jobs_kw)
     return total_kw
@@ -63,7 +69,11 @@ def highest(fleet: Fleet) -> Dispatch:
 
 def within_ranges(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     pairs = zip(fleet.assets, dispatch.powers, strict=True)
-    return Dispatch.of([asset.within_range(kw) for asset, kw in pairs], dispatch.import_cap_kw)
+    ranged = Dispatch.of([asset.within_range(kw) for asset, kw in pairs], dispatch.import_cap_kw)
+    if not fleet.groups.members:
+        return ranged
+    shed_kw = fleet.groups.within_range(dispatch.shed_kw)
+    return ranged._replace(shed_kw=shed_kw, work_cap_kw=dispatch.work_cap_kw)
 
 
 def between(fleet: Fleet, start: Dispatch, end: Dispatch, target_kw: float) -> Dispatch:
@@ -87,7 +97,7 @@ def between(fleet: Fleet, start: Dispatch, end: Dispatch, target_kw: float) -> D
 
     def at(part: float) -> Dispatch:
         jobs_kw = fleet.work.share(first_kw + part * (last_kw - first_kw), least, most)
-        return Dispatch._make((jobs_kw, *[kw + part * way for kw, way in others], *end[-2:]))
+        return Dispatch._make((jobs_kw, *[kw + part * way for kw, way in others], *end[3:]))
 
     gaps = low_kw - target_kw, high_kw - target_kw
     return at(_root(lambda part: demand_kw(fleet, at(part)) - target_kw, *gaps))
@@ -126,13 +136,16 @@ def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Flo
     yield "battery_kw", batteries.low_kw, cap_kw
     yield "cooling_kw", fleet.rooms.shedding(fleet.rooms.band.shed_kw), limits.soft_kw
     yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), limits.soft_kw
+    if fleet.groups.members:
+        yield "battery_kw", fleet.paced_kw, min(limits.soft_kw, dispatch.work_cap_kw)
+        yield "shed_kw", fleet.groups.most_kw, min(limits.soft_kw, dispatch.work_cap_kw)
     yield "battery_kw", batteries.limit_low_kw, limits.soft_kw
     yield "battery_kw", np.minimum(batteries.limit_low_kw, 0.0), limits.firm_kw
     yield "jobs_kw", warming_kw, limits.firm_kw
 
 
 def _cap_kw(fleet: Fleet, dispatch: Dispatch) -> float:
-    return min(dispatch.import_cap_kw, fleet.limits.soft_kw)
+    return min(dispatch.import_cap_kw, dispatch.work_cap_kw, fleet.limits.soft_kw)
 
 
 def _moved(
@@ -154,11 +167,34 @@ def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
     drawn_kw = demand_kw(fleet, dispatch)
     for part, floor, limit_kw in _shedding_order(fleet, dispatch):
         most_kw = limit_kw + fleet.solar.available_kw
-        if drawn_kw > most_kw + 10 * _CLOSE_KW:
+        if drawn_kw <= most_kw + 10 * _CLOSE_KW:
+            continue
+        before = dispatch
+        if part == "shed_kw":
+            dispatch = _slowed(fleet, dispatch, drawn_kw - most_kw, floor)
+        else:
             lower = np.minimum(getattr(dispatch, part), floor)
-            before, dispatch = dispatch, _moved(fleet, dispatch, part, lower, most_kw, Limit.IMPORT)
-            drawn_kw = drawn_kw if dispatch is before else demand_kw(fleet, dispatch)
+            dispatch = _moved(fleet, dispatch, part, lower, most_kw, Limit.IMPORT)
+        drawn_kw = drawn_kw if dispatch is before else demand_kw(fleet, dispatch)
     return dispatch
+
+
+def _slowed(fleet: Fleet, dispatch: Dispatch, more_kw: float, most_kw: Floats) -> Dispatch:
+    if not some(dispatch.shed_kw < most_kw):
+        return dispatch
+    shed_kw = fleet.groups.shared(total(dispatch.shed_kw) + more_kw, dispatch.shed_kw, most_kw)
+    return dispatch._replace(shed_kw=shed_kw, bound={**dispatch.bound, "shed_kw": Limit.IMPORT})
+
+
+def _no_work_lost_for_export(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
+    """The price of import is no reason to slow work that the sun or a battery supplies."""
+    groups = fleet.groups
+    if not some(dispatch.shed_kw > groups.least_kw):
+        return dispatch
+    wanted_kw = total(dispatch.shed_kw) + min(
+        demand_kw(fleet, dispatch) - fleet.solar.available_kw, 0.0
+    )
+    return dispatch._replace(shed_kw=groups.shared(wanted_kw, groups.least_kw, dispatch.shed_kw))
 
 
 def _without_export(fleet: Fleet, dispatch: Dispatch, solar_held: bool, selling: bool) -> Dispatch:
@@ -177,7 +213,8 @@ def project(
     fleet: Fleet, dispatch: Dispatch, price_per_mwh: float, selling: bool = False
 ) -> Allocation:
     held = fleet.solar.held_back(price_per_mwh)
-    dispatch = _under_the_limits(fleet, within_ranges(fleet, dispatch))
+    dispatch = _no_work_lost_for_export(fleet, within_ranges(fleet, dispatch))
+    dispatch = _under_the_limits(fleet, dispatch)
     dispatch = _without_export(fleet, dispatch, held, selling)
     jobs_kw, total_kw = (
         fleet.work.mean_kw(dispatch.jobs_kw),

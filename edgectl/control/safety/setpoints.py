@@ -7,14 +7,22 @@ import numpy as np
 
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.setpoints import job_setpoints, jobs_baseline
+from edgectl.control.assets.power_cap.reading import power_cap_setpoints, power_caps_baseline
 from edgectl.control.assets.room.setpoints import Pace, RoomTargets, baseline_kw, room_setpoints
 from edgectl.control.assets.room.tracking import aims_c
 from edgectl.control.safety.fleet import Fleet, flexible_jobs
 from edgectl.control.safety.intent import Intent
+from edgectl.control.safety.power_caps import with_slow_groups
 from edgectl.control.safety.projection import Allocation
 from edgectl.control.state import Feedback
 from edgectl.model.arrays import total
-from edgectl.model.setpoints import BatterySetpoint, JobSetpoints, SolarSetpoint, ZoneSetpoint
+from edgectl.model.setpoints import (
+    BatterySetpoint,
+    JobSetpoints,
+    PowerCapSetpoint,
+    SolarSetpoint,
+    ZoneSetpoint,
+)
 from edgectl.model.snapshot import Snapshot
 
 
@@ -65,6 +73,16 @@ class Granted(NamedTuple):
             BatterySetpoint(each.name, powers.get(each.name, 0.0), controlled=each.name in powers)
             for each in self.site.batteries
         )
+
+    def power_caps(self) -> tuple[PowerCapSetpoint, ...]:
+        groups, site = self.fleet.groups, self.site
+        if not groups.members:
+            return power_caps_baseline(site)
+        ahead_kw = np.array([self.intent.ahead_kw.get(each.name, 0.0) for each in groups.members])
+        shed_kw = self.allocation.dispatch.shed_kw
+        shed_kw = with_slow_groups(self.fleet, self.snapshot, site, shed_kw, ahead_kw)
+        tick_seconds = site.control.tick_seconds
+        return power_cap_setpoints(groups, shed_kw, site, self.feedback.groups, tick_seconds)
 
     def solar(self) -> SolarSetpoint | None:
         """While import is over its limit there is no export to prevent, so all sun is wanted."""

@@ -66,6 +66,13 @@ class BatterySetpointPayload(SetpointPayload):
     power_kw: float = Field(description="Charging is positive.")
 
 
+class PowerCapSetpointPayload(SetpointPayload):
+    """The most that a group of running work should draw."""
+
+    limit_kw: float
+    share: float = Field(description="The same, of what each of its nodes would draw with no cap.")
+
+
 class StatusPayload(_Outgoing):
     """Whether the daemon is connected. `offline` is also its will."""
 
@@ -280,6 +287,7 @@ MODELS: dict[str, type[BaseModel]] = {
     "setpoint/jobs": JobsSetpointPayload,
     "setpoint/solar": SolarSetpointPayload,
     "setpoint/battery": BatterySetpointPayload,
+    "setpoint/power_cap": PowerCapSetpointPayload,
     "status": StatusPayload,
     "decision": DecisionPayload,
     "plan": PlanPayload,

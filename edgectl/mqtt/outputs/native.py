@@ -12,7 +12,7 @@ from edgectl.model.decision import Balance, Decision, Plan
 from edgectl.model.health import Health, SignalStatus, Totals
 from edgectl.model.saving import Cause, Savings
 from edgectl.model.setpoints import Alarm, JobSetpoints, Message, Setpoints, Stamp
-from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import rfc3339
 
 Payload = dict[str, Any]
@@ -61,6 +61,9 @@ def setpoint_values(setpoints: Setpoints) -> Iterator[tuple[str, Payload]]:
     for battery in setpoints.batteries:
         values = {"power_kw": number(battery.power_kw), "controlled": bool(battery.controlled)}
         yield battery_asset(battery.name), values
+    for cap in setpoints.power_caps:
+        values = {"limit_kw": number(cap.limit_kw), "share": number(cap.share)}
+        yield power_cap_asset(cap.name), values | {"controlled": bool(cap.controlled)}
     controlled = setpoints.mode != "fallback"
     yield "grid", {"purchase_kw": number(setpoints.purchase_kw), "controlled": controlled}
 

@@ -57,6 +57,16 @@ class BatteryMessage(Reading):
     discharge_limit_kw: Number | None = Field(None, description="The most that it can give now.")
 
 
+class PowerCapMessage(Reading):
+    """One group of running work, or one of its nodes."""
+
+    power_kw: Number = Field(description="What it draws.")
+    uncapped_kw: Number | None = Field(None, description="What it would draw with no cap.")
+    lead_seconds: Number | None = Field(
+        None, description="How long it would now take to come down to a limit."
+    )
+
+
 class Price(Incoming):
     start: AwareDatetime
     end: AwareDatetime | None = Field(None, description="Absent: taken from the list's spacing.")

@@ -26,6 +26,7 @@ MODELS: dict[str, type[messages.Reading]] = {
     "crac": messages.CracMessage,
     "jobs": messages.JobsMessage,
     "battery": messages.BatteryMessage,
+    "power_cap": messages.PowerCapMessage,
 }
 _SHORT_BYTES = 1024
 _BRACKET, _BRACE = b"[{"

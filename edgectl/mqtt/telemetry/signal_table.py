@@ -33,10 +33,12 @@ from edgectl.model.snapshot import (
     JOBS,
     SOLAR,
     BatteryReading,
+    GroupReading,
     Snapshot,
     SolarReading,
     ZoneReading,
     battery_asset,
+    power_cap_asset,
     zone_asset,
 )
 from edgectl.model.times import Instant
@@ -157,6 +159,7 @@ class SnapshotBuilder:
             zones=dict(self._zones()),
             jobs=table.jobs.channel.read(now) if table.jobs else None,
             batteries=dict(self._batteries()),
+            groups=dict(self._groups()),
             grid_present=None if present is None else present > 0,
             ages=self._ages(),
         )
@@ -223,6 +226,14 @@ class SnapshotBuilder:
             if room_c is not None and power_kw is not None and ambient_c is not None:
                 it_power_kw = self._read(asset, "it_power_kw")
                 yield zone.name, ZoneReading(room_c, power_kw, ambient_c, it_power_kw)
+
+    def _groups(self) -> Iterator[tuple[str, GroupReading]]:
+        for group in self._site.power_caps:
+            asset = power_cap_asset(group.name)
+            if (power_kw := self._read(asset, "power_kw")) is not None:
+                lead_seconds = self._read(asset, "lead_seconds") or 60 * group.lead_minutes
+                uncapped_kw = self._read(asset, "uncapped_kw")
+                yield group.name, GroupReading(power_kw, uncapped_kw, lead_seconds or None)
 
     def _batteries(self) -> Iterator[tuple[str, BatteryReading]]:
         for battery in self._site.batteries:

@@ -57,6 +57,10 @@ class Batteries(NamedTuple):
         high = within(self.power_to_reach(self.capacity_kwh, hours), 0.0, self.charge_kw)
         return self._replace(low_kw=low, high_kw=high, limit_low_kw=limit_low)
 
+    def lasting_kw(self, hours: float) -> Floats:
+        """The lowest power that it could keep up for so long."""
+        return within(self.power_to_reach(self.reserve_kwh, hours), -self.discharge_kw, 0.0)
+
     def charging_at_most(self, power_kw: Floats) -> "Batteries":
         return self._replace(
             low_kw=np.minimum(self.low_kw, power_kw),

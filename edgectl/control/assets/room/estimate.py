@@ -39,7 +39,7 @@ def draw(memory: RoomsMemory, raw: Snapshot, at: Moment) -> AssetDraw:
     read, known = readings.present, ~np.isnan(memory.read_at)
     read_kw = readings.power_kw
     if not read.all():
-        jobs_kw = total(raw.jobs.power_kw) if raw.jobs else 0.0
+        jobs_kw = (total(raw.jobs.power_kw) if raw.jobs else 0.0) + raw.groups_kw
         assumed = at_setpoint(memory, zones, at.site, raw.belief.load_kw, jobs_kw)
         read_kw = np.where(read, read_kw, assumed.power_kw)
     last_kw = np.where(read & known, memory.unit.power_kw, read_kw)

@@ -43,7 +43,7 @@ def at_setpoint(
 
 def sample_of(memory: RoomsMemory, zones: Zones, snapshot: Snapshot, site: Site) -> RoomSample:
     readings, load_kw = RoomReadings.of(snapshot, zones), snapshot.belief.load_kw
-    jobs_kw = total(snapshot.jobs.power_kw) if snapshot.jobs else 0.0
+    jobs_kw = (total(snapshot.jobs.power_kw) if snapshot.jobs else 0.0) + snapshot.groups_kw
     unsensed = np.isnan(readings.it_power_kw)
     read = readings.present & (~unsensed | (load_kw is not None))
     shared_kw = zones.it_share * ((load_kw or 0.0) + jobs_kw)
