@@ -11,6 +11,7 @@ import numpy as np
 from edgectl.backtest.backlog import slot_of
 from edgectl.backtest.bill import edges_of, export_prices, intervals_of, prices_paid, swings_kw
 from edgectl.backtest.plant import plant_of, settle
+from edgectl.backtest.power_caps import plan_groups
 from edgectl.backtest.whole_starts import WholeStarts, spread
 from edgectl.config.site import Site
 from edgectl.control.assets.jobs.plan import add_job_sums, add_work
@@ -55,6 +56,7 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     program.add_cluster(*_cluster_range_kw(site, trace, jobs, elastic))
     rooms = plant.rooms._replace(rate_c_per_hour=np.full(len(site.zones), np.inf))
     cooling, charging = rooms.plan(program), plant.batteries.plan(program)
+    shedding = plan_groups(program, site, trace)
 
     arrival = slot_of(site, trace, jobs.arrival)
     windows = slot_of(site, trace, jobs.deadline) - arrival
@@ -80,14 +82,17 @@ def _solve(site: Site, trace: Trace, jobs: JobList, elastic: bool) -> Operation:
     x = program.solve(math.inf, presolve=True, pricing=whole.more)
     both = zip((slot, job, x[running]), whole.runs(x), strict=True)
     slot, job, power_kw = (np.concatenate(each) for each in both)
-    runs = power_kw > 1e-9
+    runs, shed_kw = power_kw > 1e-9, shedding(x)
     return Operation(
         x[solar],
-        plant.rooms.with_jobs(cooling(x).power_kw, x[program.jobs][:, None]),
+        plant.rooms.with_jobs(
+            cooling(x).power_kw, (x[program.jobs] - shed_kw.sum(axis=1))[:, None]
+        ),
         charging(x).power_kw,
         slot[runs],
         job[runs],
         power_kw[runs],
+        shed_kw=shed_kw,
     )
 
 

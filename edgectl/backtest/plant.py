@@ -12,6 +12,7 @@ from edgectl.backtest.bill import (
     parts_of_import_kw,
     prices_paid,
 )
+from edgectl.backtest.power_caps import lost_work_costs
 from edgectl.config.site import Site
 from edgectl.control.assets.battery.storage import Batteries, batteries_of
 from edgectl.control.assets.room import thermal
@@ -94,9 +95,13 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
     hours, plant = site.control.slot_seconds / HOUR, plant_of(site, trace)
     jobs_kw = np.bincount(operation.run_slot, operation.run_kw, len(trace.starts)).astype(float)
     jobs_kw += operation.displaced_kw
-    temperature_c = plant.temperatures_c(operation.cooling_kw, jobs_kw)
+    shed_kw = operation.shed_kw
+    if shed_kw is None:
+        shed_kw = np.zeros((len(trace.starts), len(site.power_caps)))
+    work_kw = jobs_kw - shed_kw.sum(1)
+    temperature_c = plant.temperatures_c(operation.cooling_kw, work_kw)
     rooms_kw = operation.cooling_kw + plant.extra_kw(temperature_c)
-    demand_kw = trace.load_kw + jobs_kw + rooms_kw.sum(1) + operation.battery_kw.sum(1)
+    demand_kw = trace.load_kw + work_kw + rooms_kw.sum(1) + operation.battery_kw.sum(1)
     grid_kw = (
         np.maximum(demand_kw - operation.solar_used_kw, -tariff_of(site).export_limit_kw) + 0.0
     )
@@ -117,6 +122,8 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
         price,
         usage,
         batteries.wear_costs(operation.battery_kw, hours).sum(1),
+        shed_kw,
+        lost_work_costs(site, trace, shed_kw),
         demand,
         fixed_costs(site, trace, usage, demand),
         peak_kw,
@@ -129,12 +136,12 @@ def settle(site: Site, trace: Trace, jobs: JobList, policy: str, operation: Oper
 def rooms_saving(site: Site, trace: Trace, idle: Outcome, run: Outcome) -> tuple[Floats, Floats]:
     """Each room's saving from its level, which its mean temperature alone would give, and the rest.
 
-    The cooling that moves with the jobs is in neither.
+    The cooling that moves with the work is in neither.
     """
     plant = plant_of(site, trace)
     cost_per_kw = run.price_per_mwh * plant.rooms.hours / 1000
-    moved_kw = plant.cooling_at_setpoint_kw(idle.jobs_kw) - plant.cooling_at_setpoint_kw(
-        run.jobs_kw
+    moved_kw = plant.cooling_at_setpoint_kw(idle.work_kw) - plant.cooling_at_setpoint_kw(
+        run.work_kw
     )
     whole = cost_per_kw @ (idle.rooms_kw - run.rooms_kw - moved_kw)
     warmer_c = (run.temperature_c - idle.temperature_c).mean(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from edgectl.backtest.backlog import Backlog, uncontrolled_jobs
 from edgectl.backtest.bill import export_prices, swings_kw
 from edgectl.backtest.plant import plant_of, settle
+from edgectl.backtest.power_caps import RecordedGroups
 from edgectl.backtest.scheduler import RecordedScheduler
 from edgectl.config.site import Site
 from edgectl.control.assets.room import thermal
@@ -50,6 +51,7 @@ class Replay(Transport):
         if jobs.cluster:
             hours = site.control.slot_seconds / HOUR
             self._scheduler = RecordedScheduler(self._backlog, jobs, hours)
+        self._groups = RecordedGroups(site, trace)
         self._unplanned_kw = 0.0
         self._plant = plant_of(site, trace)
         self._batteries = self._plant.batteries
@@ -74,12 +76,14 @@ class Replay(Transport):
         warmth_kw = (
             0.0 if rooms.plain else total(rooms.extra_kw(self._temperature_c, self._temperature_c))
         )
+        groups = self._groups.readings
+        work_kw = total(jobs.power_kw) - sum(group.shed_kw for group in groups.values())
         return Snapshot(
             now,
             now,
             float(trace.price_per_mwh[slot]),
             PriceCurve(trace.starts[known], self._ends[known], trace.price_per_mwh[known]),
-            float(trace.load_kw[slot]) + warmth_kw + total(jobs.power_kw) - solar_kw,
+            float(trace.load_kw[slot]) + warmth_kw + work_kw - solar_kw,
             SolarReading(solar_kw) if site.solar or solar_kw else None,
             {zone.name: ZoneReading(value, 0.0, ambient_c) for zone, value in temperatures},
             jobs,
@@ -91,6 +95,7 @@ class Replay(Transport):
             swing_kw=self._swings_kw[slot],
             unplanned_kw=self._unplanned_kw,
             bill_ends=float(self._ends[-1]),
+            groups=groups,
         )
 
     def announce(self, slot: Slot) -> None:
@@ -100,13 +105,16 @@ class Replay(Transport):
         cooling_kw = [zone.power_kw for zone in decision.zones]
         battery_kw = [battery.power_kw for battery in decision.batteries]
         rooms, uncooled_c = plant.rooms, plant.uncooled_c[len(self._rows)]
+        read_shed_kw = sum(group.shed_kw for group in self._groups.readings.values())
+        shed_kw = self._groups.run(decision.power_caps)
         jobs_kw = self._run_jobs(decision)
-        if self._scheduler and decision.jobs:  # At its ticks, the cooling follows what really runs.
-            more_kw, planned_kw = jobs_kw - decision.jobs.total_kw, sum(cooling_kw)
-            cooling_kw = rooms.with_jobs(np.array(cooling_kw), more_kw).tolist()
-            self._unplanned_kw = more_kw + sum(cooling_kw) - planned_kw
+        more_kw = jobs_kw - decision.jobs.total_kw if self._scheduler and decision.jobs else 0.0
+        planned_kw = sum(cooling_kw) - sum(g.uncapped_kw - g.power_kw for g in decision.power_caps)
+        if heat_kw := more_kw + read_shed_kw - shed_kw:  # At ticks, cooling follows what runs.
+            cooling_kw = rooms.with_jobs(np.array(cooling_kw), heat_kw).tolist()
+        self._unplanned_kw = more_kw + sum(cooling_kw) - shed_kw - planned_kw
         settling_c = thermal.settling_c(rooms, uncooled_c, np.array(cooling_kw))
-        settling_c = thermal.uncooled_c(rooms, settling_c, jobs_kw)
+        settling_c = thermal.uncooled_c(rooms, settling_c, jobs_kw - shed_kw)
         self._temperature_c = thermal.moved_c(self._temperature_c, settling_c, plant.retention)
         if battery_kw:
             stored_kwh = self._batteries.after(
@@ -146,6 +154,7 @@ class Replay(Transport):
             self._fallbacks,
             self._expiry_slots,
             np.array(self._scheduler.other.displaced_kw) if self._scheduler else 0.0,
+            np.array(self._groups.shed_kw),
         )
 
 

@@ -80,4 +80,5 @@ def _part(trace: Trace, slots: slice) -> Trace:
         ambient_c=trace.ambient_c[slots],
         load_swing_kw=None if trace.load_swing_kw is None else trace.load_swing_kw[slots],
         solar_swing_kw=None if trace.solar_swing_kw is None else trace.solar_swing_kw[slots],
+        groups_kw=None if trace.groups_kw is None else trace.groups_kw[slots],
     )

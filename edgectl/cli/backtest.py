@@ -25,6 +25,7 @@ def backtest(
     weather: options.WeatherOption = None,
     trace: options.TraceOption = None,
     jobs: options.JobsOption = None,
+    power_cap: options.PowerCapOption = None,
     delay: Annotated[
         float | None,
         typer.Option(metavar="HOURS", min=0, max=1000, help="That users of recorded jobs accept."),
@@ -66,7 +67,7 @@ def backtest(
     from edgectl.backtest.report.folder import prepare
     from edgectl.backtest.report.results import OPENINGS, write_results
     from edgectl.backtest.teaching import scored_since
-    from edgectl.cli.site_files import Hints, SiteFiles, read_site_files
+    from edgectl.cli.site_files import Hints, SiteFiles, group_files, read_site_files
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
     from edgectl.importers.peaks import with_peaks
@@ -78,7 +79,7 @@ def backtest(
             "give a meter's export with --meter, a market's with --prices, or a --trace"
         )
     site = load_config(config)
-    files = SiteFiles(meter=meter, prices=prices, solar=solar, weather=weather, trace=trace)
+    files = SiteFiles(meter, prices, solar, weather, trace, group_files(site, power_cap))
     hints = Hints(
         usual=Spelling(None, date_order, decimal, repeated_hour, fill_gaps, counter=counter),
         aimed=options.Aimed(timezone, stamps, sheet),

@@ -41,13 +41,17 @@ SolarOption = Annotated[list[Path] | None, _files("The solar output.")]
 WeatherOption = Annotated[list[Path] | None, _files("The outdoor temperature.")]
 TraceOption = Annotated[list[Path] | None, _files("A recording in edgectl's own columns.")]
 JobsOption = Annotated[list[Path] | None, _files("A job list, sacct -P, or a .swf file.")]
+PowerCapOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=FILE", help="What a group of running work drew. May be repeated."),
+]
 NodeKwOption = Annotated[
     float | None,
     typer.Option(metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."),
 ]
 
 _FOR_ONE = re.compile(
-    r"(?:prices|meter|solar|weather|temperature|power|ambient|it-power|setpoint)="
+    r"(?:prices|meter|solar|weather|power-cap|temperature|power|ambient|it-power|setpoint)="
 )
 _HELP_GROUP = "If a file leaves it open"
 

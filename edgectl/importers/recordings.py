@@ -24,6 +24,11 @@ PRICE, LOAD, SOLAR, AMBIENT = (NAMES[kind] for kind in Kind)
 _AS_IT_IS = "Give an export as it is with --meter, --prices, --solar or --weather"
 
 
+def group_column(name: str) -> str:
+    """Of what a group under a power cap draws with no cap."""
+    return f"power_cap_kw:{name}"
+
+
 def read_recording(
     path: Path, site: Site, spelling: Spelling, unwanted: set[str], notes: list[str]
 ) -> TimeSeries:
@@ -81,6 +86,10 @@ def _quantities(table: Table, site: Site, unwanted: set[str]) -> dict[str, Quant
         ):
             raise units.fault(0, f"is an energy, and the load should be a power. {_AS_IT_IS}")
     quantities = {} if PRICE in unwanted else {PRICE: _price(table)}
+    for group in site.power_caps:
+        if (name := group_column(group.name)) in table.headers and name not in unwanted:
+            column = table.column(table.headers.index(name))
+            quantities[name] = checked(Kind.LOAD, Quantity(column, read_numbers(column)), site)
     return quantities | {
         NAMES[kind]: checked(kind, quantity, site, "call the column ambient_f")
         for kind, quantity in found.items()

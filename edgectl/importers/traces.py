@@ -14,7 +14,7 @@ from edgectl.config.site import Site
 from edgectl.control.tariff.rates import tariff_of
 from edgectl.importers.joining import joined
 from edgectl.importers.plausibility import plausible
-from edgectl.importers.recordings import AMBIENT, LOAD, PRICE, SOLAR, read_recording
+from edgectl.importers.recordings import AMBIENT, LOAD, PRICE, SOLAR, group_column, read_recording
 from edgectl.importers.series import NAMES, FileSeries, check_matched, read_series
 from edgectl.importers.spelling import Kind, Spelling, Wanted
 from edgectl.importers.timeline import TimeSeries
@@ -22,11 +22,12 @@ from edgectl.model.arrays import Floats
 from edgectl.model.times import HOUR
 from edgectl.model.trace import Trace
 from edgectl.system.errors import InputError
-from edgectl.system.text import printable, quoted, span
+from edgectl.system.text import counted, printable, quoted, span
 
 MAX_SLOTS = 1_100_000
 _MOST_PARTS = 8_000_000
 _MOST_YEARS = 40
+_ABOVE_RATING = 1.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,8 @@ class Files:
     wanted: Mapping[Kind, Wanted] = field(default_factory=dict)
     add: bool = False  # meters, or solar arrays, that cover the same time add up
     spellings: Mapping[Kind, Spelling] = field(default_factory=dict)  # where a kind has its own
+    groups: Mapping[str, Sequence[Path]] = field(default_factory=dict)  # by power cap
+    of_groups: Wanted = field(default_factory=Wanted)
 
 
 def read_trace(
@@ -68,12 +71,14 @@ def read_files(site: Site, files: Files, spelling: Spelling) -> Recording:
     notes: list[str] = []
     if files.traces:
         unwanted = {NAMES[kind] for kind in given} | ({PRICE} if by_tariff else set())
+        unwanted |= set(map(group_column, files.groups))
         parts = [
             (path, read_recording(path, site, spelling, unwanted, notes)) for path in files.traces
         ]
         sources[_label(files.traces)], said = joined(parts, site, spelling.fill_gaps_hours, None)
         notes += said
     _add_series(site, files, spelling, sources, notes)
+    _add_groups(site, files, spelling, sources, notes)
     edges = _slots(site, sources)
     columns: dict[str, Floats] = {}
     for label, series in sources.items():
@@ -87,7 +92,49 @@ def read_files(site: Site, files: Files, spelling: Spelling) -> Recording:
     price, load, solar, ambient = (columns[name] for name in (PRICE, LOAD, SOLAR, AMBIENT))
     swings, coarse = _swings(site, list(sources.values()), edges)
     trace = Trace(edges[:-1], price, load, solar, ambient, tuple(dict.fromkeys(notes)), *swings)
-    return Recording(trace, lacks + coarse, Kind.LOAD in given)
+    recording = Recording(trace, lacks + coarse, Kind.LOAD in given)
+    return _with_groups(recording, site, columns) if site.power_caps else recording
+
+
+def _add_groups(
+    site: Site, files: Files, spelling: Spelling, sources: dict[str, TimeSeries], notes: list[str]
+) -> None:
+    wanted = replace(files.of_groups, kind=Kind.LOAD, add=files.add)
+    for name, paths in files.groups.items():
+        found = [(path, read_series(path, wanted, spelling, site.timezone)) for path in paths]
+        parts = [(path, plausible(each, site)) for path, each in found]
+        series, said = joined(parts, site, spelling.fill_gaps_hours, files.add)
+        label = _label(paths) + " " * len(sources) * (_label(paths) in sources)
+        sources[label] = replace(series, values={group_column(name): series.values[LOAD]})
+        notes += [note for path, each in found for note in _said(path, each, site)] + said
+
+
+def _with_groups(recording: Recording, site: Site, columns: Mapping[str, Floats]) -> Recording:
+    """A meter has the groups in it. Any other load is what cannot be moved, so they are added."""
+    trace, lacks = recording.trace, list(recording.lacks)
+    groups_kw = np.zeros((len(trace.starts), len(site.power_caps)))
+    for column, group in enumerate(site.power_caps):
+        if (recorded_kw := columns.get(group_column(group.name))) is None:
+            lacks.append(
+                f"No recorded power for {quoted(group.name)}: its cap is left out, since a group "
+                "often draws far less than its rating. Give it with --power-cap."
+            )
+        elif recorded_kw.max() > _ABOVE_RATING * group.max_power_kw:
+            raise InputError(
+                f"the power of {quoted(group.name)} reaches {recorded_kw.max():,.0f} kW, far above "
+                f"its max_power_kw of {group.max_power_kw:,g}. Is its unit right?"
+            )
+        else:
+            groups_kw[:, column] = np.maximum(recorded_kw, 0.0)
+    load_kw, together_kw = trace.load_kw, groups_kw.sum(axis=1)
+    if not recording.metered:
+        load_kw = load_kw + together_kw
+    elif above := int((together_kw > 1.001 * (load_kw + trace.solar_kw)).sum()):
+        lacks.append(
+            f"In {counted(above, 'slot')} the power caps' groups draw more than the meter has."
+        )
+    trace = replace(trace, load_kw=load_kw, groups_kw=groups_kw)
+    return replace(recording, trace=trace, lacks=tuple(lacks))
 
 
 def _check_files(site: Site, files: Files, given: set[Kind]) -> None:

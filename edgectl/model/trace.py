@@ -33,6 +33,7 @@ class Trace:
     likely_peaks: tuple[LikelyPeak, ...] = ()  # as they were announced
     billed_peaks: tuple[LikelyPeak, ...] = ()  # the same, as certain where it is known how it went
     lesson: Lesson = field(default_factory=Lesson)  # from before the first slot
+    groups_kw: Floats | None = None  # a column for each power cap; they are a part of the load
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +108,7 @@ class Operation:
     solver_fallbacks: int = 0  # slots that `lookahead` left to the Lyapunov step
     expiry_slots: int = 0  # slots in which jobs ran so that what was held could be let go
     displaced_kw: Floats | float = 0.0  # by which the cluster's other work left its record
+    shed_kw: Floats | None = None  # a table, by power cap
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +123,8 @@ class Outcome:
     price_per_mwh: Floats  # with the adder
     energy_cost: Floats  # for each slot
     wear_cost: Floats  # for each slot
+    shed_kw: Floats  # these two: tables, by power cap
+    lost_work_cost: Floats
     demand_cost: dict[str, float]  # for each billing period, such as "2022-01"
     fixed_cost: dict[str, float]
     peak_kw: float  # over the utility's interval
@@ -130,5 +134,17 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        usage = float(self.energy_cost.sum() + self.wear_cost.sum())
+        usage = float(self.usage_cost.sum())
         return usage + sum(self.demand_cost.values()) + sum(self.fixed_cost.values())
+
+    @property
+    def usage_cost(self) -> Floats:
+        """For each slot: energy, wear and lost work."""
+        cost: Floats = self.energy_cost + self.wear_cost + self.lost_work_cost.sum(axis=1)
+        return cost
+
+    @property
+    def work_kw(self) -> Floats:
+        """The IT power beyond the trace's load."""
+        kw: Floats = self.jobs_kw - self.shed_kw.sum(axis=1)
+        return kw

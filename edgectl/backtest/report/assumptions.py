@@ -54,6 +54,8 @@ def _bill(comparison: Comparison) -> str:
     parts = terms(tariff_of(comparison.site))
     if any(battery.wear_cost_per_mwh for battery in comparison.site.batteries):
         parts.append("Battery wear is added.")
+    if comparison.site.power_caps:
+        parts.append("The worth of the work that power caps lose is added.")
     return " ".join([*parts, "No other charge or tax is counted."])
 
 
@@ -84,6 +86,12 @@ def _assets(comparison: Comparison) -> dict[str, str]:
             f"{counted(len(jobs.ids), 'job')} with {jobs.energy_kwh.sum():,.0f} kWh of work, on a "
             f"cluster of {site.jobs.max_power_kw:,g} kW. {pausable} of them can be slowed or "
             "paused at no cost."
+        )
+    if site.power_caps and (groups_kw := comparison.trace.groups_kw) is not None:
+        found["Power caps"] = (
+            f"{counted(len(site.power_caps), 'group')} of running work drew "
+            f"{groups_kw.sum(axis=1).mean():,.0f} kW of that load on average. Each slows as its "
+            "configured curve says, and the work that it loses is not made up later."
         )
     if site.batteries:
         usable = sum(battery.capacity_kwh - battery.reserve_kwh for battery in site.batteries)

@@ -187,8 +187,8 @@ def _start_optimum(site: Site, trace: Trace, jobs: JobList) -> Future[Outcome]:
 
 
 def _lacks(site: Site, jobs: JobList) -> tuple[str, ...]:
-    if not (site.zones or site.batteries or site.jobs):
-        return ("Nothing to move: the site has no [[zone]], [jobs] or [[battery]].",)
+    if not (site.zones or site.batteries or site.jobs or site.power_caps):
+        return ("Nothing to move: the site has no [[zone]], [jobs], [[battery]] or [[power_cap]].",)
     lacks = []
     if site.jobs and not jobs.ids:
         lacks.append("No jobs: deferring work is left out, though it is often most of the saving.")

@@ -187,6 +187,13 @@ class Comparison:
             figures[f"Jobs that waited, of {len(self.jobs.ids):,}"] = f"{waits.jobs:,}"
             figures["Their mean wait, h"] = f"{waits.mean_hours:.1f}"
             figures["The longest wait, h"] = f"{waits.longest_hours:.1f}"
+        if site.power_caps:
+            lost = outcome.lost_work_cost.sum()
+            capped_hours = (
+                (outcome.shed_kw.sum(axis=1) > 1e-3).sum() * site.control.slot_seconds / HOUR
+            )
+            figures["Hours under a power cap"] = f"{capped_hours:,.0f}"
+            figures[f"Lost work, in the bill, {currency}"] = self.money(lost)
         if site.site.import_limit_kw:
             figures["Slots over the import limit"] = f"{outcome.slots_over_import_limit:,}"
         return figures

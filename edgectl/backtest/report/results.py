@@ -47,6 +47,7 @@ def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None
         *(f"cooling_kw:{zone.name}" for zone in site.zones),
         *(f"battery_kw:{battery.name}" for battery in site.batteries),
         *(["rooms_other_kw"] * other),
+        *(f"shed_kw:{group.name}" for group in site.power_caps),
     ]
     did = run.operation
     table = np.column_stack(
@@ -57,6 +58,7 @@ def _write_slots(file: TextIO, comparison: Comparison, times: list[str]) -> None
             did.cooling_kw,
             did.battery_kw,
             *([other_kw] * other),
+            run.shed_kw,
         )
     )
     rows = ([time, *row.tolist()] for time, row in zip(times, table, strict=True))
@@ -86,6 +88,7 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
         "fixed_setpoint_cost": round(whole.fixed.cost, 6) if whole.fixed else None,
         "rooms_level_saving": round(float(level.sum()), 6),
         "rooms_timing_saving": round(float(timing.sum()), 6),
+        "lost_work_cost": round(float(run.lost_work_cost.sum()), 6),
         "policy": run.policy,
         "currency": comparison.site.site.currency,
         "slots_out_of_band": run.slots_out_of_band,

@@ -32,7 +32,7 @@ def by_month(comparison: Comparison) -> list[Month]:
     names, index = tariff_of(comparison.site).periods(comparison.trace.starts)
 
     def bills(outcome: Outcome) -> list[float]:
-        usage = np.bincount(index, outcome.energy_cost + outcome.wear_cost)
+        usage = np.bincount(index, outcome.usage_cost)
         demand = [outcome.demand_cost[name] + outcome.fixed_cost[name] for name in names]
         return adding_up((usage + demand).tolist(), outcome.cost, comparison.decimals)
 
@@ -65,6 +65,12 @@ def by_asset(comparison: Comparison) -> dict[str, float]:
     parts |= _named(
         "Battery", [battery.name for battery in site.batteries], batteries, "Other batteries"
     )
+    if run.shed_kw.any():
+        shed_kw = run.shed_kw.sum(axis=1)
+        spared_kw = shed_kw + (following_kw - plant.cooling_at_setpoint_kw(run.work_kw)).sum(axis=1)
+        parts["Power caps, less lost work"] = float(
+            cost_per_kw @ spared_kw - run.lost_work_cost.sum()
+        )
     if comparison.trace.solar_kw.any():
         solar_kw = run.operation.solar_used_kw - idle.operation.solar_used_kw
         parts["Solar, used or curtailed"] = float(cost_per_kw @ solar_kw)

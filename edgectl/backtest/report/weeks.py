@@ -47,7 +47,7 @@ def weeks_of(comparison: Comparison) -> list[Week]:
 
 
 def _usage(outcome: Outcome, slots: slice) -> float:
-    return float(outcome.energy_cost[slots].sum() + outcome.wear_cost[slots].sum())
+    return float(outcome.usage_cost[slots].sum())
 
 
 def _midnights(comparison: Comparison, start: float, end: float) -> Floats:
