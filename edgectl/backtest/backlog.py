@@ -1,6 +1,8 @@
 """The jobs of a replay: fitted to the slots of its trace, then admitted and run slot by slot."""
 
+import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -73,6 +75,11 @@ class Backlog:
         self.jobs = Jobs()
         self.rows: Indices = np.zeros(0, np.intp)  # of those jobs, in the list that was submitted
         self._record: list[tuple[Indices, Floats]] = []
+
+    def fork(self) -> Self:
+        other = copy.copy(self)
+        other._record = []
+        return other
 
     def admit(self, slot: int) -> Jobs:
         new, jobs = slice(*self._first_arrival[slot : slot + 2]), self._submitted

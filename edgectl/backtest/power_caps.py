@@ -1,6 +1,8 @@
 """Groups under power caps in a replay: how they follow, and what their lost work costs."""
 
+import copy
 from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -37,6 +39,11 @@ class RecordedGroups:
         self._slot_seconds = site.control.slot_seconds
         self._down_kw = np.zeros(len(self._groups))  # of the slow ones, at the slot's start
         self.shed_kw: list[Floats] = []
+
+    def fork(self) -> Self:
+        other = copy.copy(self)
+        other._down_kw, other.shed_kw = self._down_kw.copy(), list(self.shed_kw)
+        return other
 
     @property
     def readings(self) -> dict[str, GroupReading]:

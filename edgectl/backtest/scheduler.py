@@ -5,6 +5,9 @@ have ended, and where other work waits. The scheduler then starts what there is 
 what is left to the work that waits.
 """
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from edgectl.backtest.backlog import Backlog
@@ -77,6 +80,14 @@ class RecordedScheduler:
         self._admitted = 0
         slots = np.ceil(jobs.energy_kwh / np.maximum(jobs.max_power_kw, _TINY) / hours - 1e-6)
         self._last_start = jobs.deadline - slots * hours * HOUR
+
+    def fork(self, backlog: Backlog) -> Self:
+        other = copy.copy(self)
+        other._backlog, other._run_times = backlog, RunTimes()
+        other._run_times.shares = self._run_times.shares.copy()
+        other.other = copy.copy(self.other)
+        other.other.displaced_kw = list(self.other.displaced_kw)
+        return other
 
     def listing(self, slot: int, now: float) -> Jobs:
         true, rows, requests = self._backlog.admit(slot), self._backlog.rows, self._requests

@@ -16,6 +16,8 @@ from edgectl.system.text import counted, span
 if TYPE_CHECKING:
     from edgectl.backtest.report.comparison import Comparison
 
+_MOST_SHOWN = 30
+
 
 def backtest(
     config: ConfigOption,
@@ -40,6 +42,9 @@ def backtest(
     add: options.AddOption = False,
     peaks: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The likely coincident peaks.")
+    ] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Demand-response events, past or imagined.")
     ] = None,
     policy: Annotated[
         Policy | None, typer.Option(help="Run only this one. Without it, all are compared.")
@@ -70,6 +75,7 @@ def backtest(
     from edgectl.cli.site_files import Hints, SiteFiles, group_files, read_site_files
     from edgectl.cli.terminal import say
     from edgectl.config.loader import load_config
+    from edgectl.importers.events import with_events
     from edgectl.importers.peaks import with_peaks
     from edgectl.importers.workloads import RecordTerms, read_workloads
     from edgectl.monitoring.moments import read_moment
@@ -91,12 +97,16 @@ def backtest(
     recording, spelling = read_site_files(site, files, hints), hints.spelling
     if peaks:
         recording = with_peaks(recording, peaks, site, spelling)
+    if events:
+        recording = with_events(recording, events, site, spelling)
     submitted = read_workloads(jobs or [], site, spelling, RecordTerms(site.slurm, delay, node_kw))
     if since:
         start = read_moment(since, site.timezone, time.time())
         recording = scored_since(site, recording, submitted, start)
     if out:
-        prepare(out, OPENINGS, [config, *files.paths, *(jobs or []), *([peaks] if peaks else [])])
+        prepare(
+            out, OPENINGS, [config, *files.paths, *(jobs or []), *filter(None, (peaks, events))]
+        )
     name, end = (
         policy.value if policy else None,
         recording.trace.starts[-1] + site.control.slot_seconds,
@@ -126,6 +136,10 @@ def _show(comparison: "Comparison") -> None:
     if comparison.delays:
         headers, *rows = comparison.delays_table()
         show_table(headers, rows)
+    if comparison.trace.events:
+        headers, *rows = comparison.events_table()
+        show_table(headers, rows[:_MOST_SHOWN])
+        say(comparison.events_summary())
     if comparison.lacks:
         say("This is a first estimate.", "bold yellow")
     for lack in comparison.lacks:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
@@ -15,6 +16,11 @@ ALL_HOURS = "all hours"  # the name of the charge that `demand_charge_per_kw_mon
 DAY_KINDS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun", "holidays")
 _DAY_GROUPS = {"weekdays": DAY_KINDS[:5], "weekends": DAY_KINDS[5:]}
 _MOST_WINDOWS = 1000
+
+
+def day_kind(day: date, holidays: Collection[str]) -> str:
+    holiday = day.isoformat() in holidays or day.isoformat()[5:] in holidays
+    return DAY_KINDS[-1 if holiday else day.weekday()]
 
 
 def _local_time(value: Any) -> time:

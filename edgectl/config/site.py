@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from edgectl.config.assets import Battery, Cluster, PowerCap, Solar, Zone
+from edgectl.config.demand_response import DemandResponse
 from edgectl.config.market import Market
 from edgectl.config.section import Name, NonNegative, Number, Positive, Section
 from edgectl.model.decision import Policy
@@ -100,6 +101,7 @@ class Site(Section):
     zones: tuple[Zone, ...] = Field((), alias="zone")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
     power_caps: tuple[PowerCap, ...] = Field((), alias="power_cap")
+    demand_response: DemandResponse = Field(default_factory=DemandResponse)
 
     @field_validator("zones", "batteries", "power_caps")
     @classmethod

@@ -23,6 +23,7 @@ from edgectl.control.estimation.moment import Moment
 from edgectl.control.estimation.residuals import FilterReport
 from edgectl.control.estimation.standstill import observe_standstill
 from edgectl.control.estimation.trust import Checks, Trust, judged
+from edgectl.control.safety.events import with_limits
 from edgectl.control.state import Feedback
 from edgectl.model import replace
 from edgectl.model.setpoints import Setpoints
@@ -68,9 +69,20 @@ def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, F
         grid_kw=meter.load.kw + draw_kw if meter.believed and meter.load else None,
         belief=replace(snapshot.belief, checks=Checks(reports, trusts)),
     )
+    believed = with_limits(believed, site, baseline_import_kw(believed, feedback))
     return believed, replace(
         feedback, time=at.now, meter=meter, trust=trusts, standstill=standstill, **memories
     )
+
+
+def baseline_import_kw(believed: Snapshot, feedback: Feedback) -> float | None:
+    """The site with no control, at the believed load. A reduction below it moves with the load.
+
+    So it is raised by the room that any limit leaves for a restless load, which this one needs not.
+    """
+    if believed.grid_kw is None:
+        return None
+    return believed.grid_kw + sum(feedback.baseline.shed_kw.values()) + believed.belief.swing_kw
 
 
 def with_setpoints(feedback: Feedback, setpoints: Setpoints) -> Feedback:

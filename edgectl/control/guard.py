@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from edgectl.config.site import Site
 from edgectl.control.accounting.saving import account
-from edgectl.control.estimate import estimate, with_setpoints
+from edgectl.control.estimate import baseline_import_kw, estimate, with_setpoints
 from edgectl.control.safety.alarms import plant_alarms, watch_import
 from edgectl.control.safety.baseline import baseline_setpoints, fallback_cause, left_at_baseline
-from edgectl.control.safety.fleet import fleet_for_tick
+from edgectl.control.safety.fleet import Fleet, fleet_for_tick
+from edgectl.control.safety.flexibility import sheddable
 from edgectl.control.safety.intent import (
     baseline_intent,
     decided_intent,
@@ -30,6 +31,7 @@ from edgectl.model import replace
 from edgectl.model.arrays import some, total
 from edgectl.model.decision import Decision, Limit, Mode
 from edgectl.model.feedback import StandingCaps
+from edgectl.model.flexibility import Sheddable
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, SITE, Snapshot, power_cap_asset
 from edgectl.model.state import Ledger, PeakHeadroom
@@ -147,6 +149,7 @@ def _following(decision: Decision, tick: _Tick) -> Setpoints:
         solar=granted.solar(),
         batteries=granted.batteries(),
         power_caps=granted.power_caps(),
+        sheddable=_sheddable(fleet, tick),
         corrections=(*intent.corrections, *_shed(allocation), *alone),
     )
 
@@ -164,6 +167,7 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
     # Over so short a span each job asks for its full power, as it would if it were let go.
     end = snapshot.time + site.control.reaction_seconds
     fleet = fleet_for_tick(snapshot, site, feedback, tick.ledger, tick.peak_headroom, end)
+    idle = replace(idle, sheddable=_sheddable(fleet, tick))
     cap_kw = standing_cap_kw(snapshot, fleet, site, feedback)
     if cap_kw < math.inf:
         fleet = fleet._replace(jobs=fleet.jobs.at_an_even_pace())
@@ -194,6 +198,11 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
         purchase_kw=allocation.purchase_kw if has_meter else None,
         corrections=(*idle.corrections, *_shed(allocation)),
     )
+
+
+def _sheddable(fleet: Fleet, tick: _Tick) -> Sheddable | None:
+    baseline_kw = baseline_import_kw(tick.snapshot, tick.feedback)
+    return None if baseline_kw is None else sheddable(fleet, baseline_kw)
 
 
 def _shed(allocation: Allocation) -> list[str]:

@@ -10,6 +10,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.jobs.ledger import close_ledger
 from edgectl.control.policies import actions, lyapunov, none
 from edgectl.control.policies.choice import Choice, Situation
+from edgectl.control.policies.commitment import keeping_the_commitment
 from edgectl.control.policies.delays import worth_the_wait
 from edgectl.control.policies.learning import learn, month_peak_kw
 from edgectl.control.policies.lookahead import policy as lookahead
@@ -99,7 +100,8 @@ def _with_peaks(state: State, snapshot: Snapshot, site: Site) -> State:
 def _choose(situation: Situation) -> Choice:
     policies = {Policy.NONE: none, Policy.LYAPUNOV: lyapunov, Policy.LOOKAHEAD: lookahead}
     choice: Choice = policies[situation.site.control.policy].choose(situation)
-    choice = with_power_caps(situation, worth_the_wait(situation, choice))
+    for refine in (worth_the_wait, keeping_the_commitment, with_power_caps):
+        choice = refine(situation, choice)
     return with_step_tests(situation, choice)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from edgectl.model.arrays import Floats
 from edgectl.model.decision import Mode
+from edgectl.model.flexibility import Sheddable
 
 LIFE_TICKS = 3  # for which a setpoint holds
 
@@ -70,6 +71,7 @@ class Setpoints:
     alarms: tuple[Alarm, ...] = ()  # all that the guard finds to hold at this tick
     corrections: tuple[str, ...] = ()  # why they are not the decision's
     power_caps: tuple[PowerCapSetpoint, ...] = ()
+    sheddable: Sheddable | None = None  # None while nothing can be controlled
 
 
 @dataclass(frozen=True, slots=True)

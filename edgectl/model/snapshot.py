@@ -1,5 +1,6 @@
 """The site at one moment. What is missing or stale is absent here; it is never zero."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import field
 from itertools import compress
@@ -136,12 +137,23 @@ class Jobs:
 
 @record
 class Event:
-    """A demand-response event: hold import under `limit_kw` from `start` to `end`."""
+    """A demand-response event: hold import under `limit_kw` from `start` to `end`.
+
+    In a believed snapshot that is all there is to one, since the rest has been turned into limits.
+    """
 
     id: str
     start: float
     end: float
-    limit_kw: float
+    limit_kw: float  # infinite where it is a reduction below the site with no control
+    reduce_kw: float | None = None
+    baseline_kw: float | None = None  # the programme's own
+    ramp_seconds: float = 0.0
+    late_seconds: float = 0.0  # of the ramp, that short notice puts after the start
+    recovery_limit_kw: float | None = None
+    recovery_seconds: float = 0.0
+    highest_baseline_kw: float = 0.0  # of the site with no control, while it has lasted
+    binds: bool = True  # the site with no control imports more just now
 
 
 @record
@@ -195,6 +207,7 @@ class Snapshot:
     unplanned_kw: float = 0.0  # in a replay: what the last slot imported beyond its decision
     bill_ends: float | None = None  # in a replay: the end of the trace
     groups: Mapping[str, GroupReading] = field(default_factory=dict)
+    recovery_kw: float = math.inf  # after an event: how far catching up may take the import
 
     @property
     def groups_kw(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgectl.model.arrays import Flags, Floats, Indices, no_flags, no_floats
-from edgectl.model.snapshot import LikelyPeak
+from edgectl.model.snapshot import Event, LikelyPeak
 from edgectl.model.state import History
 
 
@@ -16,6 +16,14 @@ class Lesson:
 
     history: History = field(default_factory=History)
     daily_caps_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class CalledEvent:
+    """An event that begins and ends with a slot, and when the site heard of it."""
+
+    event: Event
+    announced: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +42,7 @@ class Trace:
     billed_peaks: tuple[LikelyPeak, ...] = ()  # the same, as certain where it is known how it went
     lesson: Lesson = field(default_factory=Lesson)  # from before the first slot
     groups_kw: Floats | None = None  # a column for each power cap; they are a part of the load
+    events: tuple[CalledEvent, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

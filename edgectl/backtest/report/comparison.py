@@ -1,7 +1,7 @@
 """Several ways of running one site over one trace, side by side.
 
-The policy to configure is the safest: rooms count first, then deadlines, then the import limit,
-and the bill only after those. A comparison is the result, in which no room moves that is a guess.
+The policy to configure is the safest: rooms count first, then deadlines, then the import limit
+and events, and the bill only after those. A comparison is the result, in which no room moves that is a guess.
 """
 
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgectl.backtest.events import EventResult, event_results
 from edgectl.backtest.plant import rooms_saving
 from edgectl.backtest.waits import JobWaits, waits_of
 from edgectl.config.site import Site
@@ -122,7 +123,9 @@ class Comparison:
         """Limits count as the daemon would meet them. A guess decides only among equal bills."""
         whole = self._with_guesses(outcome)
         limits = (whole.slots_out_of_band, whole.late_jobs, whole.slots_over_import_limit)
-        return (*limits, round(outcome.cost, 2), round(whole.cost, 2))
+        events = event_results(self.site, self.trace, self.uncontrolled, outcome)
+        not_shed_kwh = round(sum(result.not_shed_kwh for result in events))
+        return (*limits, not_shed_kwh, round(outcome.cost, 2), round(whole.cost, 2))
 
     def shown_saving(self, outcome: Outcome) -> float:
         """The difference of the two bills as they are printed."""
@@ -151,6 +154,49 @@ class Comparison:
             ],
             ["Late jobs", *(f"{each.late_jobs:,}" for each in self.delays)],
         ]
+
+    @property
+    def events(self) -> list[EventResult]:
+        return event_results(self.site, self.trace, self.uncontrolled, self.chosen)
+
+    def events_table(self) -> list[list[str]]:
+        kwh = [f"{what}, kWh" for what in ("Asked", "Shed", "Not shed")]
+        table = [
+            [
+                "Event",
+                "Start",
+                "Hours",
+                *kwh,
+                "Rebound, kW",
+                f"Lost work, {self.site.site.currency}",
+            ]
+        ]
+        for result in self.events:
+            event, sizes = (
+                result.event,
+                (result.asked_kwh, result.shed_kwh, result.not_shed_kwh, result.rebound_kw),
+            )
+            when = (
+                f"{self.site.local(event.start):%Y-%m-%d %H:%M}",
+                f"{(event.end - event.start) / HOUR:g}",
+            )
+            table.append(
+                [
+                    event.id,
+                    *when,
+                    *(f"{size:z,.0f}" for size in sizes),
+                    self.money(result.lost_work_cost),
+                ]
+            )
+        return table
+
+    def events_summary(self) -> str:
+        results = self.events
+        met = sum(not result.not_shed_kwh for result in results)
+        return (
+            f"{self.chosen.policy} met {met:,} of {counted(len(results), 'event')} in full. The bill "
+            "has what they cost, and no payment for them. The optimum keeps no event."
+        )
 
     def _figures(self, outcome: Outcome) -> dict[str, str]:
         site, currency = self.site, self.site.site.currency

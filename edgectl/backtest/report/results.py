@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from edgectl.backtest.events import EventResult
 from edgectl.backtest.plant import rooms_saving
 from edgectl.backtest.report.assumptions import assumptions
 from edgectl.backtest.report.charts import bar_chart, column_chart
@@ -78,6 +79,11 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
     run, optimum = whole.chosen, whole.optimum
     level, timing = rooms_saving(comparison.site, comparison.trace, comparison.uncontrolled, run)
     waits = whole.waits(run)
+    more_keys: dict[str, Any] = {}
+    if comparison.delays:
+        more_keys["delays"] = [each._asdict() for each in comparison.delays]
+    if comparison.trace.events:
+        more_keys["events"] = [_event(result) for result in comparison.events]
     free, more = comparison.with_any_peak, comparison.higher_peak_saving()
     return {
         "saving": round(comparison.saving(comparison.chosen), 6),
@@ -102,7 +108,26 @@ def _summary(comparison: Comparison) -> dict[str, Any]:
         "higher_peak_kw": round(free.peak_kw, 6) if free else None,
         "higher_peak_saving": None if more is None else round(more, 6),
         "notes": [*comparison.lacks, *comparison.notes],
-    } | ({"delays": [each._asdict() for each in comparison.delays]} if comparison.delays else {})
+    } | more_keys
+
+
+def _event(result: EventResult) -> dict[str, Any]:
+    event, *figures = result
+    named = {
+        name: round(figure, 6) for name, figure in zip(result._fields[1:], figures, strict=True)
+    }
+    return {"id": event.id, "start": rfc3339(event.start), "end": rfc3339(event.end)} | named
+
+
+def template(name: str) -> Template:
+    templates = Environment(
+        loader=PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(name)
 
 
 def render_page(comparison: Comparison) -> str:
@@ -118,14 +143,7 @@ def render_page(comparison: Comparison) -> str:
     bars = dict(sorted(parts.items(), key=lambda part: -part[1]))
     one_year = months[0][0][-4:] == months[-1][0][-4:]
     columns = [(name[:-5] if one_year else name, before - after) for name, before, after in months]
-    templates = Environment(
-        loader=PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         comparison=comparison,
         currency=currency,
         saving=saving,

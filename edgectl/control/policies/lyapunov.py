@@ -32,7 +32,7 @@ def choose(situation: Situation) -> Choice:
         choice = _sparing_the_peaks(situation, choice, outlook)
     dispatch = choice.dispatch
     for event in situation.snapshot.events:
-        if event.start > situation.snapshot.time:
+        if event.binds and event.start > situation.snapshot.time:
             dispatch = _ready_for(situation, dispatch, event)
     return choice if dispatch is choice.dispatch else choice._replace(dispatch=dispatch)
 

@@ -37,6 +37,7 @@ from edgectl.control.assets.room.setpoints import returning_kw
 from edgectl.control.assets.room.zones import zones_of
 from edgectl.control.assets.solar.supply import SolarArray, read_solar
 from edgectl.control.estimation.history import edges_from, highest_by_step, highest_of_late
+from edgectl.control.safety.commitment import in_hand
 from edgectl.control.safety.limits import (
     ImportLimits,
     coming_event_kwh,
@@ -131,7 +132,10 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
 
     batteries = read_batteries(snapshot, site, feedback.batteries)
     batteries = as_they_deliver(batteries, feedback.batteries)
-    batteries = batteries.over(hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar))
+    committed_kwh = in_hand(site, snapshot.time, hours, batteries, groups).battery_kwh
+    batteries = batteries.over(
+        hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed_kwh
+    )
     batteries, paced_kw = _paced(batteries, groups, snapshot, snapshot.time + 1)
     return Fleet(
         hours,
@@ -188,10 +192,12 @@ def fleet_for_tick(
     solar = read_solar(snapshot, _export_kw(snapshot, site))
     braking_hours = braking_seconds(snapshot, site, feedback.batteries) / HOUR
     landing_hours = min(_LANDING_SECONDS, control.slot_seconds / 4) / HOUR
-    batteries = read_batteries(snapshot, site, feedback.batteries).over(
+    batteries = read_batteries(snapshot, site, feedback.batteries)
+    committed_kwh = in_hand(site, now, hours, batteries, groups).battery_kwh
+    batteries = batteries.over(
         max(hours, braking_hours, landing_hours),
         braking_hours,
-        _kept_kwh(snapshot, site, rooms, load_kw, solar),
+        _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed_kwh,
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
     load_kw += unplanned_kw(rooms, snapshot, jobs_kw)

@@ -36,7 +36,7 @@ def event_hours_left(events: Iterable[Event], start: float, end: float) -> float
     """From `start` to the end of the events that touch this span, and of those that follow on."""
     until = start
     for event in sorted(events, key=lambda each: each.start):
-        if event.start < end or event.start <= until:
+        if event.binds and (event.start < end or event.start <= until):
             until = max(until, event.end)
     return (until - start) / HOUR
 
@@ -85,6 +85,6 @@ def import_limits(snapshot: Snapshot, site: Site, event_kw: float) -> ImportLimi
         rated_kw=rated_kw,
         firm_kw=math.inf if snapshot.grid_kw is None else firm_kw,
         soft_kw=usable_kw - belief.swing_kw,
-        spending_kw=usable_kw - belief.doubt_kw,
+        spending_kw=min(usable_kw - belief.doubt_kw, snapshot.recovery_kw),
         margin_kw=belief.margin_kw + belief.swing_kw,
     )

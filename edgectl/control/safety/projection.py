@@ -158,7 +158,7 @@ def _moved(
 
 
 def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
-    if _cap_kw(fleet, dispatch) == math.inf:
+    if min(_cap_kw(fleet, dispatch), fleet.limits.spending_kw) == math.inf:
         return dispatch
     rooms, most_kw = fleet.rooms, _cap_kw(fleet, dispatch) + fleet.solar.available_kw
     if not rooms.plain and demand_kw(fleet, dispatch) > most_kw:  # A move either way may cost.

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edgectl.config.market import ALL_HOURS, DAY_KINDS, Market, TariffWindow
+from edgectl.config.market import ALL_HOURS, Market, TariffWindow, day_kind
 from edgectl.model.arrays import Floats
 from edgectl.model.times import DAY
 
@@ -62,9 +62,8 @@ class TariffCalendar:
         return round(offset.total_seconds() / 60) if offset else 0
 
     def _local_day(self, number: int) -> Floats:
-        day, holidays = date.fromordinal(_EPOCH + number), self._market.holidays
-        holiday = day.isoformat() in holidays or day.isoformat()[5:] in holidays
-        kind = DAY_KINDS[-1 if holiday else day.weekday()]
+        day = date.fromordinal(_EPOCH + number)
+        kind = day_kind(day, self._market.holidays)
         holding = tuple(window.holds_on(day, kind) for window in self._windows)
         if holding not in self._patterns:
             self._patterns[holding] = self._pattern(day, kind)

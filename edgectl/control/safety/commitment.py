@@ -1,0 +1,71 @@
+"""What must be kept in hand, so that a reduction that the site has signed for can be delivered.
+
+Power caps cost nothing to hold ready, so they count first. The batteries keep the rest, and only if
+they cannot do the jobs keep slack and the rooms stay cool.
+"""
+
+import math
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from edgectl.config.demand_response import Commitment
+from edgectl.config.market import TariffWindow, day_kind
+from edgectl.config.site import Site
+from edgectl.control.assets.battery.storage import Batteries
+from edgectl.control.assets.power_cap.groups import Groups
+from edgectl.model.arrays import total
+from edgectl.model.times import DAY, HOUR
+
+_STEP_SECONDS = 900
+_MORE = 1.1  # times the commitment, for what the batteries' keys overstate
+
+
+class InHand(NamedTuple):
+    battery_kwh: float = 0.0  # that they can deliver, by the end of the span
+    event_hours: float = 0.0  # for which the jobs and the rooms must be able to help as well ...
+    after_hours: float = math.inf  # ... from so long from now
+
+
+def in_hand(site: Site, now: float, hours: float, batteries: Batteries, groups: Groups) -> InHand:
+    """Over the next `hours`. Outside a commitment's times, the batteries need only be able to fill."""
+    kept = InHand()
+    for commitment in site.demand_response.commitment:
+        until = max(_next_call(site, commitment, now) - now, 0.0) / HOUR
+        lacking_kw = _MORE * commitment.kw - total(groups.deepest_kw * (groups.lead_seconds == 0))
+        if until == math.inf or lacking_kw <= 0:
+            continue
+        out = batteries.discharge_efficiency
+        most_kwh = total((batteries.capacity_kwh - batteries.reserve_kwh) * out)
+        most_kw = min(total(batteries.discharge_kw), most_kwh / commitment.hours)
+        filling_kw = total(batteries.charge_kw * batteries.charge_efficiency * out)
+        kwh = min(lacking_kw, most_kw) * commitment.hours - filling_kw * max(until - hours, 0.0)
+        kept = kept._replace(battery_kwh=max(kept.battery_kwh, kwh))
+        if lacking_kw > most_kw and until < kept.after_hours:
+            kept = kept._replace(event_hours=commitment.hours, after_hours=until)
+    return kept
+
+
+def may_be_called(site: Site, window: TariffWindow, moment: float) -> bool:
+    return _holds(window, site.timezone, site.market.holidays, moment)
+
+
+def _next_call(site: Site, commitment: Commitment, now: float) -> float:
+    return _first_time(commitment, site.timezone, site.market.holidays, now // _STEP_SECONDS)
+
+
+@lru_cache(maxsize=64)
+def _first_time(
+    window: TariffWindow, zone: ZoneInfo, holidays: tuple[str, ...], step: float
+) -> float:
+    """Within a day of this step's start."""
+    moments = ((step + ahead) * _STEP_SECONDS for ahead in range(int(DAY // _STEP_SECONDS)))
+    return next((moment for moment in moments if _holds(window, zone, holidays, moment)), math.inf)
+
+
+def _holds(window: TariffWindow, zone: ZoneInfo, holidays: tuple[str, ...], moment: float) -> bool:
+    local = datetime.fromtimestamp(moment, zone)
+    minute = 60 * local.hour + local.minute
+    in_hours = any(minute in range(24 * 60)[span] for span in window.minutes)
+    return in_hours and window.holds_on(local.date(), day_kind(local.date(), holidays))
