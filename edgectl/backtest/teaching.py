@@ -32,7 +32,7 @@ def past_of(site: Site, trace: Trace, moment: float) -> Trace:
             f"before {shown(moment, site.timezone)}. The usual day is learned from one at least"
         )
     first = int(trace.starts.searchsorted(ends[last - 1] - (KEPT_DAYS + 1) * DAY))
-    return _part(trace, slice(first, last))
+    return part_of(trace, slice(first, last))
 
 
 def lesson_of(
@@ -60,7 +60,7 @@ def scored_since(
             f"--since {shown(moment, zone)} leaves nothing to score: the files' last slot begins "
             f"at {shown(trace.starts[-1], zone)}"
         )
-    scored = _part(trace, slice(first, None))
+    scored = part_of(trace, slice(first, None))
     past = past_of(site, trace, min(float(scored.starts[0]), moment + site.control.slot_seconds))
     note = (
         f"The usual day was learned from {shown(past.starts[0], zone)} to "
@@ -70,7 +70,7 @@ def scored_since(
     return replace(recording, trace=replace(scored, lesson=lesson, notes=(*trace.notes, note)))
 
 
-def _part(trace: Trace, slots: slice) -> Trace:
+def part_of(trace: Trace, slots: slice) -> Trace:
     return replace(
         trace,
         starts=trace.starts[slots],

@@ -12,6 +12,7 @@ from edgectl.cli import (
     first_steps,
     history,
     learn,
+    offer,
     orders,
     run,
     schemas,
@@ -28,7 +29,7 @@ def application() -> typer.Typer:
     )
     for command in (
         *(demo.demo, demo.simulate, first_steps.init, first_steps.inspect),
-        *(commissioning.check, bridges.prices, backtest.backtest),
+        *(commissioning.check, bridges.prices, backtest.backtest, offer.offer),
         *(commissioning.doctor, commissioning.fit, learn.learn),
         *(run.run, run.fallback, run.backup, run.rewind),
         *(history.status, history.explain, history.export),

@@ -28,10 +28,7 @@ def backtest(
     trace: options.TraceOption = None,
     jobs: options.JobsOption = None,
     power_cap: options.PowerCapOption = None,
-    delay: Annotated[
-        float | None,
-        typer.Option(metavar="HOURS", min=0, max=1000, help="That users of recorded jobs accept."),
-    ] = None,
+    delay: options.DelayOption = None,
     node_kw: options.NodeKwOption = None,
     since: Annotated[
         str | None,

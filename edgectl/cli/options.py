@@ -45,6 +45,10 @@ PowerCapOption = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=FILE", help="What a group of running work drew. May be repeated."),
 ]
+DelayOption = Annotated[
+    float | None,
+    typer.Option(metavar="HOURS", min=0, max=1000, help="That users of recorded jobs accept."),
+]
 NodeKwOption = Annotated[
     float | None,
     typer.Option(metavar="KW", min=1e-6, max=1e4, help="Of a node, where no energy is recorded."),

@@ -12,7 +12,7 @@ from edgectl.model.snapshot import Event
 from edgectl.model.times import rfc3339
 from edgectl.model.trace import JobList
 from tests.support.backtests import saved
-from tests.support.cases import HOUR, MONDAY, site_of, trace_of
+from tests.support.cases import HOUR, MONDAY, site_of, trace_of, with_events
 from tests.support.processes import run_edgectl
 
 # Of 400 kW, the first 100 cost 300 per MWh in lost work, and the next 100 cost 900.
@@ -31,7 +31,7 @@ def outcomes(policy, prices, load=1000.0, events=(), group=GROUP, **tables):
     trace = replace(trace_of(prices, load=load), groups_kw=np.full((len(prices), 1), 400.0))
     if policy == "optimum":
         return run_uncontrolled(site, trace, JobList()), run_optimum(site, trace, JobList())
-    run = run_policy(site, trace, JobList(), policy, events=events)
+    run = run_policy(site, with_events(trace, *events), JobList(), policy)
     return run_uncontrolled(site, trace, JobList()), run
 
 

@@ -12,7 +12,17 @@ from edgectl.backtest.run import run_policy, run_uncontrolled
 from edgectl.importers.traces import Recording
 from edgectl.model.snapshot import Event
 from edgectl.model.trace import JobList
-from tests.support.cases import BATTERY, HOUR, MONDAY, ZONE, generated, site_of, submitted, trace_of
+from tests.support.cases import (
+    BATTERY,
+    HOUR,
+    MONDAY,
+    ZONE,
+    generated,
+    site_of,
+    submitted,
+    trace_of,
+    with_events,
+)
 
 POLICIES = ["lyapunov", "lookahead"]
 
@@ -109,7 +119,7 @@ def test_an_event_is_prepared_for(policy):
     site = site_of(battery=[BATTERY])
     trace, jobs = trace_of(np.linspace(100, 200, 14)), submitted(("a", 0, 12, 200, 600))
     events = (Event("e", MONDAY + 10 * HOUR, MONDAY + 12 * HOUR, 800),)
-    outcome = run_policy(site, trace, jobs, policy, events=events)
+    outcome = run_policy(site, with_events(trace, *events), jobs, policy)
     assert outcome.grid_kw[10:12].max() <= 800.001
     assert broken(outcome) == (0, 0, 0)
     assert outcome.stored_kwh.min() >= 200 - 1e-6

@@ -1,12 +1,14 @@
 """Small sites, snapshots and generated traces for the tests of the decision."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgectl.backtest.backlog import align_jobs
 from edgectl.config.site import Site
 from edgectl.control.state import State
 from edgectl.model.snapshot import BatteryReading, Jobs, Snapshot, SolarReading, ZoneReading
-from edgectl.model.trace import JobList, Trace
+from edgectl.model.trace import CalledEvent, JobList, Trace
 from tests.support.sites import MONDAY
 
 HOUR = 3600.0
@@ -71,6 +73,11 @@ def trace_of(prices, slot=HOUR, load=1000.0, solar=0.0, ambient=20.0):
     ones = np.ones(len(prices))
     starts = MONDAY + slot * np.arange(len(prices))
     return Trace(starts, np.array(prices, float), load * ones, solar * ones, ambient * ones)
+
+
+def with_events(trace, *events, notice_hours=1000.0):
+    called = (CalledEvent(event, event.start - notice_hours * HOUR) for event in events)
+    return replace(trace, events=tuple(called))
 
 
 def submitted(*rows, whole=()):

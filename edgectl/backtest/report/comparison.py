@@ -1,7 +1,8 @@
 """Several ways of running one site over one trace, side by side.
 
 The policy to configure is the safest: rooms count first, then deadlines, then the import limit
-and events, and the bill only after those. A comparison is the result, in which no room moves that is a guess.
+and events, and the bill only after those. A comparison is the result, in which no room moves that
+is a guess.
 """
 
 from dataclasses import dataclass, replace
@@ -86,8 +87,7 @@ class Comparison:
 
     @property
     def period(self) -> str:
-        first, last = self.site.local(self.trace.starts[0]), self.site.local(self.end - 1)
-        return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
+        return period_words(self.site, self.trace.starts[0], self.end)
 
     @property
     def decimals(self) -> int:
@@ -194,8 +194,8 @@ class Comparison:
         results = self.events
         met = sum(not result.not_shed_kwh for result in results)
         return (
-            f"{self.chosen.policy} met {met:,} of {counted(len(results), 'event')} in full. The bill "
-            "has what they cost, and no payment for them. The optimum keeps no event."
+            f"{self.chosen.policy} met {met:,} of {counted(len(results), 'event')} in full. "
+            "The bill has what they cost, and no payment for them. The optimum keeps no event."
         )
 
     def _figures(self, outcome: Outcome) -> dict[str, str]:
@@ -329,6 +329,11 @@ class Comparison:
                 f"you choose a policy.{caveat}"
             )
         return f'Configure policy = "{chosen.policy}" under [control]: it {effect}.{caveat}'
+
+
+def period_words(site: Site, start: float, end: float) -> str:
+    first, last = site.local(start), site.local(end - 1)
+    return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
 
 
 def _limits_broken(outcome: Outcome) -> str | None:

@@ -21,7 +21,7 @@ def keeping_the_commitment(situation: Situation, choice: Choice) -> Choice:
         )
         dispatch = dispatch._replace(battery_kw=np.maximum(dispatch.battery_kw, filling_kw))
     if kept.event_hours:
-        pressed = work.hurried(kept.event_hours * (work.due_hours > kept.after_hours))
+        pressed = work.hurried(np.where(work.due_hours > kept.after_hours, kept.event_hours, 0.0))
         dispatch = dispatch._replace(jobs_kw=np.maximum(dispatch.jobs_kw, pressed.floor_kw))
     if kept.after_hours <= fleet.hours:
         cooling_kw = np.maximum(dispatch.cooling_kw, rooms.reaching_kw(rooms.setpoint_c))

@@ -29,7 +29,7 @@ class InHand(NamedTuple):
 
 
 def in_hand(site: Site, now: float, hours: float, batteries: Batteries, groups: Groups) -> InHand:
-    """Over the next `hours`. Outside a commitment's times, the batteries need only be able to fill."""
+    """Over the next `hours`. Ahead of a commitment's times, batteries need only fill in time."""
     kept = InHand()
     for commitment in site.demand_response.commitment:
         until = max(_next_call(site, commitment, now) - now, 0.0) / HOUR
