@@ -50,6 +50,7 @@ def check(config: ConfigOption) -> None:
     """Validate the configuration, and say what flexibility the site has."""
     from edgectl.cli.terminal import say, show_table
     from edgectl.commissioning.flexibility import config_warnings, flexibilities, on_expiry, safety
+    from edgectl.commissioning.power_caps import cap_prices, cap_rows, cap_warnings
     from edgectl.config.loader import load_config
     from edgectl.control.tariff.rates import tariff_of
     from edgectl.control.tariff.terms import terms
@@ -70,6 +71,7 @@ def check(config: ConfigOption) -> None:
         )
         for part in flexibilities(site)
     ]
+    rows += cap_rows(site)
     if site.solar:
         rows.append(("solar", "", f"{site.solar.capacity_kw:,g}", "curtailed at negative prices"))
     if rows:
@@ -77,10 +79,12 @@ def check(config: ConfigOption) -> None:
         say(safety(site))
     if held := on_expiry(site):
         say(held)
+    for sentences in cap_prices(site):
+        say(sentences)
     say("The tariff, as it was understood:", "bold")
     for term in terms(tariff_of(site)):
         say(f"  {term}")
-    for warning in config_warnings(site):
+    for warning in (*config_warnings(site), *cap_warnings(site)):
         say(f"Note: {warning}", "yellow")
 
 
@@ -95,6 +99,7 @@ def doctor(
     as_json: JsonOption = False,
 ) -> None:
     """Listen, and show each signal or why it is missing. Publishes nothing."""
+    from edgectl.bridges.gpu.survey import survey_nodes
     from edgectl.bridges.survey import survey_bridges
     from edgectl.cli.terminal import say, show_table
     from edgectl.commissioning.doctor import examine
@@ -108,7 +113,9 @@ def doctor(
         say(f"Listening to {settings.mqtt.host}:{settings.mqtt.port} for up to {span(seconds)}.")
     findings = examine(settings, Clock(), seconds, for_rhythms=rhythms)
     points, notes = survey_bridges(settings)
-    findings = replace(findings, notes=(*findings.notes, *notes))
+    cards, node_notes = survey_nodes(settings) if findings.connected else ([], [])
+    points += cards
+    findings = replace(findings, notes=(*findings.notes, *notes, *node_notes))
     healthy = findings.healthy and not any(point.problem for point in points)
     if as_json:
         listed = {"points": [point._asdict() for point in points]}

@@ -47,6 +47,10 @@ def init(
     battery_kwh: Annotated[float | None, _amount("The battery's capacity.")] = None,
     battery_kw: Annotated[float | None, _amount("The battery's power.")] = None,
     reserve_kwh: Annotated[float | None, _amount("What it keeps for backup.")] = None,
+    gpu_kw: Annotated[float | None, _amount("The rating of GPUs that may be slowed.")] = None,
+    gpu_value_per_hour: Annotated[
+        float | None, _amount("What an hour of all their work is worth.")
+    ] = None,
 ) -> None:
     """Write a first site file. At a terminal, and with no asset given, it asks."""
     from tzlocal import get_localzone_name
@@ -58,7 +62,7 @@ def init(
     if config.exists():
         raise InputError(f"{config} exists already. Name another file with --config")
     asking = sys.stdin.isatty() and all(
-        each is None for each in (it_kw, jobs_kw, solar_kw, battery_kwh)
+        each is None for each in (it_kw, jobs_kw, solar_kw, battery_kwh, gpu_kw)
     )
 
     def answer(given: T | None, question: str, usual: T) -> T:
@@ -81,6 +85,15 @@ def init(
         reserve_kwh = answer(reserve_kwh, "Its reserve for backup, kWh", 0.0)
     elif battery_kw or reserve_kwh:
         raise InputError("--battery-kw and --reserve-kwh need --battery-kwh")
+    if gpu_kw := answer(gpu_kw, "Rating of GPUs that may be slowed, kW", 0.0):
+        question = f"What an hour of all their work is worth, {currency}"
+        if not (gpu_value_per_hour := answer(gpu_value_per_hour, question, 0.0)):
+            raise InputError(
+                "--gpu-kw needs --gpu-value-per-hour above 0, such as the number of GPUs times "
+                "what one costs to rent for an hour"
+            )
+    elif gpu_value_per_hour:
+        raise InputError("--gpu-value-per-hour needs --gpu-kw")
     kind = market or ("tariff" if tariff else "day-ahead")
     answers = Answers(
         name=name,
@@ -97,6 +110,8 @@ def init(
         battery_kwh=battery_kwh or 0.0,
         battery_kw=battery_kw or 0.0,
         reserve_kwh=reserve_kwh or 0.0,
+        gpu_kw=gpu_kw or 0.0,
+        gpu_value_per_hour=gpu_value_per_hour or 0.0,
     )
     site = write_site(config, answers)
     say(f"Wrote {config}, for {timezone} and in {currency}. Next:", "bold")
@@ -108,8 +123,11 @@ def init(
             "own peak. --demand-charge and --import-limit-kw give them.",
             "yellow",
         )
-    if not (it_kw or jobs_kw or battery_kwh):
-        say("It has nothing to move. --it-kw, --jobs-kw and --battery-kwh add that.", "yellow")
+    if not (it_kw or jobs_kw or battery_kwh or gpu_kw):
+        say(
+            "It has nothing to move. --it-kw, --jobs-kw, --battery-kwh and --gpu-kw add that.",
+            "yellow",
+        )
 
 
 def inspect(

@@ -19,7 +19,9 @@ _TIME = "A date and time, local unless it has an offset; or from now: 90s, 30m, 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
 _TIME_FIELDS = ("until", "start", "end")
 
-Asset = Annotated[str, typer.Argument(help="site, jobs, solar, crac/ZONE or battery/NAME.")]
+Asset = Annotated[
+    str, typer.Argument(help="site, jobs, solar, crac/ZONE, battery/NAME or power_cap/NAME.")
+]
 Wait = Annotated[
     float, typer.Option(metavar="SECONDS", min=0.1, max=3600, help="For the daemon's reply.")
 ]

@@ -30,7 +30,7 @@ def schemas(out: OutOption = None) -> None:
 
 
 def message_schemas() -> dict[str, dict[str, Any]]:
-    """By topic, less the site's prefix and the name of a zone or battery."""
+    """By topic, less the site's prefix and the name of a zone, battery or group."""
     from pydantic import BaseModel
     from pydantic.json_schema import GenerateJsonSchema
 

@@ -71,7 +71,9 @@ def examine(
         if _lacking(readings, clock):  # only then is the rest of the broker's traffic of interest
             stack.enter_context(_link(config, ["#"], scout))
         while time.monotonic() - began < patience_seconds and (
-            _lacking(readings, clock) or (for_rhythms and _learning(readings, clock))
+            _lacking(readings, clock)
+            or readings.nodes_are_due(clock.now())
+            or (for_rhythms and _learning(readings, clock))
         ):
             time.sleep(_POLL_SECONDS)
         now = clock.now()
@@ -79,6 +81,8 @@ def examine(
         notes = (
             *_near_misses(readings, topics.copy(), config.topic_prefix),
             *_unasked(config, readings),
+            *_unknown_groups(config, topics.copy()),
+            *_groups_heard_twice(config, readings),
             *reading_warnings(config, readings.snapshot(now)),
         )
         return Findings(
@@ -166,6 +170,24 @@ def _unasked(config: Config, readings: Readings) -> Iterator[str]:
             yield f"A device may be waiting for a keep-alive on {topic}; only the daemon sends it."
 
 
+def _unknown_groups(site: Site, topics: set[str]) -> Iterator[str]:
+    above = f"{site.topic_prefix}telemetry/power_cap/"
+    heard = {t.removeprefix(above).partition("/")[0] for t in topics if t.startswith(above)}
+    for name in sorted(heard - {group.name for group in site.power_caps})[:_MOST_NAMED]:
+        yield f"Readings come for a group {name}, but no [[power_cap]] has that name."
+
+
+def _groups_heard_twice(site: Site, readings: Readings) -> Iterator[str]:
+    heard = set(readings.topics) - set(readings.silent_topics())
+    for group in site.power_caps:
+        own = f"{site.topic_prefix}telemetry/power_cap/{group.name}"
+        if {own, f"{own}/+"} <= heard:
+            yield (
+                f"Group {group.name} has both a topic of its own and nodes. The nodes count only "
+                "while its own power_kw is missing or stale."
+            )
+
+
 def reading_warnings(site: Site, snapshot: Snapshot) -> Iterator[str]:
     """Readings that pass one by one, but look like a wrong unit or sign when seen together."""
     yield from _balance(site, snapshot)
@@ -183,6 +205,10 @@ def reading_warnings(site: Site, snapshot: Snapshot) -> Iterator[str]:
             yield f"Zone {zone.name} draws {room.power_kw:g} kW, more than its max_power_kw."
         if room.it_power_kw is None and not zone.it_share and zone.heat_gain_c_per_kw:
             yield f"Zone {zone.name} has neither it_power_kw nor it_share, so it counts as empty."
+    for group in site.power_caps:
+        reading = snapshot.groups.get(group.name)
+        if reading and reading.power_kw > _TOLERANCE * group.max_power_kw:
+            yield f"Group {group.name} draws {reading.power_kw:g} kW, more than its max_power_kw."
 
 
 def _balance(site: Site, snapshot: Snapshot) -> Iterator[str]:
@@ -194,7 +220,8 @@ def _balance(site: Site, snapshot: Snapshot) -> Iterator[str]:
     load_kw -= sum(battery.power_kw for battery in snapshot.batteries.values())
     jobs_kw = float(snapshot.jobs.power_kw.sum()) if snapshot.jobs else 0.0
     it_kw = sum(room.it_power_kw or 0.0 for room in snapshot.zones.values())
-    parts_kw = sum(room.power_kw for room in snapshot.zones.values()) + max(it_kw, jobs_kw)
+    parts_kw = sum(room.power_kw for room in snapshot.zones.values())
+    parts_kw += max(it_kw, jobs_kw, snapshot.groups_kw)
     if parts_kw > _TOLERANCE * load_kw + 1:
         yield (
             f"Cooling and IT draw {parts_kw:.4g} kW, but meter, solar and batteries supply only "

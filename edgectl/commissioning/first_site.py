@@ -42,6 +42,8 @@ class Answers:
     battery_kwh: float
     battery_kw: float
     reserve_kwh: float
+    gpu_kw: float
+    gpu_value_per_hour: float
 
 
 def usual_currency(timezone: str) -> str:
@@ -81,10 +83,11 @@ def _tables(given: Answers, folder: Path) -> list[str]:
         _place(given),
         "[control]\nshadow = true  # decide and record, but send no setpoint",
         _market(given, folder),
-        _zone(given.it_kw + given.jobs_kw) if given.it_kw else "",
+        _zone(given.it_kw + given.jobs_kw + given.gpu_kw) if given.it_kw else "",
         f"[jobs]\nmax_power_kw = {given.jobs_kw:.10g}" * bool(given.jobs_kw),
         f"[solar]\ncapacity_kw = {given.solar_kw:.10g}" * bool(given.solar_kw),
         _battery(given) * bool(given.battery_kwh),
+        _gpus(given) * bool(given.gpu_kw),
     ]
 
 
@@ -149,3 +152,11 @@ capacity_kwh = {given.battery_kwh:.10g}
 reserve_kwh = {given.reserve_kwh:.10g}  # kept for backup, and never touched
 max_power_kw = {given.battery_kw:.10g}
 wear_cost_per_mwh = {_WEAR_PER_MWH}"""
+
+
+def _gpus(given: Answers) -> str:
+    return f"""# Running work that a power cap can slow. The default curve is a cautious one.
+[[power_cap]]
+name = "gpus"
+max_power_kw = {given.gpu_kw:.10g}
+work_value_per_hour = {given.gpu_value_per_hour:.10g}  # of the whole group, at full speed"""

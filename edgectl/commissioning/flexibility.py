@@ -151,8 +151,10 @@ def config_warnings(site: Site) -> list[str]:
     """What is valid, yet unlikely to be meant."""
     found = []
     load_kw, limit_kw = site.site.load_kw, site.site.import_limit_kw
-    if not (site.zones or site.jobs or site.batteries):
-        found.append("There is no [[zone]], [jobs] or [[battery]], so no load can be moved.")
+    if not (site.zones or site.jobs or site.batteries or site.power_caps):
+        found.append(
+            "There is no [[zone]], [jobs], [[battery]] or [[power_cap]], so no load can be moved."
+        )
     if site.zones and not any(zone.it_share for zone in site.zones):
         found.append("No zone has an it_share, so a backtest gives the rooms no heat from IT.")
     if site.market.urdb_file and site.market.demand and not site.market.demand_interval_minutes:

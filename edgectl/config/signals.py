@@ -21,7 +21,7 @@ PRICE_LIST = "price.prices"
 JOB_LIST = "jobs.jobs"
 
 _LONGEST_LEAD_SECONDS = 30 * 86400.0
-_DEAR_CURRENCIES = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD"}
+DEAR_CURRENCIES = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ def _signals(site: Site) -> Iterator[Signal]:
     export_kw = export_limit_kw(site, site.solar.capacity_kw if site.solar else 0.0)
     yield Signal(METER, "grid_kw", "kW", -min(export_kw, most_kw), most_kw)
     yield Signal(METER, "grid_present", FLAG, 0.0, 1.0, required=False)
-    dearest = 1e5 if site.site.currency.upper() in _DEAR_CURRENCIES else 1e8
+    dearest = 1e5 if site.site.currency.upper() in DEAR_CURRENCIES else 1e8
     yield Signal(PRICE, "price_per_mwh", "per MWh", -dearest, dearest)
     yield Signal(PRICE, "prices", "per MWh", -dearest, dearest, required=False)
     for zone in site.zones:

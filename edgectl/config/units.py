@@ -8,8 +8,10 @@ _ELECTRIC = re.compile(r"([kKM]?)[wW]([hH]?)")
 _PRICE = re.compile(r"([^\s/]*?)\s*(?:/|\bper\s)\s*([kKM]?)[wW][hH]")
 _DEGREES = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
 HUNDREDTHS = frozenset({"c", "¢", "ct", "cent", "cents", "p", "pence", "øre", "öre", "ore", "rp"})
+SHARE = "share"  # the unit of a part of a whole, from 0 to 1
 
 _CHOICES = {
+    SHARE: '"%", or left out',
     "kW": '"W", "kW" or "MW", or for an energy counter "Wh", "kWh" or "MWh"',
     "kWh": '"Wh", "kWh", "MWh" or "%"',
     "°C": '"°C", "°F" or "K"',

@@ -8,7 +8,8 @@ from edgectl.config.field_devices import FieldDevice, FieldPoint
 from edgectl.config.mapping import PRICE_SHAPES, Output, Source
 from edgectl.config.signals import JOB_LIST, PRICE_LIST, PRICE_NOW, Signal, signal_name, signals_of
 from edgectl.config.site import Site
-from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, zone_asset
+from edgectl.config.units import SHARE
+from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, power_cap_asset, zone_asset
 
 HEARTBEAT = "heartbeat"
 GRID = "grid"
@@ -40,6 +41,11 @@ def setpoints_of(site: Site) -> dict[str, OutputPoint]:
         found.append(
             OutputPoint(battery_asset(battery.name), "power_kw", "kW", battery.max_power_kw)
         )
+    for group in site.power_caps:
+        found += [
+            OutputPoint(power_cap_asset(group.name), "limit_kw", "kW", group.max_power_kw),
+            OutputPoint(power_cap_asset(group.name), "share", SHARE, 1.0),
+        ]
     found += [OutputPoint(asset, "controlled") for asset in (GRID, *site.assets)]
     named = {signal_name(setpoint.asset, setpoint.field): setpoint for setpoint in found}
     return named | {HEARTBEAT: OutputPoint(GRID, HEARTBEAT)}

@@ -122,7 +122,8 @@ class Controller:
         metered = replace(believed, grid_kw=cycle.feedback.meter.import_kw)
         mqtt.commands.meter_events(since, metered, cycle.feedback.baseline, setpoints)
         mqtt.commands.report(now.wall, mqtt.publisher)
-        return snapshot, setpoints
+        # A cap hides what a group would draw, so that is reported from the estimate.
+        return replace(snapshot, groups=believed.groups), setpoints
 
     def _report(
         self, now: Instant, snapshot: Snapshot | None, setpoints: Setpoints, seconds: float

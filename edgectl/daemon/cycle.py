@@ -48,6 +48,10 @@ class Transport(ABC):
         """Whether the snapshot's price is the last slot's, and the new one is about to come."""
         return False
 
+    def nodes_are_due(self, now: Instant) -> bool:
+        """Whether a group's reading may still lack nodes that have yet to report."""
+        return False
+
     @abstractmethod
     def snapshot(self, now: Instant) -> Snapshot: ...
 
@@ -163,10 +167,13 @@ class Cycle:
 
     def look(self, now: Instant) -> Snapshot:
         price_is_due = self._transport.price_is_due(now)
+        nodes_are_due = self._transport.nodes_are_due(now)
         snapshot = self._transport.snapshot(now)
         accused = is_accused(self.feedback.trust.get(METER))
         metered = not accused and snapshot.grid_present is not False
-        self.readiness.observe(snapshot, now, price_is_due=price_is_due, metered=metered)
+        self.readiness.observe(
+            snapshot, now, price_is_due=price_is_due, nodes_are_due=nodes_are_due, metered=metered
+        )
         return snapshot
 
     def turn(self, now: float) -> None:

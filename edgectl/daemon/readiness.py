@@ -26,7 +26,13 @@ class Readiness:
         self.settled = False  # and there is no point in waiting for more
 
     def observe(
-        self, snapshot: Snapshot, now: Instant, *, price_is_due: bool, metered: bool
+        self,
+        snapshot: Snapshot,
+        now: Instant,
+        *,
+        price_is_due: bool,
+        nodes_are_due: bool,
+        metered: bool,
     ) -> None:
         self.starting = now.monotonic - self._started < self._grace
         if not metered or snapshot.grid_kw is None or snapshot.price_per_mwh is None:
@@ -36,7 +42,8 @@ class Readiness:
             self._fresh_since = now.monotonic
         waited = now.monotonic - self._fresh_since >= self._wait
         self.ready = SITE not in snapshot.paused
-        self.settled = self.ready and not price_is_due and (waited or self._complete(snapshot))
+        complete = self._complete(snapshot) and not nodes_are_due
+        self.settled = self.ready and not price_is_due and (waited or complete)
 
     def _complete(self, snapshot: Snapshot) -> bool:
         site = self._site

@@ -68,6 +68,7 @@ class SetpointWriter:
 def _check_finite(setpoints: Setpoints) -> None:
     total = sum(zone.temperature_c + zone.power_kw for zone in setpoints.zones)
     total += sum(battery.power_kw for battery in setpoints.batteries)
+    total += sum(cap.limit_kw + cap.share for cap in setpoints.power_caps)
     total += setpoints.jobs.power_kw.sum() if setpoints.jobs else 0.0
     total += setpoints.solar.limit_kw if setpoints.solar else 0.0
     if not math.isfinite(total):

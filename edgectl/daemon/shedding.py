@@ -8,16 +8,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from edgectl.config.site import Site
+from edgectl.control.assets.power_cap.curve import curve_of
 from edgectl.model.baseline import SiteBaseline
 from edgectl.model.decision import Limit
 from edgectl.model.setpoints import Setpoints
-from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.mqtt.outputs.native import MOST_LISTED, Payload, number
 
 Limits = Mapping[str, Limit]
 
 _SLACK_KW = 0.01
+_SLACK_SHARE = 0.001
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +87,10 @@ def binding_limits(setpoints: Setpoints, site: Site) -> Limits:
         flat_out = -battery.power_kw > rated.discharge_kw - _SLACK_KW
         limit = Limit.FULL_POWER if flat_out else Limit.RESERVE
         limits[battery_asset(battery.name)] = limit if battery.controlled else Limit.BASELINE
+    for cap, group in zip(setpoints.power_caps, site.power_caps, strict=True):
+        at_floor = cap.share < curve_of(group).floor + _SLACK_SHARE
+        limit = Limit.MIN_SPEED if at_floor else Limit.NONE
+        limits[power_cap_asset(cap.name)] = limit if cap.controlled else Limit.BASELINE
     return limits
 
 

@@ -95,6 +95,9 @@ class MqttTransport(Transport):
     def price_is_due(self, now: Instant) -> bool:
         return self.readings.price_wait_seconds(now) > 0
 
+    def nodes_are_due(self, now: Instant) -> bool:
+        return self.readings.nodes_are_due(now)
+
     def snapshot(self, now: Instant) -> Snapshot:
         orders = self.commands.orders
         paused, events = frozenset(orders.paused(now.wall)), orders.events(now.wall)

@@ -14,7 +14,8 @@ from edgectl.model.saving import CAUSE_WORDS
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.checks import by_concern, check_lines, check_payload
 from edgectl.monitoring.moments import shown
-from edgectl.mqtt.outputs.native import causes_payload, decision_payload, number
+from edgectl.monitoring.power_caps import power_cap_lines, work_cap_lines
+from edgectl.mqtt.outputs.native import causes_payload, decision_payload, number, power_cap_payload
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
 from edgectl.system.text import counted, printable, span
@@ -51,6 +52,7 @@ def explain(record: SlotRecord, site: Site) -> list[str]:
         *(line for zone in decision.zones for line in _zone(zone)),
         *(_jobs(decision.jobs, site) if decision.jobs else ()),
         *(line for battery in decision.batteries for line in _battery(battery)),
+        *power_cap_lines(decision, site),
     ]
     if assets:
         lines += ["", *assets]
@@ -66,6 +68,7 @@ def explain(record: SlotRecord, site: Site) -> list[str]:
 def explanation_payload(record: SlotRecord, site: Site) -> dict[str, Any]:
     """The `decision` topic's fields, with each asset's part and the words added."""
     decision = record.decision
+    work_caps_kw = decision.balance.work_caps_kw if decision.balance else {}
     return decision_payload(record.sequence, decision) | {
         "decided_at": rfc3339(decision.time),
         "metered_kw": number(record.metered_kw),
@@ -80,6 +83,8 @@ def explanation_payload(record: SlotRecord, site: Site) -> dict[str, Any]:
             {"name": battery.name} | _numbers(battery, "stored_kwh", "power_kw") | _bound(battery)
             for battery in decision.batteries
         ],
+        "power_caps": [power_cap_payload(cap) for cap in decision.power_caps],
+        "work_caps_kw": {charge: number(kw) for charge, kw in work_caps_kw.items()},
         "checks": [check_payload(check) for check in by_concern(decision.checks)],
         "outcome": record.outcome and _outcome_payload(record.outcome),
         "explanation": [line.strip() for line in explain(record, site) if line],
@@ -277,6 +282,7 @@ def _bill(record: SlotRecord, balance: Balance, site: Site) -> Iterator[str]:
         yield f"{_INDENT}{kind} was {cap_kw:,.1f} kW."
         if not hard:
             yield f"{_INDENT}The month's peak so far was {balance.month_peak_kw:,.1f} kW."
+    yield from work_cap_lines(balance)
     yield (
         f"Estimated cost: {balance.cost:z,.2f} {site.site.currency}, against "
         f"{balance.baseline_cost:z,.2f} with no control. One slot may cost more so that others "

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from edgectl.config.site import Site
 from edgectl.importers.writing import Cell, write_table
-from edgectl.model.decision import BatteryAction, JobActions, Mode, ZoneAction
+from edgectl.model.decision import BatteryAction, JobActions, Mode, PowerCapAction, ZoneAction
 from edgectl.model.health import SlotRecord
-from edgectl.model.snapshot import JOBS, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.explanation import limit_name
 from edgectl.monitoring.moments import shown
@@ -33,7 +33,8 @@ class HistoryExport:
     def __init__(self, records: Records, site: Site) -> None:
         self._records = records
         self._site = site
-        self._trace, self._jobs = TraceLog(), JobLog()
+        self._trace = TraceLog(tuple(group.name for group in site.power_caps))
+        self._jobs = JobLog()
         self._count = self._degraded = self._last_sequence = 0
 
     def write(self, folder: Path, *, overwrite: bool) -> None:
@@ -115,15 +116,19 @@ class HistoryExport:
                 yield [time, JOBS, decision.jobs.total_kw, *_asset_cells(decision.jobs)[1:]]
             for battery in decision.batteries:
                 yield [time, battery_asset(battery.name), *_asset_cells(battery)]
+            for cap in decision.power_caps:
+                cells = _asset_cells(cap)[2:]
+                yield [time, power_cap_asset(cap.name), cap.power_kw, cap.uncapped_kw, *cells]
 
 
 def _decision_row(record: SlotRecord) -> dict[str, Cell]:
     """The fields of the `decision` topic, and what the meter read."""
     row = decision_payload(record.sequence, record.decision)
+    del row["power_caps"]  # They are in assets.csv.
     reasons = " ".join(row.pop("reasons"))
     row["shadow"] = "true" if row["shadow"] else "false"
     return row | {"metered_kw": record.metered_kw, "reasons": reasons}
 
 
-def _asset_cells(action: ZoneAction | JobActions | BatteryAction) -> list[Cell]:
+def _asset_cells(action: ZoneAction | JobActions | BatteryAction | PowerCapAction) -> list[Cell]:
     return [*(getattr(action, name, None) for name in _ASSET_NUMBERS), limit_name(action.limit)]

@@ -21,6 +21,7 @@ class TraceRow(NamedTuple):
     load_kw: float | None = None
     solar_kw: float | None = None
     ambient_c: float | None = None
+    groups_kw: tuple[float, ...] = ()
 
 
 class Stretch(NamedTuple):
@@ -34,20 +35,33 @@ class Stretch(NamedTuple):
 
 @dataclass(slots=True)
 class TraceLog:
+    """Each group has a column of its uncapped power, which is then no part of the load.
+
+    Where a decision left a group out, its power cannot be told from the load and stays in it.
+    """
+
+    groups: tuple[str, ...] = ()
     _slots: dict[float, TraceRow] = field(default_factory=dict)
     _has_weather: bool = False
 
     def add(self, decision: Decision) -> None:
         slot = TraceRow(decision.slot_start, decision.slot_end, decision.price_per_mwh)
         if balance := decision.balance:
-            site = max(balance.load_kw, 0.0), balance.solar_available_kw, balance.ambient_c
-            slot = TraceRow(*slot[:3], *site)
+            uncapped_kw = {cap.name: cap.uncapped_kw for cap in decision.power_caps}
+            groups_kw = tuple(uncapped_kw.get(name, 0.0) for name in self.groups)
+            slot = slot._replace(
+                load_kw=max(balance.load_kw - sum(groups_kw), 0.0),
+                solar_kw=balance.solar_available_kw,
+                ambient_c=balance.ambient_c,
+                groups_kw=groups_kw,
+            )
             self._has_weather |= balance.ambient_c is not None
         self._slots[slot.start] = slot
 
     @property
     def headers(self) -> list[str]:
-        return ["time", *TraceRow._fields[2 : 5 + self._has_weather]]
+        groups = [f"power_cap_kw:{name}" for name in self.groups]
+        return ["time", *TraceRow._fields[2 : 5 + self._has_weather], *groups]
 
     def stretches(self) -> list[Stretch]:
         """The runs of slots that have every value."""
@@ -74,7 +88,10 @@ class TraceLog:
             while due < slot.start:
                 yield [rfc3339(due), *[None] * (width - 1)]
                 due += slot.end - slot.start
-            yield [rfc3339(slot.start), *slot[2 : width + 1]]
+            cells: list[Cell] = [slot.price_per_mwh, slot.load_kw, slot.solar_kw]
+            cells += [slot.ambient_c] * self._has_weather
+            cells += slot.groups_kw or [None] * len(self.groups)
+            yield [rfc3339(slot.start), *cells]
             due = slot.end
 
 

@@ -13,12 +13,18 @@ from edgectl.model.saving import CAUSE_WORDS
 from edgectl.model.times import rfc3339
 from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
 from edgectl.monitoring.moments import shown
-from edgectl.mqtt.outputs.models import AlarmPayload, HealthPayload, SignalPayload, TotalsPayload
+from edgectl.mqtt.outputs.models import (
+    AlarmPayload,
+    GroupPayload,
+    HealthPayload,
+    SignalPayload,
+    TotalsPayload,
+)
 from edgectl.mqtt.outputs.native import totals_payload
 from edgectl.mqtt.telemetry.rhythm import rhythm_words
 from edgectl.store.archive import Archive
 from edgectl.system.errors import InputError
-from edgectl.system.text import printable, span
+from edgectl.system.text import counted, printable, span
 
 _MOST_FRESH_SHOWN = 40
 
@@ -44,6 +50,7 @@ class Status(BaseModel):
     today: TotalsPayload
     overall: TotalsPayload
     balance_cost: float | None = None
+    power_caps: list[GroupPayload] | None = None
 
 
 def read_status(config: Config) -> Status:
@@ -92,7 +99,12 @@ def _recorded(liveness: Liveness, config: Config) -> dict[str, Any]:
 
 
 def status_lines(status: Status, config: Config) -> list[str]:
-    rows = [*_standing(status, config), *_figures(status, config), *_freshness(status.signals)]
+    rows = [
+        *_standing(status, config),
+        *_figures(status, config),
+        *_groups(status),
+        *_freshness(status.signals),
+    ]
     return [printable(f"{label:<10}{text}".rstrip()) for label, text in rows]
 
 
@@ -145,6 +157,20 @@ def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
     if balance := round(status.balance_cost or 0.0, 2):
         state = "put off, and still to be bought" if balance > 0 else "stored, and still to be used"
         yield "Balance", f"{_money(abs(balance))} {currency} of energy is {state}"
+
+
+def _groups(status: Status) -> Iterator[tuple[str, str]]:
+    for place, group in enumerate(status.power_caps or ()):
+        parts = ["no reading" if group.power_kw is None else f"{group.power_kw:,.1f} kW"]
+        if group.limit_kw is None:
+            parts.append("not capped")
+        else:
+            verb = "would be capped" if status.shadow else "capped"
+            of = "" if group.uncapped_kw is None else f" of {group.uncapped_kw:,.1f}"
+            parts.append(f"{verb} at {group.limit_kw:,.1f}{of} kW")
+        if group.nodes is not None:
+            parts.append(f"{counted(group.nodes, 'node')} heard")
+        yield "" if place else "Groups", f"{group.name}: {', '.join(parts)}"
 
 
 def _freshness(signals: list[SignalPayload] | None) -> Iterator[tuple[str, str]]:

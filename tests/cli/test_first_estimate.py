@@ -162,7 +162,7 @@ def test_inspect_shows_a_file_and_a_workload(tmp_path):
 
 def test_init_asks_at_a_terminal_keeps_text_as_text_and_replaces_nothing(tmp_path):
     ours, theirs = pty.openpty()
-    os.write(ours, b'a "b"\nEurope/Paris\n\n\n12\n2000\n\n\n\n500\n\n100\n')
+    os.write(ours, b'a "b"\nEurope/Paris\n\n\n12\n2000\n\n\n\n500\n\n100\n115\n300\n')
     subprocess.run(
         [*EDGECTL, "init"], stdin=theirs, cwd=tmp_path, check=True, capture_output=True, timeout=60
     )
@@ -177,6 +177,7 @@ def test_init_asks_at_a_terminal_keeps_text_as_text_and_replaces_nothing(tmp_pat
     )
     assert (site.market.demand_charge_per_kw_month, site.site.import_limit_kw) == (12, 2000)
     assert (site.batteries[0].max_power_kw, site.batteries[0].reserve_kwh) == (250, 100)
+    assert (site.power_caps[0].max_power_kw, site.power_caps[0].work_value_per_hour) == (115, 300)
     assert "exists already" in run_edgectl("init", "--config", path).stderr
     assert (
         "IANA" in run_edgectl("init", "--config", tmp_path / "b.toml", "--timezone", "Paris").stderr

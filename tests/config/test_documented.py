@@ -1,5 +1,6 @@
 """The reference, and the example's commented keys, against the models."""
 
+import json
 import re
 
 import pytest
@@ -45,6 +46,8 @@ def test_each_key_is_listed_with_its_default(table):
             assert (shown == "") == field.is_required(), key
         elif type(default) in (int, float):
             assert float(shown) == default, key
+        elif type(default) is tuple:
+            assert shown == json.dumps(default), key
         else:
             assert shown and str(default).lower().startswith(shown.lower()), key
 

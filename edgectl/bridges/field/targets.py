@@ -16,7 +16,7 @@ _NUMBER: TypeAdapter[float | None] = TypeAdapter(
     Annotated[float, Field(strict=True, allow_inf_nan=False)] | None
 )
 _ENTRIES = TypeAdapter(list[dict[str, Any]])
-_FIELDS = ("temperature_c", "power_kw", "limit_kw", "purchase_kw")
+_FIELDS = ("temperature_c", "power_kw", "limit_kw", "share", "purchase_kw")
 
 
 class Target(NamedTuple):

@@ -9,6 +9,7 @@ from edgectl.bridges.gpu.nvml import WATT
 
 KILOWATT = 1000 * WATT
 _HALVINGS = 40
+_SLACK_WATTS = 0.001  # for the search's own error
 
 
 class NodeSetpoint(BaseModel, frozen=True, allow_inf_nan=False):
@@ -59,7 +60,8 @@ def divide(setpoint: NodeSetpoint, claims: Mapping[str, CardClaim]) -> dict[str,
 
 
 def _whole_watts(claim: CardClaim, factor: float) -> int:
+    """Rounded down, since a fraction of a watt on each card would break the site's limit."""
     limit = claim.limit_mw(factor)
     if limit in (claim.lowest_mw, claim.highest_mw):
         return int(limit)
-    return min(max(round(limit / WATT) * WATT, claim.lowest_mw), claim.highest_mw)
+    return min(max(int(limit / WATT + _SLACK_WATTS) * WATT, claim.lowest_mw), claim.highest_mw)

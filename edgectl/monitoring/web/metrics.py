@@ -17,6 +17,7 @@ from edgectl.model.decision import Decision, Mode
 from edgectl.model.health import Health
 from edgectl.model.snapshot import Snapshot
 from edgectl.monitoring.checks import alarm_share
+from edgectl.monitoring.web.groups import configured_groups, speed_of
 
 _WATTS_PER_KW = 1e3
 _JOULES_PER_KWH = 3.6e6
@@ -41,6 +42,7 @@ class _Scrape(Collector):
         yield from _plant(site, snapshot)
         yield from _rooms(site, snapshot)
         yield from _jobs(snapshot)
+        yield from _groups(site, health)
         if health.record:
             yield from _decision(health.record.sequence, health.record.decision)
         yield from _PROCESS.collect()
@@ -153,6 +155,22 @@ def _jobs(snapshot: Snapshot) -> Iterator[Metric]:
     yield _gauge("jobs_watts", "What the jobs draw.", jobs.power_kw.sum(), _WATTS_PER_KW)
     least = slack.min() if len(jobs) else None
     yield _gauge("jobs_least_slack_seconds", "How long the tightest job could wait.", least)
+
+
+def _groups(site: Site, health: Health) -> Iterator[Metric]:
+    groups = configured_groups(site, health)
+    power = {group.name: state.power_kw for group, state in groups}
+    yield _gauges("power_cap_watts", "What a group draws.", "group", power, _WATTS_PER_KW)
+    uncapped = {group.name: state.uncapped_kw for group, state in groups}
+    meaning = "What it would draw with no cap."
+    yield _gauges("power_cap_uncapped_watts", meaning, "group", uncapped, _WATTS_PER_KW)
+    limits = {group.name: state.limit_kw for group, state in groups}
+    meaning = "Its limit, while it is capped."
+    yield _gauges("power_cap_limit_watts", meaning, "group", limits, _WATTS_PER_KW)
+    speeds = {group.name: speed_of(group, state) for group, state in groups}
+    yield _gauges("power_cap_speed_ratio", "Its speed, by its curve.", "group", speeds)
+    nodes = {group.name: state.nodes for group, state in groups}
+    yield _gauges("power_cap_nodes", "How many of its nodes are heard.", "group", nodes)
 
 
 def _decision(sequence: int, decision: Decision) -> Iterator[Metric]:

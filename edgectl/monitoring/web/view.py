@@ -25,6 +25,7 @@ from edgectl.monitoring.checks import (
     expected_words,
     measured_words,
 )
+from edgectl.monitoring.web.groups import configured_groups, speed_of
 from edgectl.monitoring.web.history import PastSlot, RecentSlots
 from edgectl.mqtt.outputs.native import number
 
@@ -33,7 +34,7 @@ Json = dict[str, Any]
 MOST_ROOMS = 12
 MOST_JOBS = 10
 MOST_CHECKS = 20
-MOST_LINES = 20  # alarms, reasons, batteries or paused assets
+MOST_LINES = 20  # alarms, reasons, batteries, groups or paused assets
 _MOST_CHARACTERS = 500
 _number = partial(number, digits=3)
 
@@ -71,6 +72,8 @@ def view(site: Site, health: Health, history: RecentSlots) -> Json:
         "room_count": len(site.zones),
         "rooms": _rooms(site, snapshot, decision, slots),
         "batteries": _batteries(site, snapshot),
+        "group_count": len(site.power_caps),
+        "groups": _groups(site, health, decision),
         "jobs": site.jobs and _jobs(snapshot),
         "checks": _checks(health.checks),
         "today": _totals(health.today),
@@ -196,6 +199,32 @@ def _batteries(site: Site, snapshot: Snapshot) -> list[Json]:
             }
         )
     return batteries
+
+
+def _groups(site: Site, health: Health, decision: Decision | None) -> list[Json]:
+    """Of too many groups, the capped ones are shown."""
+    groups = configured_groups(site, health)
+    if len(groups) > MOST_LINES:
+        groups = sorted(groups, key=lambda entry: entry[1].limit_kw is None)[:MOST_LINES]
+    actions = decision.power_caps if decision else ()
+    thresholds = {action.name: action.threshold_per_mwh for action in actions}
+    rows = []
+    for group, state in groups:
+        speed = speed_of(group, state)
+        lost_per_hour = None if speed is None else (1 - speed) * group.work_value_per_hour
+        rows.append(
+            {
+                "name": group.name,
+                "nodes": state.nodes,
+                "power_kw": _number(state.power_kw),
+                "uncapped_kw": _number(state.uncapped_kw),
+                "limit_kw": _number(state.limit_kw),
+                "speed": _number(speed),
+                "lost_per_hour": _number(lost_per_hour),
+                "threshold_per_mwh": _number(thresholds.get(group.name)),
+            }
+        )
+    return rows
 
 
 def _checks(checks: Sequence[Check]) -> Json:

@@ -14,7 +14,7 @@ from edgectl.config.mapping import Output, sparkplug_address
 from edgectl.config.root import Config
 from edgectl.config.wiring import GRID, HEARTBEAT, setpoints_of
 from edgectl.model.setpoints import Message, Setpoints, Stamp
-from edgectl.model.snapshot import JOBS
+from edgectl.model.snapshot import JOBS, power_cap_asset
 from edgectl.model.times import Instant, rfc3339
 from edgectl.mqtt.outputs.native import Payload, setpoint_values
 from edgectl.mqtt.telemetry.readings import Readings
@@ -64,6 +64,9 @@ class MappedOutputs:
         if (jobs := setpoints.jobs) and (cluster := self._config.jobs):
             cap_kw = float(jobs.power_kw.sum()) if jobs.controlled else cluster.max_power_kw
             assets[JOBS]["power_kw"] = cap_kw
+        for group in self._config.power_caps:  # A limit that is being lifted can pass the rating.
+            if values := assets.get(power_cap_asset(group.name)):
+                values["limit_kw"] = min(values["limit_kw"], group.max_power_kw)
         return assets
 
     def _value(self, output: Output, asset: Payload) -> Any:

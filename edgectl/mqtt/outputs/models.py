@@ -79,6 +79,17 @@ class StatusPayload(_Outgoing):
     state: Literal["online", "offline"]
 
 
+class CapDecisionPayload(_Outgoing):
+    name: str
+    uncapped_kw: float | None = Field(description="What the group would draw with no cap.")
+    power_kw: float | None = Field(description="What it is expected to draw.")
+    limit_kw: float | None = Field(description="A slow group takes time to come down to this.")
+    speed: float | None = Field(description="As a share of its full speed.")
+    lost_per_hour: float | None = Field(description="The worth of the work that is lost.")
+    threshold_per_mwh: float | None = Field(description="Above this price, a cap pays.")
+    limit: str = Field(description="What bound it.")
+
+
 class DecisionPayload(_Outgoing):
     """What was decided for a slot. In `fallback`, what was not worked out is null."""
 
@@ -114,6 +125,7 @@ class DecisionPayload(_Outgoing):
     cost: float | None
     baseline_cost: float | None
     job_shortfall_kwh: float | None = Field(description="Work that cannot meet its deadline.")
+    power_caps: list[CapDecisionPayload] = []
     reasons: list[str]
 
 
@@ -179,6 +191,14 @@ class SignalPayload(_Outgoing):
     stale_after_seconds: float | None = Field(None, description="null: silence does not end it.")
 
 
+class GroupPayload(_Outgoing):
+    name: str
+    power_kw: float | None = Field(description="null without a reading.")
+    uncapped_kw: float | None = Field(description="What it would draw with no cap.")
+    limit_kw: float | None = Field(description="null: it is not capped.")
+    nodes: int | None = Field(description="How many are heard; null if it has never had one.")
+
+
 class HealthPayload(_Outgoing):
     """The daemon's account of itself, at each tick."""
 
@@ -201,6 +221,7 @@ class HealthPayload(_Outgoing):
     alarms: list[AlarmPayload]
     signals: list[SignalPayload]
     messages: dict[str, int] = Field(description="`accepted`, and the refusals by reason.")
+    power_caps: list[GroupPayload] = []
 
 
 class PausePayload(_Outgoing):

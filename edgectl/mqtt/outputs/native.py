@@ -8,12 +8,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from edgectl.model.decision import Balance, Decision, Plan
+from edgectl.model.decision import Balance, Decision, Plan, PowerCapAction
 from edgectl.model.health import Health, SignalStatus, Totals
 from edgectl.model.saving import Cause, Savings
 from edgectl.model.setpoints import Alarm, JobSetpoints, Message, Setpoints, Stamp
 from edgectl.model.snapshot import JOBS, SOLAR, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import rfc3339
+from edgectl.mqtt.outputs.groups import GroupState, group_states
 
 Payload = dict[str, Any]
 
@@ -108,7 +109,21 @@ def decision_payload(sequence: int, decision: Decision) -> Payload:
         "battery_discharge_limit_kwh": battery and number(battery.discharge_limit_kwh),
         **_balance_values(decision.balance),
         "job_shortfall_kwh": decision.jobs and number(decision.jobs.shortfall_kwh.sum()),
+        "power_caps": [power_cap_payload(cap) for cap in decision.power_caps[:MOST_LISTED]],
         "reasons": list(decision.reasons[:MOST_LISTED]),
+    }
+
+
+def power_cap_payload(cap: PowerCapAction) -> Payload:
+    return {
+        "name": cap.name,
+        "uncapped_kw": number(cap.uncapped_kw),
+        "power_kw": number(cap.power_kw),
+        "limit_kw": number(cap.limit_kw),
+        "speed": number(cap.speed),
+        "lost_per_hour": number(cap.lost_per_hour),
+        "threshold_per_mwh": number(cap.threshold_per_mwh),
+        "limit": cap.limit.name.lower(),
     }
 
 
@@ -155,6 +170,7 @@ def health_payload(health: Health) -> Payload:
     """Of a large site's signals, those that are not fresh are listed first."""
     record, snapshot = health.record, health.snapshot
     queue = record.decision.queue if record else None
+    groups = list(group_states(health).values())
     signals = health.signals
     if len(signals) > MOST_LISTED:
         signals = tuple(sorted(signals, key=lambda signal: signal.fresh)[:MOST_LISTED])
@@ -178,6 +194,17 @@ def health_payload(health: Health) -> Payload:
         "alarms": [alarm_payload(alarm) for alarm in health.alarms[:MOST_LISTED]],
         "signals": [_signal_payload(signal) for signal in signals],
         "messages": dict(health.messages),
+        "power_caps": [_group_payload(group) for group in groups[:MOST_LISTED]],
+    }
+
+
+def _group_payload(group: GroupState) -> Payload:
+    return {
+        "name": group.name,
+        "power_kw": number(group.power_kw),
+        "uncapped_kw": number(group.uncapped_kw),
+        "limit_kw": number(group.limit_kw),
+        "nodes": group.nodes,
     }
 
 

@@ -1,7 +1,7 @@
 """One numeric signal, from one channel or several.
 
-Powers and energies are summed; of temperatures the warmest counts, and of flags the lowest. Every
-part must be fresh, since a sum with a part missing would count that part as zero.
+Powers and energies are summed; of temperatures and leads the highest counts, and of flags the
+lowest. Every part must be fresh, since a sum with a part missing would count it as zero.
 """
 
 from collections.abc import Callable, Mapping
@@ -91,7 +91,7 @@ class Gauge:
                 return None
             if self.signal.unit == FLAG:
                 whole = value if whole is None else min(whole, value)
-            elif self.signal.unit == "°C":
+            elif self.signal.unit in ("°C", "s"):
                 whole = value if whole is None else max(whole, value)
             else:
                 whole = (whole or 0.0) + value * share
@@ -109,7 +109,7 @@ def shares_of(fed: list[Signal]) -> list[float]:
 def believable(fed: list[Signal], senders: Mapping[str, int]) -> Signal:
     """The range of one reading that feeds these signals, each of which has so many senders."""
     signal = fed[0]
-    if signal.unit not in ("°C", FLAG):
+    if signal.unit not in ("°C", "s", FLAG):
         signal = replace(signal, low=sum(s.low for s in fed), high=sum(s.high for s in fed))
         if any(senders[s.name] > 1 for s in fed):  # a part of a sum may have any sign
             signal = replace(signal, low=-signal.high)

@@ -71,6 +71,11 @@ class Readings:
         with self._up_to_date(now):
             return self._table.prices.wait_seconds(now)
 
+    def nodes_are_due(self, now: Instant) -> bool:
+        """Whether a group's reading may still lack nodes that have yet to report."""
+        with self._up_to_date(now):
+            return any(nodes.gathering(now) for nodes in self._table.nodes.values())
+
     def counts(self) -> Mapping[str, int]:
         with self._up_to_date():
             return self._counter.counts()

@@ -22,6 +22,7 @@ SHORT_BYTES = 512
 _SAMPLE = 32  # of short messages one in so many is timed, since timing costs as much as reading
 _LONGEST_SAMPLE_SECONDS = 0.002  # a longer one has met the garbage collector
 _MOST_MATCHED_TOPICS = 1000  # past this, the topics under one wildcard share a budget
+_LONGEST_MATCHED_TOPIC = 1024  # and so do longer ones, which are not worth remembering
 
 # The topic, the payload, whether it was retained, and when it came.
 Arrival = tuple[str, bytes, bool, Instant]
@@ -53,6 +54,7 @@ class Router:
         self._routes: dict[str, _Route] = {}
         self._shared: dict[tuple[str, ...], _Route] = {}
         self._waiting: dict[_Route, Arrival] = {}
+        self._most_matched = _MOST_MATCHED_TOPICS
 
     @property
     def filters(self) -> list[str]:
@@ -61,7 +63,9 @@ class Router:
     def silent_filters(self) -> list[str]:
         return [name for name in self._readers if name not in self._heard]
 
-    def add(self, topic_filter: str, reader: Reader) -> None:
+    def add(self, topic_filter: str, reader: Reader, senders: int = 0) -> None:
+        """`senders` is how many topics the filter is meant to match, if they are many."""
+        self._most_matched += senders
         if topic_filter not in self._readers and ("+" in topic_filter or "#" in topic_filter):
             self._wildcards.append(topic_filter)
         self._readers.setdefault(topic_filter, []).append(reader)
@@ -120,6 +124,7 @@ class Router:
         names = (topic, *filters) if named else tuple(filters)
         self._heard.update(names)
         route = _Route(list(dict.fromkeys(r for name in names for r in self._readers[name])))
-        if named or len(self._routes) < len(self._readers) + _MOST_MATCHED_TOPICS:
+        has_room = len(self._routes) < len(self._readers) + self._most_matched
+        if named or (has_room and len(topic) <= _LONGEST_MATCHED_TOPIC):
             return self._routes.setdefault(topic, route)
         return self._shared.setdefault(names, route)

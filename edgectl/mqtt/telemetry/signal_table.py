@@ -2,6 +2,8 @@
 
 A signal that a `[[source]]` feeds is no longer read from its native topic. Price lists are the
 exception, since they join into one timeline wherever they come from.
+
+A group of running work is read from its own signal, or else from its nodes, and never from both.
 """
 
 from collections import Counter, defaultdict
@@ -12,7 +14,7 @@ from statistics import fmean
 from typing import Any
 
 from edgectl.config.mapping import Source
-from edgectl.config.rhythms import stated_rhythms
+from edgectl.config.rhythms import StatedRhythm, stated_rhythms
 from edgectl.config.root import Config
 from edgectl.config.signals import (
     GRID_KW,
@@ -47,6 +49,7 @@ from edgectl.mqtt.telemetry.expectations import Sender, set_expectations
 from edgectl.mqtt.telemetry.gauge import Gauge, Part, believable, impossible_export, shares_of
 from edgectl.mqtt.telemetry.jobs import JobListReader
 from edgectl.mqtt.telemetry.native import ListField, NativeTopic, NumberField
+from edgectl.mqtt.telemetry.nodes import MOST_NODES, NODES, GroupNodes, NodeSum
 from edgectl.mqtt.telemetry.prices import PriceReader, TariffPrices, native_quote
 from edgectl.mqtt.telemetry.refusals import MessageCounter
 from edgectl.mqtt.telemetry.routes import Router
@@ -72,7 +75,8 @@ class SignalTable:
         senders = [Sender(native[name], [signals[name]]) for name in signals if name not in mapped]
         senders += [Sender(channel, fed, source) for source, fed, channel in sources]
         timed = [sender for sender in senders if sender.fed[0].subject != PRICE]
-        set_expectations(timed, stated_rhythms(config.rhythms, signals))
+        stated = stated_rhythms(config.rhythms, signals)
+        set_expectations(timed, stated)
         self._timed_channels = [sender.channel for sender in timed]
 
         self.gauges = {
@@ -89,12 +93,15 @@ class SignalTable:
             jobs: Channel[Any] = parts[JOB_LIST][0].channel
             self.jobs = JobListReader(signals[JOB_LIST], jobs, counter)
         self._add_native_topics(signals, native, router, counter)
+        self.nodes = dict(self._add_node_topics(signals, stated, router, counter))
         self.devices = Devices(config, [self._feed(*source) for source in sources], router, counter)
 
     def reconnected(self) -> None:
         self.devices.reconnected()
         for channel in self._timed_channels:
             channel.interrupt()
+        for nodes in self.nodes.values():
+            nodes.interrupt()
 
     def _native_channel(self, signal: Signal) -> Channel[Any]:
         topic = f"{self._config.topic_prefix}telemetry/{signal.subject}"
@@ -127,6 +134,23 @@ class SignalTable:
                 topics[channel.topic].append(NumberField(signal, channel))
         for topic, fields in topics.items():
             router.add(topic, NativeTopic(fields, counter))
+
+    def _add_node_topics(
+        self,
+        signals: dict[str, Signal],
+        stated: dict[str, StatedRhythm],
+        router: Router,
+        counter: MessageCounter,
+    ) -> Iterator[tuple[str, GroupNodes]]:
+        config = self._config
+        for group in config.power_caps:
+            asset = power_cap_asset(group.name)
+            power = signals[signal_name(asset, "power_kw")]
+            interval = stated[power.name].every_seconds if power.name in stated else None
+            topic = f"{config.topic_prefix}telemetry/{asset}/+"
+            nodes = GroupNodes(topic, power, config.control.stale_after_seconds, interval, counter)
+            router.add(topic, nodes, senders=MOST_NODES)
+            yield asset, nodes
 
     def _feed(self, source: Source, fed: list[Signal], channel: Channel[Any]) -> Feed:
         if fed[0].name == PRICE_LIST:
@@ -174,6 +198,8 @@ class SnapshotBuilder:
                 status = gauge.status(now, listened_seconds)
                 cure = "or map one sensor to crac.*.ambient_c, or set [site] ambient_c"
                 yield replace(status, required=True, problem=f"{status.problem}; {cure}")
+            elif gauge.signal.subject in table.nodes:
+                yield from self._group_statuses(gauge, listened_seconds)
             elif gauge.in_use and name != GRID_KW:
                 yield gauge.status(now, listened_seconds)
         if table.jobs:
@@ -182,12 +208,40 @@ class SnapshotBuilder:
     def _read(self, subject: str, field: str) -> float | None:
         return self._table.gauges[signal_name(subject, field)].read(self._now)
 
+    def _node_sum(self, asset: str) -> NodeSum | None:
+        """None while the group has a reading of its own."""
+        if self._read(asset, "power_kw") is not None:
+            return None
+        return self._table.nodes[asset].read(self._now)
+
+    def _group_statuses(self, gauge: Gauge, listened_seconds: float) -> Iterator[SignalStatus]:
+        """That of one of a group's signals. The count of its nodes follows its power."""
+        signal, now = gauge.signal, self._now
+        nodes, total = self._table.nodes[signal.subject], self._node_sum(signal.subject)
+        if total and signal.field in NodeSum._fields:
+            if (value := getattr(total, signal.field)) is not None:
+                yield nodes.sum_status(signal, value, total, now)
+        elif gauge.in_use:
+            status = gauge.status(now, listened_seconds)
+            if signal.required and not status.fresh and (problem := nodes.problem(now)):
+                has_own = gauge.mapped or status.value is not None
+                problem = f"{status.problem}; and {problem}" if has_own else problem
+                status = replace(status, problem=problem, awaited=False)
+            yield status
+        if signal.required and (
+            count := nodes.count_status(signal_name(signal.subject, NODES), now)
+        ):
+            yield count
+
     def _ages(self) -> dict[str, float]:
         """For each device, that of the oldest signal that it needs."""
         table, ages = self._table, dict[str, float]()
         for gauge in table.gauges.values():
             if (signal := gauge.signal).required:
                 ages[signal.subject] = max(ages.get(signal.subject, 0.0), gauge.age(self._now))
+        for asset in table.nodes:
+            if total := self._node_sum(asset):
+                ages[asset] = total.age_seconds
         return ages | ({JOBS: table.jobs.channel.lag(self._now)} if table.jobs else {})
 
     def _meter_status(self, listened_seconds: float) -> SignalStatus:
@@ -230,9 +284,11 @@ class SnapshotBuilder:
     def _groups(self) -> Iterator[tuple[str, GroupReading]]:
         for group in self._site.power_caps:
             asset = power_cap_asset(group.name)
-            if (power_kw := self._read(asset, "power_kw")) is not None:
+            power_kw, uncapped_kw = self._read(asset, "power_kw"), self._read(asset, "uncapped_kw")
+            if total := self._node_sum(asset):
+                power_kw, uncapped_kw = total.power_kw, total.uncapped_kw
+            if power_kw is not None:
                 lead_seconds = self._read(asset, "lead_seconds") or 60 * group.lead_minutes
-                uncapped_kw = self._read(asset, "uncapped_kw")
                 yield group.name, GroupReading(power_kw, uncapped_kw, lead_seconds or None)
 
     def _batteries(self) -> Iterator[tuple[str, BatteryReading]]:

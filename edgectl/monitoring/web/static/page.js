@@ -9,7 +9,7 @@ const BAND_SLACK_C = 0.05;
 const MODES = {
   optimising: ["Optimising", "good"],
   degraded: ["Degraded", "warn", "Some assets are left at their baselines; the others are optimised."],
-  fallback: ["Fallback", "bad", "Rooms are at their setpoints, jobs run, solar is unlimited and batteries are idle."],
+  fallback: ["Fallback", "bad", "Rooms are at their setpoints, jobs run, no work is capped, solar is unlimited and batteries are idle."],
 };
 
 const byId = (id) => document.getElementById(id);
@@ -177,6 +177,35 @@ function showRooms(view) {
   rooms.forEach((room, index) => showRoom(view, room, cards[index]));
 }
 
+function groupCard(view, group) {
+  const { power_kw, uncapped_kw, limit_kw, nodes, threshold_per_mwh } = group;
+  const read = power_kw != null;
+  const capped = limit_kw != null;
+  const heading = element("h3", "", group.name);
+  if (nodes != null) heading.append(" ", element("small", "", `${number(nodes)} node${nodes === 1 ? "" : "s"} heard`));
+  const power = element("b", read ? "" : "warn", read ? `${amount(power_kw)} kW` : "no reading");
+  const cap = `${view.shadow ? "would be capped" : "capped"} at ${amount(limit_kw)} of ${amount(uncapped_kw)} kW`;
+  const detail = [
+    capped ? cap : "not capped",
+    group.lost_per_hour > 0 && `${number(100 * group.speed)}% speed`,
+    group.lost_per_hour > 0 && `losing ${money(group.lost_per_hour)} ${view.currency} of work an hour`,
+    threshold_per_mwh != null && `a cap pays above ${number(threshold_per_mwh)} ${view.currency}/MWh`,
+  ].filter(Boolean).join(" · ");
+  const share = uncapped_kw ? power_kw / uncapped_kw : 0;
+  return element("div", "group",
+    element("div", "room-head", heading, power),
+    bar(capped ? "warn" : "", capped || !read ? share : 1),
+    element("small", "", detail));
+}
+
+function showGroups(view) {
+  const { groups, group_count } = view;
+  byId("groups-card").hidden = !group_count;
+  byId("groups-note").textContent = groups.length < group_count ?
+    `${groups.length} of ${number(group_count)} groups, the capped first` : "";
+  fill("groups", groups.map((group) => groupCard(view, group)));
+}
+
 function showJobs({ jobs }) {
   byId("jobs-card").hidden = !jobs;
   if (!jobs) return;
@@ -275,7 +304,7 @@ async function refresh() {
   answered = Date.now();
   main.hidden = false;
   local.use(view.timezone);
-  const parts = [showStatus, showMarket, showBattery, showRooms, showJobs, showSaving, showChecks];
+  const parts = [showStatus, showMarket, showBattery, showRooms, showGroups, showJobs, showSaving, showChecks];
   for (const show of parts) show(view);
 }
 
