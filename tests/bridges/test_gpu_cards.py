@@ -107,10 +107,10 @@ def test_with_no_share_the_limit_is_the_nodes_own(bench):
     assert node.poll(limit_kw=1e12) == [400, 400]
 
 
-def test_a_trifling_change_is_not_written(bench):
+def test_a_trifling_rise_is_not_written_but_any_cut_is(bench):
     node = bench(400)
-    assert node.poll(0.995) == [400]
-    assert node.poll(0.7) == node.poll(0.703) == node.poll(0.696) == [280]
+    assert node.poll(0.7) == node.poll(0.703) == [280]
+    assert node.poll(0.699) == node.poll(0.7) == [279]
     assert node.poll(0.69) == [276]
 
 
@@ -360,4 +360,4 @@ def test_the_budget_is_met_as_far_as_the_ranges_allow(cards, share):
     draw = sum(min(limits[name], claim.demand_mw) for name, claim in claims.items())
     least = sum(min(200_000, claim.demand_mw) for claim in claims.values())
     budget = share * sum(claim.demand_mw for claim in claims.values())
-    assert draw == pytest.approx(max(budget, least), abs=501 * len(cards))
+    assert -1001 * len(cards) <= draw - max(budget, least) <= 2 * len(cards)

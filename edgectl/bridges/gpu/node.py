@@ -120,8 +120,10 @@ class NodeCards:
         for uuid in sorted(rises, key=rises.__getitem__):  # cuts first, to stay within the budget
             card = self._cards[uuid]
             lifted = card.capped and wanted[uuid] >= card.found_mw
+            # The smallest cut is written, or the node would stay over its budget.
+            slight = 0 <= rises[uuid] < _DEAD_BAND * card.reading.limit_mw
             try:
-                if lifted or abs(rises[uuid]) >= _DEAD_BAND * card.reading.limit_mw:
+                if lifted or not slight:
                     self._limits.cap(uuid, wanted[uuid])
                     self._refusals.pop(uuid, None)
                 elif card.capped:

@@ -1,7 +1,9 @@
 """A group's reading as the sum of its nodes, which come and go and are listed nowhere.
 
-Each node ages by itself, and one that is stale leaves the sum. A node's message is taken or
-refused as a whole, since its two powers mean something only together.
+Each node ages by itself, and one that is stale leaves the sum. So does one that misses its turns
+while others report: it follows no cap, and in the sum it would be counted on to shed.
+
+A node's message is taken or refused as a whole, since its two powers mean something only together.
 """
 
 from math import inf
@@ -25,6 +27,7 @@ NODES = "nodes"  # the field, and the unit, of the signal that counts them
 _MOST_BYTES = 4096
 _LONGEST_NAME = 128
 _SWEEP_SECONDS = 1.0  # a full group looks for stale nodes no more often than this
+_LEAST_PATIENCE_SECONDS = 10.0  # with a node that has missed its turns
 _TIMELY_SHARE = 0.9  # of the nodes, so that a few that have just gone do not age the sum
 
 
@@ -60,6 +63,9 @@ class GroupNodes:
         self._has_had_nodes = False
         self._round_is_complete = False
         self._swept = -inf
+        self._first_heard = inf  # these two: any node, on this connection to the broker
+        self._last_heard = -inf
+        self._usual_interval = stated_interval  # stands in for that of a node heard only once
         self._summed: tuple[Instant, NodeSum | None] | None = None
 
     def __call__(self, topic: str, payload: bytes, retained: bool, now: Instant) -> bool:
@@ -82,6 +88,7 @@ class GroupNodes:
         return not self._round_is_complete and self._sum(now) is not None
 
     def interrupt(self) -> None:
+        self._first_heard = inf
         for channel in self._channels.values():
             channel.interrupt()
 
@@ -133,6 +140,8 @@ class GroupNodes:
         channel.put(NodePower(message.power_kw, message.uncapped_kw), stamp, retained, now)
         self._channels[topic] = channel
         self._round_is_complete |= was_fresh
+        self._usual_interval = self._interval_of(channel)
+        self._first_heard, self._last_heard = min(self._first_heard, now.monotonic), now.monotonic
 
     def _check_power(self, field: str, kw: float | None) -> None:
         if kw is not None and not 0 <= kw <= self._power.rating:
@@ -168,7 +177,7 @@ class GroupNodes:
         ages, gone = [], []
         for topic, channel in self._channels.items():
             age, node = channel.age(now) or 0.0, channel.value
-            if node and age <= channel.fresh_seconds:
+            if node and age <= channel.fresh_seconds and not self._has_fallen_silent(channel):
                 ages.append(age)
                 power_kw += node.power_kw
                 if node.uncapped_kw is not None:
@@ -184,6 +193,18 @@ class GroupNodes:
         age_seconds = sorted(ages)[int(_TIMELY_SHARE * len(ages))]
         uncapped_kw = power_kw + shed_kw if knows_uncapped else None
         return NodeSum(len(ages), power_kw, uncapped_kw, age_seconds)
+
+    def _has_fallen_silent(self, channel: Channel[NodePower]) -> bool:
+        arrived = (channel.measured or 0.0) + channel.late_seconds
+        silent_seconds = self._last_heard - max(arrived, self._first_heard)
+        if silent_seconds <= _LEAST_PATIENCE_SECONDS:
+            return False
+        interval = self._interval_of(channel)
+        return interval is not None and silent_seconds > OVERDUE_INTERVALS * interval
+
+    def _interval_of(self, channel: Channel[NodePower]) -> float | None:
+        learned = channel.rhythm.interval if channel.rhythm else None
+        return learned or self._usual_interval
 
     def _excess(self, total: NodeSum) -> Refusal | None:
         most_kw = total.uncapped_kw or total.power_kw

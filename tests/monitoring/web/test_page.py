@@ -13,6 +13,7 @@ from edgectl.model.health import Totals
 from edgectl.model.saving import Saving
 from edgectl.model.setpoints import Alarm
 from tests.support.checks import CHECKS, many_checks
+from tests.support.groups import GROUP, capped_health
 from tests.support.sites import demo_site
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -142,3 +143,18 @@ def test_it_shows_the_saving_by_cause_and_with_its_range(served, visit):
     site.change(overall=Totals(4500.0, 5000.0, {"batteries": Saving(500.0, 450.0, 600.0)}))
     rows = visit(site, width=400).locator("#saving-causes tr")
     expect(rows).to_have_text([re.compile("^Batteries.*500450 to 600$"), "In all500450 to 600"])
+
+
+def test_it_shows_each_group_with_its_cap_and_its_nodes(served, visit):
+    site = served()
+    groups = demo_site(power_cap=[GROUP | {"name": MARKUP}, GROUP]).power_caps
+    site.stop()
+    site.config = site.config.model_copy(update={"power_caps": groups})
+    site.health = capped_health(site.health, MARKUP)
+    site.start()
+    page = visit(site, width=360)
+    capped, unread = page.locator(".group").all()
+    expect(capped).to_contain_text(f"{MARKUP} 1,200 nodes heard")
+    expect(capped).to_contain_text("capped at 80 of 100 kW · 90% speed · losing 10.00")
+    expect(unread).to_contain_text("no reading")
+    assert overflow(page)[0] == 0
