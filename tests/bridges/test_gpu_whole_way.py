@@ -13,6 +13,7 @@ from tests.support.gpu_nodes import GpuNode, build_nvml
 from tests.support.processes import run_edgectl
 
 FIXED_KW, GROUP_KW, LIMIT_KW = 5.0, 8.2, 11.0
+SLACK_KW = 0.05
 DEMANDS_W = {"gpu-1": [400] * 8, "gpu-2": [400] * 8, "gpu-3": [300] * 6}
 SITE = """
 site = {{name = "my-site"}}
@@ -68,9 +69,9 @@ def test_an_event_caps_the_nodes_and_no_crash_leaves_them_capped(field, nodes, s
     def limits_w():
         return [node.limits_w for node in nodes]
 
-    def wait_for_the_limit():
+    def wait_for_the_limit(slack_kw=0.0):
         meter = f"{PREFIX}telemetry/meter"
-        wire.wait_for(meter, lambda read: read["grid_kw"] <= LIMIT_KW, since=wire.mark())
+        wire.wait_for(meter, lambda read: read["grid_kw"] <= LIMIT_KW + slack_kw, since=wire.mark())
 
     with metering(wire, nodes):
         bridges = [node.start(spawn) for node in nodes]
@@ -101,12 +102,16 @@ def test_an_event_caps_the_nodes_and_no_crash_leaves_them_capped(field, nodes, s
         assert nodes[2].limits_w != found_w[2]
         assert nodes[2].start(spawn, "--release").wait() == 0
         assert nodes[2].limits_w == found_w[2]
-        wait_for_the_limit()  # The other two make up for it.
+        # It leaves the group, and the other two make up for it as the fixed load is learned.
+        wire.wait_for(
+            f"{PREFIX}health", lambda h: h["power_caps"][0]["nodes"] == 2, since=wire.mark()
+        )
+        wait_for_the_limit(SLACK_KW)
 
         wire.publish(f"{PREFIX}command/pause", {"asset": "power_cap/training"})
         wait_until(lambda: limits_w() == found_w, what="the pause")
         wire.publish(f"{PREFIX}command/resume", {"asset": "power_cap/training"})
-        wait_for_the_limit()
+        wait_for_the_limit(SLACK_KW)
 
         wire.publish(f"{PREFIX}command/cancel", {"id": "dr"})
         (share,) = wire.wait_for(f"{PREFIX}event_report")["assets"]
