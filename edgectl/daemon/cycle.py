@@ -151,7 +151,10 @@ class Cycle:
             or not self._transport.connected
         )
         hand_back = bool(unsound) or (decision is None and self.readiness.starting)
-        setpoints, self.feedback, believed = self._guarded(snapshot, decision, hand_back)
+        # Nodes that have yet to report would be learned as fixed load, and then count twice.
+        too_early = decision is None and self.readiness.gathering
+        seen = replace(snapshot, grid_kw=None) if too_early else snapshot
+        setpoints, self.feedback, believed = self._guarded(seen, decision, hand_back)
         if decision and slot is self.slots.slot:
             self._ask_for_revision(slot, back_since(decision, believed, self._site))
         self._transport.send(setpoints, slot, now)

@@ -22,6 +22,7 @@ class Readiness:
         self._started = clock.now().monotonic
         self._fresh_since: float | None = None
         self.starting = True  # too early to call a signal missing
+        self.gathering = False  # so early, and a group or some of its nodes are yet to be heard
         self.ready = False  # control is possible
         self.settled = False  # and there is no point in waiting for more
 
@@ -35,6 +36,8 @@ class Readiness:
         metered: bool,
     ) -> None:
         self.starting = now.monotonic - self._started < self._grace
+        lacks_groups = len(snapshot.groups) < len(self._site.power_caps)
+        self.gathering = self.starting and (lacks_groups or nodes_are_due)
         if not metered or snapshot.grid_kw is None or snapshot.price_per_mwh is None:
             self._fresh_since, self.ready, self.settled = None, False, False
             return

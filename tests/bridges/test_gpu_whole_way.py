@@ -78,7 +78,9 @@ def test_an_event_caps_the_nodes_and_no_crash_leaves_them_capped(field, nodes, s
         for node in nodes:
             wire.wait_for(f"{PREFIX}telemetry/power_cap/training/{node.name}")
         daemon = spawn("run", "--config", field.config)
-        (group,) = wire.wait_for(f"{PREFIX}decision")["power_caps"]
+        decision = wire.wait_for(f"{PREFIX}decision")
+        (group,) = decision["power_caps"]
+        assert decision["purchase_kw"] == pytest.approx(FIXED_KW + GROUP_KW)
         assert (group["uncapped_kw"], group["speed"]) == (GROUP_KW, 1)
         assert limits_w() == found_w
 

@@ -83,6 +83,7 @@ def test_all_that_a_real_daemon_sends_fits_its_schema(mosquitto, listen, spawn, 
         f"[site]\nname = 'hall1'\n[[zone]]\n{zone}\n[jobs]\nmax_power_kw = 200.0\n"
         "[solar]\ncapacity_kw = 50.0\n"
         "[[battery]]\nname = 'ups'\ncapacity_kwh = 200.0\nmax_power_kw = 50.0\n"
+        "[[power_cap]]\nname = 'gpus'\nmax_power_kw = 100\nwork_value_per_hour = 300\n"
         "[control]\nslot_seconds = 2\ntick_seconds = 0.25\npolicy = 'lookahead'\n"
         f"[mqtt]\nhost = '127.0.0.1'\nport = {mosquitto.port}\n"
         f"[state]\ndirectory = '{tmp_path / 'state'}'\n"
@@ -97,6 +98,7 @@ def test_all_that_a_real_daemon_sends_fits_its_schema(mosquitto, listen, spawn, 
         "telemetry/solar": {"power_kw": 20},
         "telemetry/crac/a": {"temperature_c": 24, "power_kw": 40, "ambient_c": 10},
         "telemetry/battery/ups": {"stored_kwh": 100, "power_kw": 0},
+        "telemetry/power_cap/gpus/node-1": {"power_kw": 80, "uncapped_kw": 80},
         "telemetry/jobs": {
             "jobs": [job("a", deadline=due), job(7, deadline=due, interruptible=False)]
         },

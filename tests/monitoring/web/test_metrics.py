@@ -8,7 +8,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from edgectl.model.setpoints import Alarm
+from edgectl.monitoring.web.metrics import exposition
 from tests.support.checks import CHECKS
+from tests.support.groups import GROUP, capped_health
+from tests.support.telemetry import config_of
 
 ROOT = Path(__file__).parents[3]
 RULES = ROOT / "config/prometheus-alerts.yml"
@@ -65,6 +68,8 @@ def test_what_is_not_known_has_no_sample(served):
 
 def test_the_rules_and_the_manual_name_the_metrics_that_exist(troubled):
     names = {name for name, *_ in samples(troubled.ask("/metrics").text)}
+    capped = exposition(config_of(power_cap=[GROUP]), capped_health(troubled.health, "training"))
+    names |= {name for name, *_ in samples(capped.decode())}
     assert set(re.findall(r"edgectl_\w+", RULES.read_text())) <= names
     described = set(re.findall(r"`(edgectl_\w+)[`{]", (ROOT / "docs/monitoring.md").read_text()))
     assert described == {name for name in names if not name.startswith("edgectl_process_")}
