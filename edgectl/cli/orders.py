@@ -42,18 +42,42 @@ def resume(config: ConfigOption, asset: Asset = SITE, wait: Wait = 10) -> None:
     _order(config, "resume", wait, asset=asset)
 
 
+def _kw(words: str) -> Any:
+    return typer.Option(metavar="KW", min=0, max=1e9, help=words)
+
+
+def _minutes(words: str) -> Any:
+    return typer.Option(metavar="MINUTES", min=0, max=1440, help=words)
+
+
 def event(
     config: ConfigOption,
-    limit_kw: Annotated[float, typer.Option(min=0, max=1e9, help="The most to import.")],
     end: Annotated[str, typer.Option(metavar="TIME", help=_TIME)],
+    limit_kw: Annotated[float | None, _kw("The most to import.")] = None,
+    reduce_kw: Annotated[float | None, _kw("Or else, how much less to import.")] = None,
+    baseline_kw: Annotated[float | None, _kw("Less than this; if absent, than no control.")] = None,
+    ramp_minutes: Annotated[float | None, _minutes("To come down, and to go back up.")] = None,
+    recovery_limit_kw: Annotated[float | None, _kw("The most to import afterwards.")] = None,
+    recovery_minutes: Annotated[float | None, _minutes("For which that holds.")] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Now, if absent.")] = None,
     name: Annotated[str | None, typer.Option("--id", help="To amend or cancel it by.")] = None,
     wait: Wait = 10,
 ) -> None:
-    """Announce a demand-response event: hold import under a limit for a time."""
-    if math.isnan(limit_kw):
-        raise InputError("--limit-kw should be a number")
-    _order(config, "event", wait, id=name, start=start, end=end, limit_kw=limit_kw)
+    """Announce a demand-response event: hold import under a limit, or reduce it, for a time."""
+    terms = {
+        "limit_kw": limit_kw,
+        "reduce_kw": reduce_kw,
+        "baseline_kw": baseline_kw,
+        "ramp_minutes": ramp_minutes,
+        "recovery_limit_kw": recovery_limit_kw,
+        "recovery_minutes": recovery_minutes,
+    }
+    for key, value in terms.items():
+        if math.isnan(value or 0.0):
+            raise InputError(f"--{key.replace('_', '-')} should be a number")
+    if (limit_kw is None) == (reduce_kw is None):
+        raise InputError("give either --limit-kw or --reduce-kw")
+    _order(config, "event", wait, id=name, start=start, end=end, **terms)
 
 
 def cancel(
@@ -109,9 +133,14 @@ def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
         f"Paused: {each['asset']}, until {each['until'] or 'resumed'}" for each in reply["pauses"]
     ] or ["Nothing is paused."]
     lines += [
-        f"Event {each['id']}: at most {each['limit_kw']:g} kW, {each['start']} to {each['end']}"
+        f"Event {each['id']}: {_asks_for(each)}, {each['start']} to {each['end']}"
         for each in reply["events"]
     ] or ["No event is announced."]
+    if reply.get("expected_kw") is not None:
+        lines.append(
+            f"Of a reduction of {reply['asked_kw']:,.0f} kW, edgectl expects to deliver "
+            f"{reply['expected_kw']:,.0f} kW."
+        )
     lines += [
         f"Likely peak {each['id']}: {each['chance']:.0%}, {each['start']} to {each['end']}"
         for each in reply.get("peaks", ())
@@ -123,6 +152,12 @@ def _order(path: Path, verb: str, wait: float, **fields: Any) -> None:
     if not reply["saved"]:
         lines.append("The daemon cannot write to its disk, so this would not outlive a restart.")
     print("\n".join(map(printable, lines)))
+
+
+def _asks_for(event: dict[str, Any]) -> str:
+    if event["limit_kw"] is None:
+        return f"{event['reduce_kw']:g} kW less"
+    return f"at most {event['limit_kw']:g} kW"
 
 
 def _moment(option: str, text: str, zone: ZoneInfo) -> datetime:

@@ -13,6 +13,7 @@ from edgectl.config.site import Site
 from edgectl.model.snapshot import JOBS, METER, SOLAR, battery_asset, power_cap_asset, zone_asset
 
 PRICE = "price"
+EVENT = "event"
 GRID_KW = "meter.grid_kw"
 GRID_PRESENT = "meter.grid_present"
 FLAG = "flag"  # the unit of a signal that is 1 or 0
@@ -70,6 +71,8 @@ def _signals(site: Site) -> Iterator[Signal]:
         yield _one_way(SOLAR, "available_kw", site.solar.capacity_kw, most_kw, required=False)
     for battery in site.batteries:
         yield from _battery_signals(battery, most_kw)
+    for preset in site.demand_response.preset:
+        yield Signal(f"{EVENT}/{preset.name}", "active", FLAG, 0.0, 1.0)
     for group in site.power_caps:
         subject = power_cap_asset(group.name)
         yield _one_way(subject, "power_kw", group.max_power_kw, most_kw)

@@ -24,7 +24,7 @@ from edgectl.model.health import Health
 from edgectl.model.setpoints import LIFE_TICKS, Alarm, Setpoints
 from edgectl.model.snapshot import SITE, Snapshot
 from edgectl.model.times import Instant
-from edgectl.mqtt.outputs.native import health_payload
+from edgectl.mqtt.outputs.native import flexibility_payload, health_payload
 from edgectl.store.archive import Archive
 from edgectl.store.store import Store
 from edgectl.system.clock import Clock
@@ -100,6 +100,7 @@ class Controller:
         mqtt.writer.send(baseline, cycle.slots.slot, now, last=True)
         last = replace(self.watchdog.last, time=now.wall, ticking=False, mode=Mode.FALLBACK)
         mqtt.publisher.post("health", health_payload(last) | {"shadow": config.control.shadow})
+        mqtt.publisher.post("flexibility", flexibility_payload(None, now.wall))
         mqtt.publisher.tell_status(online=False)
         mqtt.control.flush(_STOP_SECONDS)
         if idle:
@@ -112,7 +113,8 @@ class Controller:
         if mqtt.reconnected.is_set():
             mqtt.reconnected.clear()
             mqtt.publisher.repost(cycle.slots.slot if cycle.slots.current(now.wall) else None)
-        mqtt.commands.serve(now.wall, mqtt.publisher)
+        relays = mqtt.readings.snapshot(now).relays if self._config.demand_response.preset else {}
+        mqtt.commands.serve(now.wall, mqtt.publisher, relays)
         snapshot, _, setpoints, believed = cycle.tick(now)
         self._was_ready, self._checks = cycle.readiness.ready, believed.belief.checks
         for request in mqtt.readings.requests(now):
@@ -140,6 +142,7 @@ class Controller:
         ]
         self._alarms.update(alarms, now.wall)
         mqtt.publisher.post("alarms", self._alarms.payload())
+        mqtt.publisher.post("flexibility", flexibility_payload(setpoints.sheddable, now.wall))
         health = Health(
             time=now.wall,
             ticking=not self._failure and not cycle.hung and mqtt.alive,

@@ -3,7 +3,7 @@
 Unlike a reading, a command may have no unknown field: a misspelt `asset` would pause everything.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Annotated, ClassVar
@@ -11,16 +11,19 @@ from typing import Annotated, ClassVar
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from edgectl.config.assets import Zone
+from edgectl.config.demand_response import EventTerms
 from edgectl.config.site import Site
-from edgectl.daemon.shedding import Shedding
+from edgectl.control.safety.events import event_of
+from edgectl.daemon.shedding import Shedding, event_payload
 from edgectl.model.snapshot import SITE, Event, LikelyPeak, zone_asset
 from edgectl.model.times import DAY, HOUR, rfc3339
-from edgectl.mqtt.outputs.native import Payload
+from edgectl.mqtt.outputs.native import MOST_LISTED, Payload
 from edgectl.system.errors import InputError
 from edgectl.system.text import quoted
 
-MOST_EVENTS = 100
-_NAMED_ASSETS = 12
+MOST_EVENTS = 1000
+MOST_PEAKS = 100
+_MOST_NAMED = 12
 _LEAST_TOLERANCE_C = 0.75  # a narrower band leaves no step that a fit could see
 Label = Annotated[str, Field(strict=True, min_length=1, max_length=256)]
 Moment = Annotated[
@@ -36,6 +39,8 @@ class Orders:
     sheddings: tuple[Shedding, ...] = ()  # one for each event that is not yet reported
     step_tests: Mapping[str, float] = field(default_factory=dict)  # by zone, until when
     peaks: tuple[LikelyPeak, ...] = ()
+    recovering: tuple[Event, ...] = ()  # reported, but the site is still catching up
+    closed_relays: frozenset[str] = frozenset()  # the presets whose signals were last on
 
     def likely_peaks(self, now: float) -> tuple[LikelyPeak, ...]:
         return tuple(peak for peak in self.peaks if now < peak.end)
@@ -49,6 +54,35 @@ class Orders:
     def events(self, now: float) -> tuple[Event, ...]:
         return tuple(each.event for each in self.sheddings if not each.over(now))
 
+    @property
+    def felt_events(self) -> tuple[Event, ...]:
+        """With those that are over, for their recovery."""
+        return (*self.recovering, *(each.event for each in self.sheddings))
+
+    def with_event(self, event: Event, now: float) -> "Orders":
+        """It amends one with the same id. If that has begun, it does not ramp down again."""
+        earlier = _find(self, event.id, now)
+        others = [each for each in self.sheddings if each is not earlier]
+        if len(others) >= MOST_EVENTS:
+            raise InputError(f"there are {MOST_EVENTS} events already; cancel one first")
+        shedding = Shedding(event)
+        if earlier and earlier.event.start <= now:
+            highest_kw = earlier.event.highest_baseline_kw
+            event = replace(event, late_seconds=0.0, highest_baseline_kw=highest_kw)
+            shedding = replace(earlier, event=event)
+        in_order = sorted((*others, shedding), key=lambda each: each.event.start)
+        return replace(self, sheddings=tuple(in_order))
+
+    def without_events(self, names: Collection[str], now: float) -> "Orders":
+        """One that has begun ends now, and is reported."""
+        kept = []
+        for each in self.sheddings:
+            if each.event.id not in names or each.over(now):
+                kept.append(each)
+            elif each.event.start < now:
+                kept.append(replace(each, event=replace(each.event, end=now), cancelled=True))
+        return replace(self, sheddings=tuple(kept))
+
 
 def orders_payload(orders: Orders, now: float) -> Payload:
     return {
@@ -56,15 +90,7 @@ def orders_payload(orders: Orders, now: float) -> Payload:
             {"asset": asset, "until": None if until is None else rfc3339(until)}
             for asset, until in sorted(orders.paused(now).items())
         ],
-        "events": [
-            {
-                "id": event.id,
-                "start": rfc3339(event.start),
-                "end": rfc3339(event.end),
-                "limit_kw": event.limit_kw,
-            }
-            for event in orders.events(now)
-        ],
+        "events": [event_payload(event) for event in orders.events(now)[:MOST_LISTED]],
         "peaks": [
             {
                 "id": peak.id,
@@ -113,42 +139,63 @@ class Resume(Command):
         return replace(orders, pauses={a: end for a, end in pauses.items() if a != self.asset})
 
 
-class Announce(Command):
+class Announce(Command, EventTerms):
     """A demand-response event. One with the id of another amends it."""
 
     id: Label | None = None  # None: the start
     start: Moment | None = None  # None: now
     end: Moment
-    limit_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)]
 
     def applied(self, orders: Orders, site: Site, now: float) -> Orders:
-        start = now if self.start is None else self.start.timestamp()
-        event = Event(self.id or rfc3339(start), start, _ahead("end", self.end, now), self.limit_kw)
-        if event.end <= start:
+        start, end = (
+            now if self.start is None else self.start.timestamp(),
+            _ahead("end", self.end, now),
+        )
+        if end <= start:
             raise InputError("end should be after start")
-        earlier = _find(orders, event.id, now)
-        others = tuple(each for each in orders.sheddings if each is not earlier)
-        if len(others) >= MOST_EVENTS:
-            raise InputError(f"there are {MOST_EVENTS} events already; cancel one first")
-        shedding = replace(earlier, event=event) if earlier else Shedding(event)
-        in_order = sorted((*others, shedding), key=lambda each: each.event.start)
-        return replace(orders, sheddings=tuple(in_order))
+        return orders.with_event(event_of(self.id or rfc3339(start), start, end, self, now), now)
+
+
+class ScheduledEvent(EventTerms):
+    start: Moment
+    end: Moment
+
+
+class Schedule(Command):
+    """Many events at once. They replace those of the last schedule with this id."""
+
+    id: Label = "schedule"
+    events: Annotated[list[ScheduledEvent], Field(max_length=MOST_EVENTS)]
+
+    def applied(self, orders: Orders, site: Site, now: float) -> Orders:
+        events: dict[str, Event] = {}
+        for place, each in enumerate(self.events, 1):
+            start, end = each.start.timestamp(), each.end.timestamp()
+            if end <= start:
+                raise InputError(f"event {place}: end should be after start")
+            if (name := f"{self.id}/{rfc3339(start)}") in events:
+                raise InputError(f"event {place}: another has the same start")
+            events[name] = event_of(name, start, end, each, now)
+        orders = orders.without_events(_scheduled(orders, self.id, now) - events.keys(), now)
+        for event in events.values():
+            orders = orders.with_event(event, now) if now < event.end else orders
+        return orders
 
 
 class Cancel(Command):
-    """An event that has begun ends now, and is reported."""
+    """An event, or a whole schedule. An event that has begun ends now, and is reported."""
 
     id: Label
 
     def applied(self, orders: Orders, site: Site, now: float) -> Orders:
-        if (found := _find(orders, self.id, now)) is None:
-            known = ", ".join(quoted(event.id) for event in orders.events(now)) or "none"
-            raise InputError(f"there is no event {quoted(self.id)}; the events are: {known}")
-        others = tuple(each for each in orders.sheddings if each is not found)
-        if now <= found.event.start:
-            return replace(orders, sheddings=others)
-        ended = replace(found, event=replace(found.event, end=now), cancelled=True)
-        return replace(orders, sheddings=(ended, *others))
+        names = {self.id} if _find(orders, self.id, now) else _scheduled(orders, self.id, now)
+        if not names:
+            known = [quoted(event.id) for event in orders.events(now)]
+            some = ", ".join(known[:_MOST_NAMED]) + ", …" * (len(known) > _MOST_NAMED)
+            raise InputError(
+                f"there is no event {quoted(self.id)}; the events are: {some or 'none'}"
+            )
+        return orders.without_events(names, now)
 
 
 class AnnouncePeak(Command):
@@ -171,8 +218,8 @@ class AnnouncePeak(Command):
         if site.local(start).month not in coincident.months:
             raise InputError("start is outside market.coincident.months")
         others = [each for each in orders.likely_peaks(now) if each.id != peak.id]
-        if len(others) >= MOST_EVENTS:
-            raise InputError(f"there are {MOST_EVENTS} likely peaks already; withdraw one first")
+        if len(others) >= MOST_PEAKS:
+            raise InputError(f"there are {MOST_PEAKS} likely peaks already; withdraw one first")
         peaks = sorted(others + [peak] * (peak.chance > 0), key=lambda each: each.start)
         return replace(orders, peaks=tuple(peaks))
 
@@ -216,10 +263,33 @@ COMMANDS: dict[str, type[Command]] = {
     "pause": Pause,
     "resume": Resume,
     "event": Announce,
+    "schedule": Schedule,
     "cancel": Cancel,
     "peak": AnnouncePeak,
     "step-test": StepTest,
 }
+
+
+def following_relays(orders: Orders, site: Site, relays: Mapping[str, bool], now: float) -> Orders:
+    """A signal that comes on starts its preset event, and one that goes off ends it.
+
+    One that falls silent changes nothing, so the event runs to its `max_hours`.
+    """
+    for preset in site.demand_response.preset:
+        closed, name = relays.get(preset.name), f"preset/{preset.name}"
+        if closed is None or closed == (preset.name in orders.closed_relays):
+            continue
+        if closed:
+            event = event_of(name, now, now + preset.max_hours * HOUR, preset, now)
+            orders = orders.with_event(event, now)
+        else:
+            orders = orders.without_events({name}, now)
+        orders = replace(orders, closed_relays=orders.closed_relays ^ {preset.name})
+    return orders
+
+
+def _scheduled(orders: Orders, schedule: str, now: float) -> set[str]:
+    return {e.id for e in orders.events(now) if e.id == f"{schedule}/{rfc3339(e.start)}"}
 
 
 def _find(orders: Orders, name: str, now: float) -> Shedding | None:
@@ -229,7 +299,7 @@ def _find(orders: Orders, name: str, now: float) -> Shedding | None:
 def _check_asset(asset: str, site: Site) -> None:
     known = (SITE, *site.assets)
     if asset not in known:
-        some = ", ".join(known[:_NAMED_ASSETS]) + (", …" if len(known) > _NAMED_ASSETS else "")
+        some = ", ".join(known[:_MOST_NAMED]) + (", …" if len(known) > _MOST_NAMED else "")
         raise InputError(f"there is no asset {quoted(asset)}; it should be one of: {some}")
 
 

@@ -4,13 +4,15 @@ Import is metered. What it would have been with no control is from the model tha
 saving uses, with the jobs that wait counted for the work that they are expected to need.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from edgectl.config.site import Site
 from edgectl.control.assets.power_cap.curve import curve_of
+from edgectl.control.safety.events import level_kw, ramped_kw
 from edgectl.model.baseline import SiteBaseline
 from edgectl.model.decision import Limit
+from edgectl.model.flexibility import Sheddable
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
@@ -19,6 +21,8 @@ from edgectl.mqtt.outputs.native import MOST_LISTED, Payload, number
 Limits = Mapping[str, Limit]
 
 _SLACK_KW = 0.01
+_INTERVAL_SECONDS = 900
+_MOST_INTERVALS = 1000
 _SLACK_SHARE = 0.001
 
 
@@ -26,6 +30,14 @@ _SLACK_SHARE = 0.001
 class Contribution:
     shed_kwh: float = 0.0
     limit: Limit = Limit.NONE  # what bound the asset when last no more could be shed
+
+
+@dataclass(frozen=True, slots=True)
+class MeteredInterval:
+    start: float
+    seconds: float = 0.0
+    import_kwh: float = 0.0
+    baseline_kwh: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +52,7 @@ class Shedding:
     asked_kwh: float = 0.0  # the baseline's energy above the limit
     excess_kwh: float = 0.0  # the metered energy above the limit
     assets: Mapping[str, Contribution] = field(default_factory=dict)
+    intervals: tuple[MeteredInterval, ...] = ()
 
     def over(self, now: float) -> bool:
         return self.cancelled or now >= self.event.end
@@ -52,8 +65,12 @@ class Shedding:
         seconds = min(snapshot.time, event.end) - max(since, event.start)
         if seconds <= 0 or grid_kw is None:
             return self
-        hours, over = seconds / HOUR, grid_kw > event.limit_kw
         baseline_kw = grid_kw if baseline.import_kw is None else baseline.import_kw
+        start, hours = max(since, event.start), seconds / HOUR
+        limit_kw = min(
+            ramped_kw(event, baseline_kw, start + seconds / 2), max(baseline_kw, grid_kw)
+        )
+        over = grid_kw > limit_kw + _SLACK_KW
         assets = dict(self.assets)
         for asset, shed_kw in baseline.shed_kw.items():
             so_far = assets.get(asset, Contribution())
@@ -61,15 +78,80 @@ class Shedding:
             assets[asset] = Contribution(so_far.shed_kwh + shed_kw * hours, bound)
         return replace(
             self,
+            event=replace(event, highest_baseline_kw=max(event.highest_baseline_kw, baseline_kw)),
+            intervals=_booked(self.intervals, start, start + seconds, grid_kw, baseline_kw),
             metered_seconds=self.metered_seconds + seconds,
             over_limit_seconds=self.over_limit_seconds + seconds * over,
             peak_kw=grid_kw if self.peak_kw is None else max(self.peak_kw, grid_kw),
             import_kwh=self.import_kwh + grid_kw * hours,
             baseline_kwh=self.baseline_kwh + baseline_kw * hours,
-            asked_kwh=self.asked_kwh + max(baseline_kw - event.limit_kw, 0.0) * hours,
-            excess_kwh=self.excess_kwh + max(grid_kw - event.limit_kw, 0.0) * hours,
+            asked_kwh=self.asked_kwh + max(baseline_kw - limit_kw, 0.0) * hours,
+            excess_kwh=self.excess_kwh + max(grid_kw - limit_kw, 0.0) * hours,
             assets=assets,
         )
+
+
+def _booked(
+    intervals: tuple[MeteredInterval, ...],
+    start: float,
+    end: float,
+    import_kw: float,
+    baseline_kw: float,
+) -> tuple[MeteredInterval, ...]:
+    """By the clock's quarters of an hour, as programmes settle."""
+    while start < end:
+        opens = start // _INTERVAL_SECONDS * _INTERVAL_SECONDS
+        if not intervals or intervals[-1].start != opens:
+            intervals = (*intervals[1 - _MOST_INTERVALS :], MeteredInterval(opens))
+        seconds, last = min(end, opens + _INTERVAL_SECONDS) - start, intervals[-1]
+        booked = MeteredInterval(
+            opens,
+            last.seconds + seconds,
+            last.import_kwh + import_kw * seconds / HOUR,
+            last.baseline_kwh + baseline_kw * seconds / HOUR,
+        )
+        intervals, start = (*intervals[:-1], booked), opens + _INTERVAL_SECONDS
+    return intervals
+
+
+def event_payload(event: Event) -> Payload:
+    """What was not given is left out."""
+    given = {
+        "reduce_kw": event.reduce_kw,
+        "baseline_kw": event.baseline_kw,
+        "ramp_minutes": event.ramp_seconds / 60 or None,
+        "recovery_limit_kw": event.recovery_limit_kw,
+        "recovery_minutes": event.recovery_seconds / 60 or None,
+    }
+    return {
+        "id": event.id,
+        "start": rfc3339(event.start),
+        "end": rfc3339(event.end),
+        "limit_kw": number(event.limit_kw),
+    } | {name: value for name, value in given.items() if value is not None}
+
+
+def forecast_payload(events: Iterable[Event], sheddable: Sheddable | None, now: float) -> Payload:
+    """For the one of these events that is likely to fall shortest, if the load stays as it is."""
+    forecasts = []
+    for event in events:
+        if sheddable is None:
+            break
+        start = max(event.start, now)
+        asked_kw = max(sheddable.baseline_kw - level_kw(event, sheddable.baseline_kw), 0.0)
+        if event.baseline_kw is None and event.reduce_kw:
+            asked_kw = event.reduce_kw
+        short_kw = max(
+            asked_kw - sheddable.expected_kw((event.end - start) / HOUR, start - now), 0.0
+        )
+        asked_kw = (
+            event.reduce_kw or asked_kw
+        )  # against the programme's own baseline, if it has one
+        forecasts.append((short_kw, asked_kw))
+    if not forecasts:
+        return {"asked_kw": None, "expected_kw": None}
+    short_kw, asked_kw = max(forecasts)
+    return {"asked_kw": number(asked_kw, 1), "expected_kw": number(asked_kw - short_kw, 1)}
 
 
 def binding_limits(setpoints: Setpoints, site: Site) -> Limits:
@@ -105,11 +187,7 @@ def report_payload(shedding: Shedding) -> Payload:
         "not_shed_kwh": shedding.excess_kwh,
     }
     largest = sorted(shedding.assets.items(), key=lambda item: -abs(item[1].shed_kwh))
-    return {
-        "id": event.id,
-        "start": rfc3339(event.start),
-        "end": rfc3339(event.end),
-        "limit_kw": event.limit_kw,
+    return event_payload(event) | {
         "cancelled": shedding.cancelled,
         "metered_seconds": number(seconds, 3),
         "over_limit_seconds": number(shedding.over_limit_seconds, 3),
@@ -119,5 +197,14 @@ def report_payload(shedding: Shedding) -> Payload:
         "assets": [
             {"asset": asset, "shed_kwh": number(part.shed_kwh), "bound_by": part.limit.value}
             for asset, part in largest[:MOST_LISTED]
+        ],
+        "intervals": [
+            {
+                "start": rfc3339(each.start),
+                "metered_seconds": number(each.seconds, 3),
+                "import_kwh": number(each.import_kwh),
+                "baseline_import_kwh": number(each.baseline_kwh),
+            }
+            for each in shedding.intervals
         ],
     }

@@ -100,7 +100,7 @@ class MqttTransport(Transport):
 
     def snapshot(self, now: Instant) -> Snapshot:
         orders = self.commands.orders
-        paused, events = frozenset(orders.paused(now.wall)), orders.events(now.wall)
+        paused, events = frozenset(orders.paused(now.wall)), orders.felt_events
         tests, peaks = frozenset(orders.testing(now.wall)), orders.likely_peaks(now.wall)
         return replace(
             self.readings.snapshot(now),

@@ -207,6 +207,7 @@ class Snapshot:
     unplanned_kw: float = 0.0  # in a replay: what the last slot imported beyond its decision
     bill_ends: float | None = None  # in a replay: the end of the trace
     groups: Mapping[str, GroupReading] = field(default_factory=dict)
+    relays: Mapping[str, bool] = field(default_factory=dict)  # the preset events' signals
     recovery_kw: float = math.inf  # after an event: how far catching up may take the import
 
     @property

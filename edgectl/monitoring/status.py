@@ -10,13 +10,14 @@ from pydantic import BaseModel
 from edgectl.config.root import Config
 from edgectl.model.health import RhythmKind
 from edgectl.model.saving import CAUSE_WORDS
-from edgectl.model.times import rfc3339
+from edgectl.model.times import HOUR, rfc3339
 from edgectl.monitoring.liveness import Daemon, Liveness, check_liveness
 from edgectl.monitoring.moments import shown
 from edgectl.mqtt.outputs.models import (
     AlarmPayload,
     GroupPayload,
     HealthPayload,
+    SheddablePayload,
     SignalPayload,
     TotalsPayload,
 )
@@ -51,6 +52,7 @@ class Status(BaseModel):
     overall: TotalsPayload
     balance_cost: float | None = None
     power_caps: list[GroupPayload] | None = None
+    sheddable: list[SheddablePayload] | None = None
 
 
 def read_status(config: Config) -> Status:
@@ -154,6 +156,9 @@ def _figures(status: Status, config: Config) -> Iterator[tuple[str, str]]:
     for part in overall.causes:
         figures = f"{_money(part.saving):>10}  ({_range(part.low, part.high)})"
         yield "", f"  {CAUSE_WORDS[part.cause]:<34}{figures}"
+    if status.sheddable:
+        parts = (f"{each.kw:,.0f} kW for {span(each.hours * HOUR)}" for each in status.sheddable)
+        yield "Can shed", ", ".join(parts)
     if balance := round(status.balance_cost or 0.0, 2):
         state = "put off, and still to be bought" if balance > 0 else "stored, and still to be used"
         yield "Balance", f"{_money(abs(balance))} {currency} of energy is {state}"

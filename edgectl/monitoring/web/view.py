@@ -27,7 +27,7 @@ from edgectl.monitoring.checks import (
 )
 from edgectl.monitoring.web.groups import configured_groups, speed_of
 from edgectl.monitoring.web.history import PastSlot, RecentSlots
-from edgectl.mqtt.outputs.native import number
+from edgectl.mqtt.outputs.native import number, sheddable_entries
 
 Json = dict[str, Any]
 
@@ -75,6 +75,7 @@ def view(site: Site, health: Health, history: RecentSlots) -> Json:
         "group_count": len(site.power_caps),
         "groups": _groups(site, health, decision),
         "jobs": site.jobs and _jobs(snapshot),
+        "sheddable": sheddable_entries(health.setpoints.sheddable if health.setpoints else None),
         "checks": _checks(health.checks),
         "today": _totals(health.today),
         "overall": _totals(health.overall),

@@ -199,6 +199,25 @@ class GroupPayload(_Outgoing):
     nodes: int | None = Field(description="How many are heard; null if it has never had one.")
 
 
+class SheddablePayload(_Outgoing):
+    """How far below no control the import could be held from now on, for so many hours."""
+
+    hours: float
+    kw: float
+    jobs_kw: float
+    rooms_kw: float
+    batteries_kw: float
+    power_caps_kw: float
+
+
+class FlexibilityPayload(_Outgoing):
+    """What could be shed now. It is empty while nothing can be controlled."""
+
+    time: AwareDatetime
+    baseline_kw: float | None = Field(description="The import with no control.")
+    sheddable: list[SheddablePayload]
+
+
 class HealthPayload(_Outgoing):
     """The daemon's account of itself, at each tick."""
 
@@ -221,6 +240,7 @@ class HealthPayload(_Outgoing):
     alarms: list[AlarmPayload]
     signals: list[SignalPayload]
     messages: dict[str, int] = Field(description="`accepted`, and the refusals by reason.")
+    sheddable: list[SheddablePayload] = []
     power_caps: list[GroupPayload] = []
 
 
@@ -233,7 +253,12 @@ class EventPayload(_Outgoing):
     id: str
     start: AwareDatetime
     end: AwareDatetime
-    limit_kw: float
+    limit_kw: float | None = Field(description="null: it moves with the site with no control.")
+    reduce_kw: float | None = None
+    baseline_kw: float | None = None
+    ramp_minutes: float | None = None
+    recovery_limit_kw: float | None = None
+    recovery_minutes: float | None = None
 
 
 class LikelyPeakPayload(_Outgoing):
@@ -265,12 +290,23 @@ class ReplyPayload(OrdersPayload):
     ok: bool
     error: str | None
     saved: bool = Field(description="Whether the orders will survive a restart.")
+    asked_kw: float | None = Field(None, description="The reduction that a new event asks for.")
+    expected_kw: float | None = Field(None, description="How much of it is likely to be given.")
 
 
 class SharePayload(_Outgoing):
     asset: str
     shed_kwh: float | None
     bound_by: str
+
+
+class IntervalPayload(_Outgoing):
+    """The part of a quarter of an hour that lay in the event."""
+
+    start: AwareDatetime
+    metered_seconds: float
+    import_kwh: float
+    baseline_import_kwh: float
 
 
 class EventReportPayload(EventPayload):
@@ -287,6 +323,7 @@ class EventReportPayload(EventPayload):
     shed_kwh: float | None
     not_shed_kwh: float | None = Field(description="The metered energy above the limit.")
     assets: list[SharePayload]
+    intervals: list[IntervalPayload] = []
 
 
 class PointPayload(_Outgoing):
@@ -314,6 +351,7 @@ MODELS: dict[str, type[BaseModel]] = {
     "plan": PlanPayload,
     "alarms": AlarmsPayload,
     "health": HealthPayload,
+    "flexibility": FlexibilityPayload,
     "orders": OrdersPayload,
     "reply": ReplyPayload,
     "event_report": EventReportPayload,

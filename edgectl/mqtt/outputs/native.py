@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from edgectl.model.decision import Balance, Decision, Plan, PowerCapAction
+from edgectl.model.flexibility import DURATIONS_HOURS, Sheddable
 from edgectl.model.health import Health, SignalStatus, Totals
 from edgectl.model.saving import Cause, Savings
 from edgectl.model.setpoints import Alarm, JobSetpoints, Message, Setpoints, Stamp
@@ -166,6 +167,30 @@ def alarm_payload(alarm: Alarm) -> Payload:
     return {"kind": alarm.kind, "subject": alarm.subject, "message": alarm.message}
 
 
+def flexibility_payload(sheddable: Sheddable | None, now: float) -> Payload:
+    return {
+        "time": rfc3339(now),
+        "baseline_kw": sheddable and number(sheddable.baseline_kw, 1),
+        "sheddable": sheddable_entries(sheddable),
+    }
+
+
+def sheddable_entries(sheddable: Sheddable | None) -> list[Payload]:
+    if sheddable is None:
+        return []
+    columns = {
+        "kw": sheddable.total_kw,
+        "jobs_kw": sheddable.jobs_kw,
+        "rooms_kw": sheddable.rooms_kw,
+        "batteries_kw": sheddable.batteries_kw,
+        "power_caps_kw": sheddable.power_caps_kw,
+    }
+    return [
+        {"hours": hours} | {name: number(kw[row], 1) for name, kw in columns.items()}
+        for row, hours in enumerate(DURATIONS_HOURS.tolist())
+    ]
+
+
 def health_payload(health: Health) -> Payload:
     """Of a large site's signals, those that are not fresh are listed first."""
     record, snapshot = health.record, health.snapshot
@@ -194,6 +219,7 @@ def health_payload(health: Health) -> Payload:
         "alarms": [alarm_payload(alarm) for alarm in health.alarms[:MOST_LISTED]],
         "signals": [_signal_payload(signal) for signal in signals],
         "messages": dict(health.messages),
+        "sheddable": sheddable_entries(health.setpoints.sheddable if health.setpoints else None),
         "power_caps": [_group_payload(group) for group in groups[:MOST_LISTED]],
     }
 

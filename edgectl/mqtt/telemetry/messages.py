@@ -67,6 +67,12 @@ class PowerCapMessage(Reading):
     )
 
 
+class RelayMessage(Reading):
+    """The on/off signal of one preset event."""
+
+    active: bool = Field(strict=True, description="true starts the event, and false ends it.")
+
+
 class Price(Incoming):
     start: AwareDatetime
     end: AwareDatetime | None = Field(None, description="Absent: taken from the list's spacing.")

@@ -27,6 +27,7 @@ MODELS: dict[str, type[messages.Reading]] = {
     "jobs": messages.JobsMessage,
     "battery": messages.BatteryMessage,
     "power_cap": messages.PowerCapMessage,
+    "event": messages.RelayMessage,
 }
 _SHORT_BYTES = 1024
 _BRACKET, _BRACE = b"[{"

@@ -17,6 +17,7 @@ from edgectl.config.mapping import Source
 from edgectl.config.rhythms import StatedRhythm, stated_rhythms
 from edgectl.config.root import Config
 from edgectl.config.signals import (
+    EVENT,
     GRID_KW,
     GRID_PRESENT,
     JOB_LIST,
@@ -184,6 +185,7 @@ class SnapshotBuilder:
             jobs=table.jobs.channel.read(now) if table.jobs else None,
             batteries=dict(self._batteries()),
             groups=dict(self._groups()),
+            relays=dict(self._relays()),
             grid_present=None if present is None else present > 0,
             ages=self._ages(),
         )
@@ -290,6 +292,11 @@ class SnapshotBuilder:
             if power_kw is not None:
                 lead_seconds = self._read(asset, "lead_seconds") or 60 * group.lead_minutes
                 yield group.name, GroupReading(power_kw, uncapped_kw, lead_seconds or None)
+
+    def _relays(self) -> Iterator[tuple[str, bool]]:
+        for preset in self._site.demand_response.preset:
+            if (active := self._read(f"{EVENT}/{preset.name}", "active")) is not None:
+                yield preset.name, active > 0
 
     def _batteries(self) -> Iterator[tuple[str, BatteryReading]]:
         for battery in self._site.batteries:

@@ -137,6 +137,12 @@ function showBattery(view) {
   fill("reasons", reasons.map((reason) => element("li", "", reason)));
 }
 
+function showSheddable({ sheddable }) {
+  byId("sheddable-card").hidden = !sheddable.length;
+  figures("sheddable", sheddable.map(({ hours, kw }) =>
+    [hours < 1 ? `For ${60 * hours} min` : `For ${hours} h`, amount(kw), "kW"]));
+}
+
 function roomCards(count) {
   const cards = byId("rooms").children;
   while (cards.length < count) {
@@ -304,7 +310,7 @@ async function refresh() {
   answered = Date.now();
   main.hidden = false;
   local.use(view.timezone);
-  const parts = [showStatus, showMarket, showBattery, showRooms, showGroups, showJobs, showSaving, showChecks];
+  const parts = [showStatus, showMarket, showBattery, showSheddable, showRooms, showGroups, showJobs, showSaving, showChecks];
   for (const show of parts) show(view);
 }
 
