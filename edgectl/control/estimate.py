@@ -65,24 +65,28 @@ def estimate(raw: Snapshot, feedback: Feedback, site: Site) -> tuple[Snapshot, F
             snapshot = _with_standing(snapshot, trusts)
     trusts = {name: trust for name, trust in trusts.items() if name not in raw.paused}
     believed = replace(
-        snapshot,
-        grid_kw=meter.load.kw + draw_kw if meter.believed and meter.load else None,
-        belief=replace(snapshot.belief, checks=Checks(reports, trusts)),
+        snapshot, grid_kw=meter.load.kw + draw_kw if meter.believed and meter.load else None
     )
-    believed = with_limits(believed, site, baseline_import_kw(believed, feedback))
+    baseline_kw = _baseline_kw(believed, feedback)
+    belief = replace(believed.belief, checks=Checks(reports, trusts), baseline_kw=baseline_kw)
+    believed = with_limits(replace(believed, belief=belief), site, baseline_kw)
     return believed, replace(
         feedback, time=at.now, meter=meter, trust=trusts, standstill=standstill, **memories
     )
 
 
-def baseline_import_kw(believed: Snapshot, feedback: Feedback) -> float | None:
+def _baseline_kw(believed: Snapshot, feedback: Feedback) -> float | None:
     """The site with no control, at the believed load. A reduction below it moves with the load.
 
     So it is raised by the room that any limit leaves for a restless load, which this one needs not.
+    The assets' part is all from the last tick: set against what they draw now, it would oscillate.
     """
-    if believed.grid_kw is None:
+    belief, last_load, last_kw = believed.belief, feedback.meter.load, feedback.baseline.import_kw
+    if believed.grid_kw is None or belief.load_kw is None:
         return None
-    return believed.grid_kw + sum(feedback.baseline.shed_kw.values()) + believed.belief.swing_kw
+    if last_load is None or last_kw is None:
+        return believed.grid_kw + belief.swing_kw
+    return belief.load_kw + last_kw - last_load.sample_kw + belief.swing_kw
 
 
 def with_setpoints(feedback: Feedback, setpoints: Setpoints) -> Feedback:

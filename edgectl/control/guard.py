@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from edgectl.config.site import Site
 from edgectl.control.accounting.saving import account
-from edgectl.control.estimate import baseline_import_kw, estimate, with_setpoints
+from edgectl.control.estimate import estimate, with_setpoints
 from edgectl.control.safety.alarms import plant_alarms, watch_import
 from edgectl.control.safety.baseline import baseline_setpoints, fallback_cause, left_at_baseline
 from edgectl.control.safety.fleet import Fleet, fleet_for_tick
@@ -201,7 +201,7 @@ def _keeping_limits(tick: _Tick) -> Setpoints:
 
 
 def _sheddable(fleet: Fleet, tick: _Tick) -> Sheddable | None:
-    baseline_kw = baseline_import_kw(tick.snapshot, tick.feedback)
+    baseline_kw = tick.snapshot.belief.baseline_kw
     return None if baseline_kw is None else sheddable(fleet, baseline_kw)
 
 

@@ -154,6 +154,7 @@ class Event:
     recovery_seconds: float = 0.0
     highest_baseline_kw: float = 0.0  # of the site with no control, while it has lasted
     binds: bool = True  # the site with no control imports more just now
+    is_ramp: bool = False  # a step on the way, which the meter is a tick behind
 
 
 @record
@@ -181,6 +182,7 @@ class Belief:
     overstated_kw: float = 0.0  # by which the meter may read high; it makes no job late
     held_kw: float = 0.0  # by which the jobs' power may rise if they are let go
     ended_kw: float = 0.0  # the mean power of the jobs that ended since the last tick
+    baseline_kw: float | None = None  # the import with no control, which a reduction lies below
     checks: Sequence[Check] = ()
     off_grid: bool = False
 

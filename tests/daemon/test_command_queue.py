@@ -12,6 +12,7 @@ from edgectl.daemon.command_queue import CommandQueue
 from edgectl.daemon.orders import Orders
 from edgectl.model.baseline import SiteBaseline
 from edgectl.model.snapshot import Snapshot
+from edgectl.model.times import rfc3339
 from edgectl.mqtt.outputs.native import to_json
 from edgectl.store.store import open_store
 from tests.support.gateways import moment
@@ -93,11 +94,13 @@ def test_resuming_the_site_leaves_an_asset_paused(queue):
 def test_an_event_is_amended_by_its_id_and_their_number_is_bounded(queue):
     send(queue, "event", EVENT)
     assert send(queue, "event", EVENT | {"limit_kw": 400})["events"] == [EVENT | {"limit_kw": 400}]
-    for n in range(100):
-        queue.receive("event", json.dumps(EVENT | {"id": str(n)}).encode(), False)
-        if n % 25 == 24:
-            queue.serve(NOON, Published())
-    assert len(queue.orders.events(NOON)) == 100
+    quarters = [
+        {"start": rfc3339(NOON + 900 * n), "end": rfc3339(NOON + 900 * (n + 1)), "limit_kw": 5}
+        for n in range(1, 1000)
+    ]
+    assert len(send(queue, "schedule", {"id": "days", "events": quarters})["events"]) == 200
+    assert send(queue, "event", EVENT | {"id": "more"})["error"]
+    assert len(queue.orders.events(NOON)) == 1000
 
 
 def test_an_event_is_booked_within_its_times_and_kept_until_its_report_is_out(queue):

@@ -49,9 +49,8 @@ def _fate(subject: str, trust: Trust) -> str:
 
 
 def _limit_kw(snapshot: Snapshot, site: Site) -> float:
-    return min(
-        site_limit_kw(site), event_limit_kw(snapshot.events, snapshot.time, snapshot.time + 1e-3)
-    )
+    events = [event for event in snapshot.events if not event.is_ramp]
+    return min(site_limit_kw(site), event_limit_kw(events, snapshot.time, snapshot.time + 1e-3))
 
 
 def _over_the_limit(

@@ -91,9 +91,9 @@ def _gentle_seconds(event: Event, site: Site) -> float:
 def _limits(event: Event, baseline_kw: float | None, now: float, site: Site) -> Iterator[Event]:
     known_kw = math.inf if baseline_kw is None else baseline_kw
 
-    def limit(start: float, end: float, kw: float) -> Iterator[Event]:
+    def limit(start: float, end: float, kw: float, *, is_ramp: bool = False) -> Iterator[Event]:
         if now < end and start < end and kw < math.inf:
-            yield Event(event.id, start, end, kw, binds=kw < known_kw)
+            yield Event(event.id, start, end, kw, binds=kw < known_kw, is_ramp=is_ramp)
 
     down_at = min(event.start + event.late_seconds, event.end)
     yield from limit(down_at, event.end, level_kw(event, known_kw))
@@ -103,7 +103,7 @@ def _limits(event: Event, baseline_kw: float | None, now: float, site: Site) -> 
         # What a tick asks for shows at the next one.
         moment = min(now + site.control.tick_seconds, down_at) if now < down_at else now
         end = down_at if now < down_at else event.end + event.ramp_seconds
-        yield from limit(now, end, ramped_kw(event, baseline_kw, moment))
+        yield from limit(now, end, ramped_kw(event, baseline_kw, moment), is_ramp=True)
 
 
 def _through(limits: Sequence[Event], now: float, slot_end: float) -> Iterator[Event]:
