@@ -9,7 +9,16 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from edgectl.config.signals import PRICE
 from edgectl.model.prices import PriceCurve
-from edgectl.model.snapshot import JOBS, METER, SOLAR, Jobs, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import (
+    JOBS,
+    METER,
+    SOLAR,
+    Jobs,
+    Snapshot,
+    battery_asset,
+    power_cap_asset,
+    zone_asset,
+)
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.telemetry.payload import MAX_JOB_LIST_BYTES, parse_json
 
@@ -21,10 +30,11 @@ _deadline_text = lru_cache(maxsize=1024)(rfc3339)  # the same ones are written a
 @dataclass(frozen=True, slots=True)
 class DeviceSetpoint:
     valid_until: float
-    power_kw: float = 0.0  # for solar, its limit
+    power_kw: float = 0.0  # for solar and for a group, its limit
     temperature_c: float = 0.0
     job_kw: Mapping[str, float] = field(default_factory=dict)
     job_start_at: Mapping[str, float] = field(default_factory=dict)
+    share: float | None = None  # a group's limit, of what it would draw with no cap
 
 
 class HeldSetpoints:
@@ -58,6 +68,9 @@ def readings(snapshot: Snapshot, *, with_list: bool) -> Iterator[tuple[str, Payl
         yield zone_asset(name), {key: value for key, value in values.items() if value is not None}
     for name, battery in snapshot.batteries.items():
         yield battery_asset(name), {"stored_kwh": battery.stored_kwh, "power_kw": battery.power_kw}
+    for name, group in snapshot.groups.items():
+        uncapped = {} if group.uncapped_kw is None else {"uncapped_kw": group.uncapped_kw}
+        yield power_cap_asset(name), {"power_kw": group.power_kw, **uncapped}
     if solar := snapshot.solar:
         yield SOLAR, {"power_kw": solar.power_kw, "available_kw": solar.available_kw}
     if snapshot.jobs is not None:
@@ -102,6 +115,7 @@ class _Setpoint(BaseModel):
     controlled: bool = True
     power_kw: float | None = None
     limit_kw: float | None = None
+    share: float | None = None
     temperature_c: float | None = None
     jobs: list[_JobSetpoint] | None = None
 
@@ -117,6 +131,8 @@ def setpoint_from(asset: str, payload: bytes) -> DeviceSetpoint | None:
             return DeviceSetpoint(until, power_kw, temperature_c)
         case ("battery", _Setpoint(power_kw=float(kw))) | ("solar", _Setpoint(limit_kw=float(kw))):
             return DeviceSetpoint(until, kw)
+        case "power_cap", _Setpoint(limit_kw=float(kw)):
+            return DeviceSetpoint(until, kw, share=told.share)
         case "jobs", _Setpoint(jobs=list(jobs)):
             starts = {job.id: job.start_at.timestamp() for job in jobs if job.start_at}
             return DeviceSetpoint(

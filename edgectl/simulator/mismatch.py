@@ -1,8 +1,10 @@
 """The ways in which the simulated site differs from what its configuration says."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from edgectl.simulator.group_demand import GroupTraits
 from edgectl.simulator.habits import NO_HABITS, Habits
 
 
@@ -36,6 +38,11 @@ class Mismatch:
     thermostat: bool = False  # cooling units follow `temperature_c` and not `power_kw`
     faults: tuple[Fault, ...] = ()
     habits: Habits = NO_HABITS
+    groups: Mapping[str, GroupTraits] = field(default_factory=dict, hash=False)  # by name
+    other_groups: GroupTraits = field(default_factory=GroupTraits)
+
+    def traits_of(self, group: str) -> GroupTraits:
+        return self.groups.get(group, self.other_groups)
 
 
 EXACT = Mismatch()
@@ -48,4 +55,5 @@ WRONG = Mismatch(
     delay_seconds=60.0,
     load_step=0.2,
     overrun=0.2,
+    other_groups=GroupTraits(checkpoint_dip=0.4, noise=0.02, lag_seconds=20.0, cap_error=0.02),
 )

@@ -17,7 +17,15 @@ from typing import Self
 from edgectl.config.root import Config
 from edgectl.config.signals import PRICE
 from edgectl.model.setpoints import Message
-from edgectl.model.snapshot import JOBS, METER, SOLAR, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import (
+    JOBS,
+    METER,
+    SOLAR,
+    Snapshot,
+    battery_asset,
+    power_cap_asset,
+    zone_asset,
+)
 from edgectl.model.times import rfc3339
 from edgectl.mqtt.link import Link
 from edgectl.mqtt.telemetry.readings import Readings
@@ -122,6 +130,8 @@ class MqttSite:
         powers |= {
             battery_asset(name): battery.power_kw for name, battery in heard.batteries.items()
         }
+        groups = {power_cap_asset(name): group.power_kw for name, group in heard.groups.items()}
+        powers |= groups
         if heard.solar:
             powers[SOLAR] = -heard.solar.power_kw
         if heard.jobs is not None:
@@ -129,7 +139,7 @@ class MqttSite:
         powers = {asset: kw for asset, kw in powers.items() if asset in self._real}
         price = heard.price_per_mwh if PRICE in self._real else None
         self.silent = self._real - {METER, *powers, *([] if price is None else [PRICE])}
-        jobs_kw = powers.pop(JOBS, 0.0)
+        jobs_kw = sum(powers.pop(asset, 0.0) for asset in (JOBS, *groups))
         self.simulation.real_part = RealPart(sum(powers.values()), jobs_kw, price)
 
     def _publish(self, snapshot: Snapshot) -> None:

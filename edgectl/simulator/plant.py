@@ -14,10 +14,12 @@ from edgectl.model.snapshot import (
     SolarReading,
     ZoneReading,
     battery_asset,
+    power_cap_asset,
     zone_asset,
 )
 from edgectl.model.times import DAY, HOUR
 from edgectl.simulator.devices import Room, SimulatedBattery
+from edgectl.simulator.groups import simulated_group
 from edgectl.simulator.messages import HeldSetpoints
 from edgectl.simulator.mismatch import Fault, Mismatch
 from edgectl.simulator.scheduler import Scheduler
@@ -25,7 +27,7 @@ from edgectl.simulator.world import Conditions, World
 
 
 class Bill:
-    """What the metered energy costs. A run pays its share, by time, of a demand charge."""
+    """Energy, wear and lost work. A run pays its share, by time, of a demand charge."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -89,6 +91,11 @@ class Plant:
             for battery in site.batteries
             if battery_asset(battery.name) not in real
         ]
+        self.groups = [
+            simulated_group(group, mismatch.traits_of(group.name), world.seed)
+            for group in site.power_caps
+            if power_cap_asset(group.name) not in real
+        ]
         self.scheduler: Scheduler | None = None
         if site.jobs and JOBS not in real:
             self.scheduler = Scheduler(
@@ -117,12 +124,15 @@ class Plant:
             jobs_kw += self._true_power * self.scheduler.advance(
                 moment, seconds, valid(JOBS, moment)
             )
+        wear = 0.0
+        for group in self.groups:
+            wear += group.advance(moment, seconds, valid(group.asset, moment))
+            jobs_kw += group.power_kw
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
         for room in self.rooms:
             order = valid(room.asset, moment)
             room.advance(seconds, conditions, jobs_kw, order, faults.get(room.zone.name))
             demand_kw += room.unit_kw(conditions) + room.servers_kw
-        wear = 0.0
         for battery in self.storage:
             wear += battery.advance(seconds, conditions, demand_kw, valid(battery.asset, moment))
             demand_kw += battery.power_kw
@@ -137,6 +147,8 @@ class Plant:
         jobs = self.scheduler.listing() if self.scheduler else None
         listed_kw = float(jobs.power_kw.sum()) if jobs else 0.0
         jobs_kw = conditions.real_jobs_kw + self._true_power * listed_kw
+        groups = {each.group.name: each.reading(moment) for each in self.groups}
+        jobs_kw += sum(reading.power_kw for reading in groups.values())
         demand_kw = conditions.load_kw + conditions.real_kw + jobs_kw + conditions.unmetered_kw
         demand_kw += sum(room.unit_kw(conditions) + room.servers_kw for room in self.rooms)
         batteries = {}
@@ -162,6 +174,7 @@ class Plant:
             zones=zones,
             jobs=jobs,
             batteries=batteries,
+            groups=groups,
         )
 
     def _solar_kw(self, conditions: Conditions, demand_kw: float) -> float:

@@ -25,6 +25,7 @@ class Score:
     finished_jobs: int
     late_jobs: int
     reserve_breach_kwh: float
+    lost_work: float = 0.0  # its worth, which is part of the cost
 
     @property
     def rooms_out_of_band(self) -> int:
@@ -68,6 +69,7 @@ def score(plant: Plant, moment: float) -> Score:
         reserve_breach_kwh=sum(
             max(battery.battery.reserve_kwh - battery.lowest_kwh, 0.0) for battery in plant.storage
         ),
+        lost_work=sum(each.lost_hours * each.group.work_value_per_hour for each in plant.groups),
     )
 
 
@@ -87,6 +89,8 @@ def summary(site: Site, result: TwinComparison, seconds: float) -> list[str]:
         f"  rooms out of band  {plant.rooms_out_of_band} of {len(plant.rooms)}",
         f"  late jobs          {plant.late_jobs}, with {plant.finished_jobs:,} finished",
     ]
+    if site.power_caps:
+        lines.append(f"  lost work          {plant.lost_work:,.2f} {currency}, in the bill")
     if breach_kwh := round(plant.reserve_breach_kwh, 1):
         lines.append(f"  backup reserve     dipped into by {breach_kwh:,.1f} kWh")
     return lines

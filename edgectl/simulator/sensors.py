@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from random import Random
 
 from edgectl.config.site import Site
-from edgectl.model.snapshot import BatteryReading, Snapshot, SolarReading, ZoneReading
+from edgectl.model.snapshot import BatteryReading, GroupReading, Snapshot, SolarReading, ZoneReading
 from edgectl.model.times import HOUR
 from edgectl.simulator.mismatch import Mismatch
 
@@ -37,6 +37,7 @@ class Sensors:
                 name: self._battery(name, true, charge_errors_kwh[name])
                 for name, true in late.batteries.items()
             },
+            groups={name: self._group(name, true) for name, true in late.groups.items()},
         )
 
     def _zone(self, name: str, true: ZoneReading, moment: float) -> ZoneReading:
@@ -62,6 +63,12 @@ class Sensors:
             _rounded(stored_kwh, self._habits.charge_resolution * capacity_kwh),
             _rounded(true.power_kw, self._habits.resolution_kw),
         )
+
+    def _group(self, name: str, true: GroupReading) -> GroupReading:
+        power_kw = self._power(true.power_kw)
+        if not self._mismatch.traits_of(name).reports_uncapped:
+            return GroupReading(power_kw)
+        return GroupReading(power_kw, power_kw + _rounded(true.shed_kw, self._habits.resolution_kw))
 
     def _offset_c(self, name: str, moment: float) -> float:
         due = self._habits.recalibration

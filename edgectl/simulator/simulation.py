@@ -23,7 +23,7 @@ class RealPart:
     """What the real devices that stand in for simulated ones last reported."""
 
     power_kw: float = 0.0  # jobs aside; solar counts below zero
-    jobs_kw: float = 0.0
+    jobs_kw: float = 0.0  # with the groups of running work
     price_per_mwh: float | None = None
 
 
@@ -76,7 +76,7 @@ class Simulation:
             self._sensors.read(self.truth(self.plant), errors_kwh),
             time=self.time,
             slot_start=self._slot_start,
-            price_per_mwh=self._price_per_mwh,
+            price_per_mwh=self.price_per_mwh,
             prices=self._prices,
         )
 
@@ -111,14 +111,14 @@ class Simulation:
             self._slot_start + self.site.control.slot_seconds,
             (self.time // _PRICE_CHECK_SECONDS + 1) * _PRICE_CHECK_SECONDS,
         )
-        self._price_per_mwh = self._exchange.price_per_mwh(self.time)
-        self._adder_per_mwh = self._exchange.adder_per_mwh(self.time, self._price_per_mwh)
+        self.price_per_mwh = self._exchange.price_per_mwh(self.time)
+        self._adder_per_mwh = self._exchange.adder_per_mwh(self.time, self.price_per_mwh)
         self._prices = self._exchange.published(self.time)
 
     def _look(self) -> Conditions:
         """The conditions now, before the site's habits."""
         real = self.real_part
-        price = self._price_per_mwh if real.price_per_mwh is None else real.price_per_mwh
+        price = self.price_per_mwh if real.price_per_mwh is None else real.price_per_mwh
         conditions = self._world.conditions(self.time, price + self._adder_per_mwh)
         if real.power_kw or real.jobs_kw:
             return replace(conditions, real_kw=real.power_kw, real_jobs_kw=real.jobs_kw)

@@ -52,7 +52,7 @@ class SubmittedJob:
 class World:
     def __init__(self, site: Site, seed: int, mismatch: Mismatch) -> None:
         self._site = site
-        self._seed = seed
+        self.seed = seed
         self._mismatch = mismatch
         self._usual_c = 20.0 if site.site.ambient_c is None else site.site.ambient_c
         self._hour: tuple[int, tuple[SubmittedJob, ...]] = (0, ())
@@ -72,9 +72,9 @@ class World:
         local = self._site.local(moment)
         hour = local.hour + local.minute / 60 + local.second / 3600
         afternoon = math.cos((hour - 15) * math.pi / 12)
-        activity = 1 + 0.06 * afternoon + 0.03 * drift(self._seed, "load", moment / (3 * HOUR))
+        activity = 1 + 0.06 * afternoon + 0.03 * drift(self.seed, "load", moment / (3 * HOUR))
         activity *= self._load_step(moment)
-        ambient_c = self._usual_c + 5 * afternoon + 3 * drift(self._seed, "air", moment / (2 * DAY))
+        ambient_c = self._usual_c + 5 * afternoon + 3 * drift(self.seed, "air", moment / (2 * DAY))
         return Conditions(
             price_per_mwh,
             activity,
@@ -111,19 +111,19 @@ class World:
         if not self._mismatch.load_step:
             return 1.0
         middles = math.floor(moment / self._site.control.slot_seconds + 0.5)
-        return 1 + self._mismatch.load_step * (draw(self._seed, "step", middles) > 0)
+        return 1 + self._mismatch.load_step * (draw(self.seed, "step", middles) > 0)
 
     def _solar_kw(self, moment: float, hour: float) -> float:
         if not self._site.solar or not 6 < hour < 19:
             return 0.0
-        clear = 0.7 + 0.2 * drift(self._seed, "clouds", moment / DAY)
-        clear += 0.06 * drift(self._seed, "haze", moment / HOUR)
+        clear = 0.7 + 0.2 * drift(self.seed, "clouds", moment / DAY)
+        clear += 0.06 * drift(self.seed, "haze", moment / HOUR)
         height = math.sin((hour - 6) * math.pi / 13)
         return self._site.solar.capacity_kw * clear * height * math.sqrt(height)
 
     def _submitted_in(self, hour: int) -> tuple[SubmittedJob, ...]:
         if self._hour[0] != hour and self._jobs_kw:
-            random = generator(self._seed, "jobs", hour)
+            random = generator(self.seed, "jobs", hour)
             count = random.randint(0, 2 * _JOBS_PER_HOUR)
             moments = sorted((hour + random.random()) * HOUR for _ in range(count))
             self._hour = hour, tuple(self._submission(moment, random) for moment in moments)

@@ -55,7 +55,7 @@ def test_sound_days_keep_their_saving():
 
 @pytest.mark.parametrize("seed", [3030, 3284])
 def test_a_room_whose_sensor_froze_stays_in_its_band_when_it_is_tried_again(seed):
-    drawn = draw(seed)
+    drawn = draw(seed, with_groups=False)
     assert (drawn.fault.field, drawn.fault.kind) == ("temperature_c", "frozen")
     assert list(findings(drawn, drawn.run())) == []
 

@@ -1,8 +1,8 @@
 """Draws a site, a policy and one fault, and holds the plant against its uncontrolled twin.
 
-About half of the sites also have habits.
+About half of the sites also have habits, and a fifth have groups of work under power caps.
 
-python -m tests.support.campaign FIRST_SEED END_SEED [--compare] [--no-habits]
+python -m tests.support.campaign FIRST_SEED END_SEED [--compare] [--no-habits] [--groups]
 """
 
 import math
@@ -22,6 +22,7 @@ from edgectl.simulator.habits import NO_HABITS
 from edgectl.simulator.mismatch import Mismatch
 from edgectl.simulator.simulation import Simulation
 from edgectl.simulator.world import World
+from tests.support import drawn_groups
 from tests.support.campaign_report import Outcome, options, report
 from tests.support.faulty_site import run_faulty
 from tests.support.field_faults import (
@@ -35,6 +36,7 @@ from tests.support.field_faults import (
     Restart,
     SensorFault,
 )
+from tests.support.group_findings import group_findings
 from tests.support.sites import MONDAY
 
 # What the manual says is tolerated.
@@ -46,6 +48,7 @@ LIMIT_TOTAL_SECONDS = 1200.0
 PEAK_SHARE = 0.02
 
 _AGE_HOURS = 14 * 24
+_NEVER_FAULTY = ("crac/z1", "crac/z2", "power_cap/")  # Groups have faults of their own.
 
 
 @dataclass
@@ -59,6 +62,7 @@ class Draw:
     hours: float
     feedback: Feedback | None
     ledger: Ledger | None
+    events: tuple = ()
 
     def run(self, **more):
         return run_faulty(
@@ -71,7 +75,7 @@ class Draw:
             plant=self.plant,
             feedback=self.feedback,
             ledger=self.ledger,
-            **more,
+            **{"events": self.events} | more,
         )
 
     def without_habits(self):
@@ -160,7 +164,7 @@ def _fault(random, site, mismatch, start):
     if family < 0.12:
         return Loss(*span, random.choice(LOSSES))
     if family < 0.4:
-        asset = random.choice([a for a in site.assets if a not in ("crac/z1", "crac/z2")])
+        asset = random.choice([a for a in site.assets if not a.startswith(_NEVER_FAULTY)])
         return DeviceFault(
             *span,
             asset,
@@ -175,13 +179,14 @@ def _fault(random, site, mismatch, start):
     return SensorFault(*span, device, field, kind, size, seconds, random.random() < 0.5)
 
 
-def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
+def draw(seed, *, with_habits=None, with_groups=True, hours=None, load_share=1.0):
     """By default the seed says whether there are habits, and the run ends 6 h after the onset."""
     random = Random(seed)
     tables = _site(random)
     tables["site"]["load_kw"] *= load_share
     if seed % 4 == 3:
         _under_thermostats(tables["zone"], Random(-seed))
+    traits = drawn_groups.add_groups(tables, seed) if with_groups else {}
     plant, noisy = Config.model_validate(tables), random.random() < 0.6
     gain = random.choice([0.8, 1.0, 1.25])
     mismatch = Mismatch(
@@ -193,6 +198,7 @@ def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
         it_sensors=random.random() < 0.6,
         overrun=random.choice([0.0, 0.0, 0.1]),
         thermostat=random.random() < 0.3,
+        groups=traits,
     )
     if with_habits is None:
         with_habits = Random(f"{seed}/with habits").random() < 0.5
@@ -218,8 +224,13 @@ def draw(seed, *, with_habits=None, hours=None, load_share=1.0):
     if (own := Random(f"{seed}/demand")).random() < 0.4:
         _with_a_demand_charge(tables, own, start, hours, seed, mismatch)
         plant = plant.model_copy(update={"market": Config.model_validate(tables).market})
+    events = ()
+    if traits:
+        twin = drawn_groups.twin_imports(plant, start, hours, seed, mismatch)
+        events = drawn_groups.add_a_cause(tables, seed, twin, start + onset * HOUR)
+        fault = drawn_groups.group_fault(plant, seed, fault)
     config = Config.model_validate(tables)
-    return Draw(seed, config, plant, mismatch, fault, start, hours, feedback, ledger)
+    return Draw(seed, config, plant, mismatch, fault, start, hours, feedback, ledger, events)
 
 
 def _with_a_demand_charge(tables, random, start, hours, seed, mismatch):
@@ -282,6 +293,8 @@ def findings(drawn, run):
         yield from _over_the_limit(site, run)
     if site.market.demand_charge_per_kw_month:
         yield from _new_peak(drawn, result)
+    if site.power_caps:
+        yield from group_findings(drawn, run)
 
 
 def _unseen_charge_kwh(drawn, capacity_kwh):

@@ -9,6 +9,7 @@ from statistics import fmean
 
 from edgectl.model.times import HOUR
 from edgectl.system.logs import configure_logging
+from tests.support.drawn_groups import has_groups
 
 KEPT_SAVING = 0.95  # of that with no habits, summed over the sound days
 
@@ -28,8 +29,13 @@ def options(description):
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("end", type=int, help="the seed after the last")
     parser.add_argument("--compare", action="store_true", help="also run each without its habits")
+    parser.add_argument("--groups", action="store_true", help="only the seeds with power caps")
     parser.add_argument("--all", action="store_true", help="print the seeds that pass too")
     return parser
+
+
+def seeds(given):
+    return [seed for seed in range(given.first, given.end) if has_groups(seed) or not given.groups]
 
 
 def report(given, outcome_of, *, alarms_fail, kept_saving=None):
@@ -38,7 +44,7 @@ def report(given, outcome_of, *, alarms_fail, kept_saving=None):
     gc.freeze()
     gc.set_threshold(50_000)  # a run keeps every tick's state, which is slow to look through
     outcomes, failed = [], []
-    for seed in range(given.first, given.end):
+    for seed in seeds(given):
         outcome = outcome_of(seed)
         outcomes.append(outcome)
         fails = bool(outcome.findings or (alarms_fail and outcome.alarms))

@@ -11,7 +11,7 @@ from edgectl.daemon.cycle import Cycle, Transport
 from edgectl.daemon.slots import NoStore, SlotLog
 from edgectl.model.decision import Decision
 from edgectl.model.setpoints import Setpoints, ZoneSetpoint
-from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, zone_asset
+from edgectl.model.snapshot import JOBS, SOLAR, Snapshot, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import DAY, Instant
 from edgectl.simulator.messages import DeviceSetpoint, HeldSetpoints
 from edgectl.simulator.mismatch import EXACT, Mismatch
@@ -129,6 +129,9 @@ def _give(held: HeldSetpoints, setpoints: Setpoints, valid_until: float) -> None
     for battery in setpoints.batteries:
         order = DeviceSetpoint(valid_until, battery.power_kw)
         held.give(battery_asset(battery.name), order if battery.controlled else None)
+    for cap in setpoints.power_caps:
+        order = DeviceSetpoint(valid_until, cap.limit_kw, share=cap.share)
+        held.give(power_cap_asset(cap.name), order if cap.controlled else None)
     if solar := setpoints.solar:
         held.give(SOLAR, DeviceSetpoint(valid_until, solar.limit_kw) if solar.controlled else None)
     if jobs := setpoints.jobs:

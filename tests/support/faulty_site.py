@@ -31,11 +31,11 @@ _SIGNAL_CHECK_TICKS = 10
 
 
 class FaultyTransport(Transport):
-    def __init__(self, config, simulation, fault, events, rhythm):
+    def __init__(self, config, simulation, fault, events, likely_peaks, rhythm):
         self._config, self._simulation, self._fault = config, simulation, fault
         self._readings, self._events = Readings(config), events
         self._on_their_way, self._edition, self._jobs = deque(), None, None
-        self._rhythm = rhythm
+        self._likely_peaks, self._rhythm = likely_peaks, rhythm
         self._seen = None  # one snapshot serves a round's step and its tick
         self._price_is_due = False
         self.decisions = []
@@ -57,8 +57,8 @@ class FaultyTransport(Transport):
                     self._readings.receive(topic, payload, False, now)
         self._price_is_due = self._readings.price_wait_seconds(now) > 0
         self._seen = self._readings.snapshot(now)
-        if self._events:
-            self._seen = replace(self._seen, events=self._events)
+        if self._events or self._likely_peaks:
+            self._seen = replace(self._seen, events=self._events, likely_peaks=self._likely_peaks)
         if self._fault.lost("price", now.wall):
             self._seen = replace(self._seen, price_per_mwh=None)
         if self._fault.lost("control", now.wall):
@@ -83,6 +83,7 @@ class FaultyTransport(Transport):
             and seen.price_per_mwh is not None
             and len(seen.zones) == len(site.zones)
             and len(seen.batteries) == len(site.batteries)
+            and len(seen.groups) == len(site.power_caps)
             and (site.jobs is None or seen.jobs is not None)
             and (site.solar is None or seen.solar is not None)
         )
@@ -117,6 +118,7 @@ class FaultyRun:
     plant: list = field(default_factory=list)  # the true state at each tick
     twin: list = field(default_factory=list)
     self_tests: list = field(default_factory=list)  # whether the plant's battery was in one
+    prices: list = field(default_factory=list)  # the market's
     setpoints: list = field(default_factory=list)
     alarms: dict = field(default_factory=dict)  # each kind and subject, with its first message
     totals: Totals = field(default_factory=Totals)
@@ -145,12 +147,13 @@ def run_faulty(
     watch=None,
     feedback=None,
     ledger=None,
+    likely_peaks=(),
 ):
     """`plant` describes the true site, where that is not `config`."""
     fault, tick = fault or NoFault(), config.control.tick_seconds
     simulation, clock = Simulation(plant or config, start, seed, mismatch), ManualClock(start)
     transport = FaultyTransport(
-        config, simulation, fault, events, SendingRhythm(mismatch.habits, seed)
+        config, simulation, fault, events, likely_peaks, SendingRhythm(mismatch.habits, seed)
     )
     state = State(ledger=ledger or Ledger(), feedback=feedback or cautious_feedback(config))
     cycle = Cycle(config, clock, transport, SlotLog(config, NoStore()), state)
@@ -182,6 +185,7 @@ def run_faulty(
         transport.advance(start + number * tick)
         run.plant.append(simulation.truth(simulation.plant))
         run.twin.append(simulation.truth(simulation.twin))
+        run.prices.append(simulation.price_per_mwh)
         run.self_tests.append(any(battery.testing for battery in simulation.plant.storage))
     run.totals = reduce(Totals.plus, booked.values(), Totals())
     return run

@@ -9,6 +9,7 @@ from edgectl.model.times import rfc3339
 
 SENSOR_FAULTS = ("frozen", "offset", "late", "slow", "spiking", "zero", "silent")
 DEVICE_FAULTS = ("deaf", "weak", "slow", "reversed")
+RECEIVER_FAULTS = ("deaf", "weak", "slow", "stuck")
 LOSSES = ("price", "broker", "gateway", "grid")
 CHANGES = ("nothing", "reserve", "policy", "slot", "shadow", "no battery")
 
@@ -177,3 +178,22 @@ class DeviceFault(NoFault):
             temperature_c=centre_c + made(given.temperature_c - centre_c, 0.0),
             job_kw={job: made(kw, job_top_kw.get(job, kw)) for job, kw in given.job_kw.items()},
         ), 0.0
+
+
+@dataclass
+class ReceiverFault(DeviceFault):
+    """Of a group. A weak one sheds a share of what it is asked; a stuck one keeps its first cap."""
+
+    def __post_init__(self):
+        self._kept = None
+
+    def setpoint(self, now, asset, given, site, jobs):
+        if asset != self.asset or not self.holds(now) or self.kind in ("deaf", "slow"):
+            return super().setpoint(now, asset, given, site, jobs)
+        if self.kind == "stuck":
+            self._kept = self._kept or (given and replace(given, valid_until=math.inf))
+            return self._kept, 0.0
+        if given is None:
+            return None, 0.0
+        share = 1 - self.share * (1 - given.share)
+        return replace(given, power_kw=given.power_kw * share / given.share, share=share), 0.0

@@ -1,6 +1,6 @@
 """Draws sites whose declarations are wrong, and holds the saving shown against the true one.
 
-python -m tests.support.saving_campaign FIRST_SEED END_SEED [--shadow]
+python -m tests.support.saving_campaign FIRST_SEED END_SEED [--shadow] [--groups]
 
 Control is paused for the last hours, so that all work is caught up and all rooms are back. With
 --shadow the figure is shadow mode's, and the truth is what control then saves on the same site.
@@ -16,6 +16,7 @@ from statistics import fmean
 from edgectl.model.saving import Saving
 from edgectl.model.times import HOUR
 from edgectl.system.logs import configure_logging
+from tests.support.campaign_report import seeds
 from tests.support.field_faults import Loss
 from tests.support.sound_days import sound_day
 
@@ -115,12 +116,13 @@ def main():
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("end", type=int, help="the seed after the last")
     parser.add_argument("--shadow", action="store_true", help="judge shadow mode's figure")
+    parser.add_argument("--groups", action="store_true", help="only the seeds with power caps")
     given = parser.parse_args()
     configure_logging(level=logging.CRITICAL)
     gc.freeze()
     gc.set_threshold(50_000)
     claims = []
-    for seed in range(given.first, given.end):
+    for seed in seeds(given):
         claims.append(made := claim(seed, given.shadow))
         faults = [name for name in ("too_high", "too_low") if getattr(made, name)]
         causes = ", ".join(f"{cause} {each.amount:.1f}" for cause, each in made.causes.items())

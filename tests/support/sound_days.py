@@ -1,6 +1,6 @@
 """Whole days of drawn sites that have habits and no fault. None may give a finding or an alarm.
 
-python -m tests.support.sound_days FIRST_SEED END_SEED [--compare [--same-margin]]
+python -m tests.support.sound_days FIRST_SEED END_SEED [--compare [--same-margin]] [--groups]
 """
 
 from dataclasses import replace

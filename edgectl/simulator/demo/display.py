@@ -1,6 +1,6 @@
 """The demo as it happens: a live view in a terminal, and a line for each slot anywhere else."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,14 +11,14 @@ from rich.table import Table
 from rich.text import Text
 
 from edgectl.config.site import Site
-from edgectl.model.snapshot import Snapshot
+from edgectl.model.snapshot import GroupReading, Snapshot
 from edgectl.simulator.demo.subscriber import Announced
 from edgectl.simulator.score import TwinComparison, saving_words
 
 _COLOURS = {"charge": "green", "discharge": "magenta", "hold": "blue"}
 _NOTABLE_KWH = 5.0
 _WIDEST = 110
-_FIXED_ROWS = 15  # all but the price chart and the decisions
+_FIXED_ROWS = 15  # all but the price chart, the decisions and the groups
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _ROUNDING = 0.005
 
@@ -30,6 +30,7 @@ class Frame:
     decisions: tuple[Announced, ...]
     count: int
     result: TwinComparison
+    groups: Mapping[str, GroupReading]  # as they truly are
 
 
 class Display:
@@ -59,7 +60,7 @@ class Display:
         if (frame := self._frame) is None:
             return ""
         width, height = self._console.size
-        spare = min(max(height - _FIXED_ROWS - 2, 4), 16)
+        spare = min(max(height - _FIXED_ROWS - len(frame.groups) - 2, 4), 16)
         return Group(
             _heading(frame, self.slots),
             *_prices(frame, min(width, _WIDEST), (spare + 1) // 2),
@@ -166,6 +167,11 @@ def _plant(frame: Frame, width: int) -> Group:
                 f" {flow:>8} {abs(reading.power_kw):4,.0f} kW",
             )
         )
+    for name, group in frame.groups.items():
+        state = (
+            (f"capped, {group.shed_kw:,.0f} kW less", "magenta") if group.shed_kw else "full speed"
+        )
+        lines.append(_line(f"{name:9}{group.power_kw:6,.0f} kW   ", state))
     if (jobs := snapshot.jobs) is not None:
         running = int((jobs.power_kw > 0).sum())
         work = f"{jobs.power_kw.sum():6,.0f} kW   {running} running, {len(jobs) - running} waiting"

@@ -23,6 +23,7 @@ from edgectl.system.clock import Clock
 _SPEED = 2000.0  # an hour in 1.8 s
 _START = datetime(2026, 6, 1, tzinfo=UTC).timestamp()  # a fixed day gives the same world
 _PATIENCE_SECONDS = 120.0
+_SITE_FILES = ("site.toml", "power_cap.toml")
 
 
 def run_demo(slots: int, policy: str, stop: Event) -> None:
@@ -66,7 +67,8 @@ def _play(
     for snapshot in mqtt_site.rounds(stop):
         news = subscriber.take() if subscriber.count < display.slots else None
         decisions = subscriber.decisions
-        frame = Frame(simulation.site, snapshot, decisions, subscriber.count, simulation.compare())
+        result, groups = simulation.compare(), simulation.truth(simulation.plant).groups
+        frame = Frame(simulation.site, snapshot, decisions, subscriber.count, result, groups)
         display.show(frame, news)
         if (
             subscriber.count == display.slots
@@ -83,7 +85,8 @@ def _check(daemon: DaemonProcess, subscriber: DecisionSubscriber) -> None:
 
 
 def _write_config(directory: Path, policy: str, broker_port: int) -> Path:
-    site = files("edgectl.simulator.demo").joinpath("site.toml").read_text("utf-8")
+    folder = files("edgectl.simulator.demo")
+    site = "".join(folder.joinpath(name).read_text("utf-8") for name in _SITE_FILES)
     state = json.dumps(str(directory / "state"), ensure_ascii=False)
     path = directory / "edgectl.toml"
     path.write_text(

@@ -4,6 +4,7 @@ import pytest
 from rich.console import Console
 from rich.text import Text
 
+from edgectl.model.snapshot import GroupReading
 from edgectl.mqtt.outputs.native import decision_payload
 from edgectl.simulator.demo.display import Display, Frame, columns, gauge
 from edgectl.simulator.demo.subscriber import Announced
@@ -14,9 +15,13 @@ from tests.support.sites import demo_site
 @pytest.fixture(scope="module")
 def frame():
     ticks = []
-    run = run_loop(demo_site(), 0.6, watch=ticks.append)
+    site = demo_site(
+        power_cap=[{"name": "training", "max_power_kw": 300, "work_value_per_hour": 220}]
+    )
+    run = run_loop(site, 0.6, watch=ticks.append)
     heard = tuple(Announced(**decision_payload(1, tick.decision)) for tick in ticks[::12])
-    return Frame(demo_site(), ticks[-1].snapshot, heard, len(heard), run)
+    groups = {"training": GroupReading(200.0, 240.0)}
+    return Frame(site, ticks[-1].snapshot, heard, len(heard), run, groups)
 
 
 @pytest.mark.parametrize(("width", "height"), [(80, 24), (200, 60), (50, 24)])
@@ -28,7 +33,13 @@ def test_the_live_view_fits_the_terminal(frame, width, height):
     view = Text.from_ansi(screen.getvalue()).plain.rpartition(" GENERATED DATA ")[2]
     assert len(view.splitlines()) <= height - 3
     assert max(map(len, view.splitlines())) <= width
-    for words in ("slot 15 of 48", "USD/MWh", "gpu-room", "Saving against no control"):
+    for words in (
+        "slot 15 of 48",
+        "USD/MWh",
+        "gpu-room",
+        "capped, 40 kW less",
+        "Saving against no control",
+    ):
         assert words in view
 
 
