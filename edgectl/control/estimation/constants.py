@@ -78,3 +78,6 @@ RECENT_NOISE = 0.3
 
 # Solar
 SUN_PROBE = 0.1
+
+# Power caps
+HIDDEN_SECONDS = 7200.0

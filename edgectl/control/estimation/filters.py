@@ -101,6 +101,10 @@ def extended(window: Window, now: float, low: float, high: float, keep_seconds: 
     return (*window[max(first - 1, 0) :], (now, low, high))
 
 
+def shifted(window: Window, by: float) -> Window:
+    return tuple((end, low + by, high + by) for end, low, high in window)
+
+
 def extremes(window: Window, since: float, until: float = math.inf) -> tuple[float, float]:
     """The lowest and the highest value of the spans that touch this time."""
     low, high = math.inf, -math.inf

@@ -80,6 +80,19 @@ class Load:
                     levels_kw.append(fall.load_kw)
         return max(levels_kw)
 
+    def raised_by(self, kw: float, *, it_is_sensed: bool) -> "Load":
+        """As if this much IT power had always been a part of it."""
+        kw = max(kw, -self.kw)
+        level = replace(self.level, value=self.level.value + [kw, 0.0 if it_is_sensed else kw])
+        return replace(
+            self,
+            sample_kw=self.sample_kw + kw,
+            high_kw=self.high_kw + kw,
+            peak_kw=self.peak_kw + kw,
+            level=level,
+            falls=tuple(replace(fall, load_kw=fall.load_kw + kw) for fall in self.falls),
+        )
+
     def with_peak_fading(self, net_kw: float, seconds: float, now: float) -> "Load":
         """It is held for a time first, so that bursts which recur never find it lower."""
         if now - self.peak_at < k.PEAK_SECONDS / 3:

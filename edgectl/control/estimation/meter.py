@@ -10,6 +10,7 @@ from edgectl.control.estimation.filters import (
     extended,
     extremes,
     lesser,
+    shifted,
     toward,
 )
 from edgectl.control.estimation.load import Load
@@ -40,6 +41,8 @@ class AssetDraw(NamedTuple):
     supplying: bool = False  # it may be holding import at zero
     it_kw: float | None = None  # what the IT sensors read, where they cover the site
     jobs_kw: float = 0.0  # the part of that which is no fixed load
+    unordered_kw: float = 0.0  # the part of `ordered_kw` that is the assets' own choice
+    joined_kw: float = 0.0  # that was in the fixed load until now; below zero, that is from now on
 
     @classmethod
     def between(cls, read_kw: float, expected_kw: float, age: float) -> "AssetDraw":
@@ -48,7 +51,8 @@ class AssetDraw(NamedTuple):
 
     @classmethod
     def together(cls, draws: Iterable["AssetDraw"]) -> "AssetDraw":
-        read, low, high, ordered, age, sun, supplying, it, jobs = zip(cls(), *draws, strict=True)
+        columns = zip(cls(), *draws, strict=True)
+        read, low, high, ordered, age, sun, supplying, it, jobs, unordered, joined = columns
         return cls(
             read_kw=sum(read),
             low_kw=sum(low),
@@ -59,6 +63,8 @@ class AssetDraw(NamedTuple):
             supplying=any(supplying),
             it_kw=next((kw for kw in it if kw is not None), None),
             jobs_kw=sum(jobs),
+            unordered_kw=sum(unordered),
+            joined_kw=sum(joined),
         )
 
     @property
@@ -94,6 +100,7 @@ class Meter:
     draws: Window = ()  # the assets' power, by their readings and their setpoints
     orders: Window = ()  # the same, by their setpoints alone
     over_seconds: float = 0.0  # for which import has been above its limit
+    own_orders: Window = ()  # `orders`, less what the assets chose for themselves
 
     @property
     def import_kw(self) -> float | None:
@@ -112,6 +119,8 @@ class Meter:
 def observe_meter(
     last: Meter, grid_kw: float | None, age: float, draw: AssetDraw, at: Moment
 ) -> tuple[Meter, list[Residuals]]:
+    last = _split_anew(last, draw) if draw.joined_kw else last
+    own_kw = draw.ordered_kw - draw.unordered_kw
     period = min(max(age, last.period_seconds), _LONGEST_AGE_SECONDS)
     keep_seconds = _lag_seconds(at) + period + draw.age + at.control.tick_seconds
     meter = replace(
@@ -119,6 +128,7 @@ def observe_meter(
         draw_age=max(toward(last.draw_age, 0.0, at.seconds, k.FADING_SECONDS), draw.age),
         draws=extended(last.draws, at.now, draw.low_kw, draw.high_kw, keep_seconds),
         orders=extended(last.orders, at.now, draw.ordered_kw, draw.ordered_kw, keep_seconds),
+        own_orders=extended(last.own_orders, at.now, own_kw, own_kw, keep_seconds),
     )
     unmoved = collapsed = Residual()
     if grid_kw is None:
@@ -149,6 +159,20 @@ def headroom_in_doubt_kw(meter: Meter, draw: AssetDraw, at: Moment) -> float:
     return max(highest_kw - max(load.high_kw, load.kw), 0.0) + unseen_kw
 
 
+def _split_anew(meter: Meter, draw: AssetDraw) -> Meter:
+    """A reading that comes or goes moves power between the load and the assets, and no more."""
+    kw = draw.joined_kw
+    if anchor := meter.anchor:
+        anchor = replace(anchor, draw_kw=(anchor.draw_kw[0] + kw, anchor.draw_kw[1] + kw))
+    return replace(
+        meter,
+        load=meter.load and meter.load.raised_by(-kw, it_is_sensed=draw.it_kw is not None),
+        anchor=anchor,
+        draws=shifted(meter.draws, kw),
+        orders=shifted(meter.orders, kw),
+    )
+
+
 def _lag_seconds(at: Moment) -> float:
     return max(k.LAG_SECONDS, at.control.reaction_seconds)
 
@@ -167,7 +191,7 @@ def _with_reading(last: Meter, grid_kw: float, age: float, draw: AssetDraw, at: 
     span = measured - meter.delay_seconds - at.control.tick_seconds, measured + draw.age
     low_kw, high_kw = extremes(meter.draws, *span)
     ordered_kw = extremes(meter.orders, *span)[1]
-    here = Anchor(at.now, grid_kw, (low_kw, high_kw), ordered_kw)
+    here = Anchor(at.now, grid_kw, (low_kw, high_kw), extremes(meter.own_orders, *span)[1])
     if (load := last.load) is None or last.anchor is None:
         first = Load.first(max(grid_kw - draw.read_kw, 0.0), draw.sun_kw, draw.fixed_it_kw, at.now)
         return replace(meter, load=first, anchor=here)

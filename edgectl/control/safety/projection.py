@@ -136,9 +136,11 @@ def _shedding_order(fleet: Fleet, dispatch: Dispatch) -> Iterator[tuple[str, Flo
     yield "battery_kw", batteries.low_kw, cap_kw
     yield "cooling_kw", fleet.rooms.shedding(fleet.rooms.band.shed_kw), limits.soft_kw
     yield "jobs_kw", np.maximum(jobs.must_kw, warming_kw), limits.soft_kw
-    if fleet.groups.members:
-        yield "battery_kw", fleet.paced_kw, min(limits.soft_kw, dispatch.work_cap_kw)
-        yield "shed_kw", fleet.groups.most_kw, min(limits.soft_kw, dispatch.work_cap_kw)
+    if (groups := fleet.groups).members:
+        work_kw = min(limits.soft_kw, dispatch.work_cap_kw)
+        yield "battery_kw", fleet.paced_kw, work_kw
+        yield "shed_kw", np.minimum(groups.most_kw, groups.trusted_kw), work_kw
+        yield "shed_kw", groups.most_kw, work_kw
     yield "battery_kw", batteries.limit_low_kw, limits.soft_kw
     yield "battery_kw", np.minimum(batteries.limit_low_kw, 0.0), limits.firm_kw
     yield "jobs_kw", warming_kw, limits.firm_kw
@@ -182,6 +184,7 @@ def _under_the_limits(fleet: Fleet, dispatch: Dispatch) -> Dispatch:
 def _slowed(fleet: Fleet, dispatch: Dispatch, more_kw: float, most_kw: Floats) -> Dispatch:
     if not some(dispatch.shed_kw < most_kw):
         return dispatch
+    most_kw = np.maximum(most_kw, dispatch.shed_kw)
     shed_kw = fleet.groups.shared(total(dispatch.shed_kw) + more_kw, dispatch.shed_kw, most_kw)
     return dispatch._replace(shed_kw=shed_kw, bound={**dispatch.bound, "shed_kw": Limit.IMPORT})
 

@@ -51,11 +51,14 @@ class Groups(NamedTuple):
     least_kw: Floats  # these two: the range of what it sheds now
     most_kw: Floats
     steps: Steps
+    unseen_kw: Floats | float = 0.0  # by which each may want more than is known, under its cap
+    trusted_kw: Floats | float = np.inf  # one that lies above its limit is asked for more only last
 
     @property
     def deepest_kw(self) -> Floats:
         """What each could shed, given the time."""
-        return self.uncapped_kw * [1 - curve_of(group).floor for group in self.members]
+        floors = np.array([curve_of(group).floor for group in self.members], float)
+        return np.maximum(self.uncapped_kw - floors * (self.uncapped_kw + self.unseen_kw), 0.0)
 
     def within_range(self, shed_kw: Floats) -> Floats:
         return within(shed_kw, self.least_kw, self.most_kw) if len(shed_kw) else self.least_kw

@@ -34,7 +34,7 @@ def _moves(
         if (reading := snapshot.groups.get(group.name)) is None:
             continue
         known = memory[group.name]
-        shed_kw = reading.shed_kw * known.bound
+        shed_kw = known.shed_kw
         yield Move(
             power_cap_asset(group.name),
             Cause.POWER_CAPS,
@@ -43,7 +43,7 @@ def _moves(
             error=_CURVE_ERROR,
             spared_kwh=shed_kw * (1 + total(zones_of(at.site).per_job_kw)) * hours,
             spared_error=_HIDDEN_ERROR,
-            wear_cost=float(lost_work_per_hour(group, shed_kw, known.uncapped_kw)) * hours,
+            wear_cost=float(lost_work_per_hour(group, shed_kw, reading.power_kw + shed_kw)) * hours,
         )
 
 

@@ -25,24 +25,26 @@ def read_groups(snapshot: Snapshot, site: Site, memory: GroupsMemory, seconds: f
     )
     if not members:
         return NO_GROUPS
-    rows = []
-    for group in members:
-        reading, known = snapshot.groups[group.name], memory.get(group.name, GroupMemory())
-        highest_kw = _lifted_kw(known, group.max_power_kw, seconds)
-        idle = known.limited and not known.bound  # A lower limit would only hide its next job.
-        rows.append(
-            (
-                reading.power_kw + reading.shed_kw,
-                reading.power_kw,
-                reading.lead_seconds or 0.0,
-                highest_kw,
-                idle,
-            )
-        )
-    uncapped_kw, power_kw, lead_seconds, lifted_kw, idling = np.array(rows, float).T
-    steps = steps_of(members, uncapped_kw)
-    groups = Groups(members, uncapped_kw, power_kw, lead_seconds, power_kw, power_kw, steps)
-    most_kw = groups.deepest_kw * (1 - idling)
+    readings = [snapshot.groups[group.name] for group in members]
+    known = [memory.get(group.name, GroupMemory()) for group in members]
+    power_kw = np.array([reading.power_kw for reading in readings], float)
+    uncapped_kw = power_kw + [reading.shed_kw for reading in readings]
+    lead_seconds = np.array([reading.lead_seconds or 0.0 for reading in readings], float)
+    groups = Groups(
+        members,
+        uncapped_kw,
+        power_kw,
+        lead_seconds,
+        least_kw=power_kw,
+        most_kw=power_kw,
+        steps=steps_of(members, uncapped_kw),
+        unseen_kw=np.maximum([each.wanted.most_kw for each in known] - uncapped_kw, 0.0),
+        trusted_kw=np.array([each.trusted_kw for each in known]),
+    )
+    pairs = zip(known, members, strict=True)
+    lifted_kw = np.array([_lifted_kw(each, group.max_power_kw, seconds) for each, group in pairs])
+    # A lower limit on an idle group would only hide its next job.
+    most_kw = np.where([each.idle for each in known], 0.0, groups.deepest_kw)
     # A slow group counts for what it has shed, and no more.
     slow, shed_kw = lead_seconds > 0, uncapped_kw - power_kw
     return groups._replace(
@@ -54,14 +56,17 @@ def read_groups(snapshot: Snapshot, site: Site, memory: GroupsMemory, seconds: f
 def power_cap_setpoints(
     groups: Groups, shed_kw: Floats, site: Site, memory: GroupsMemory, seconds: float
 ) -> tuple[PowerCapSetpoint, ...]:
-    """A limit that is no longer wanted goes on rising until it is clear of the group."""
+    """A limit that is no longer wanted goes on rising until it is clear of the group.
+
+    However gently it rises, none lies below the group's floor.
+    """
     limits: dict[str, PowerCapSetpoint] = {}
-    for group, uncapped_kw, kw in zip(
-        groups.members, groups.uncapped_kw.tolist(), shed_kw.tolist(), strict=True
-    ):
+    columns = groups.uncapped_kw.tolist(), shed_kw.tolist(), groups.deepest_kw.tolist()
+    for group, uncapped_kw, kw, deepest_kw in zip(groups.members, *columns, strict=True):
         limit_kw = _lifted_kw(memory.get(group.name, GroupMemory()), group.max_power_kw, seconds)
         if kw > _LEAST_SHED * uncapped_kw:
             limit_kw = min(limit_kw, uncapped_kw - kw)
+        limit_kw = max(limit_kw, uncapped_kw - deepest_kw)
         if limit_kw < _CLEAR_OF * uncapped_kw:
             share = min(limit_kw / uncapped_kw, 1.0)
             limits[group.name] = PowerCapSetpoint(group.name, limit_kw, share, controlled=True)
