@@ -33,6 +33,7 @@ class Workload(NamedTuple):
     gpus: int
     kw: float
     curve: tuple
+    measured_speed: float  # that it kept in the real event
 
 
 def workloads(folder):
@@ -45,7 +46,7 @@ def workloads(folder):
         if sweep := sorted(sweeps[job["Model"].partition("-")[0]]):
             top_w, _, per_gpu_w = sweep[-1]
             curve = tuple((watts / top_w, speed) for watts, speed, _ in sweep)
-            yield Workload(round(top_w / per_gpu_w), top_w / 1000, curve)
+            yield Workload(round(top_w / per_gpu_w), top_w / 1000, curve, float(job["Performance"]))
 
 
 def _rows(path):
@@ -108,6 +109,8 @@ def main(folder, policy="lyapunov"):
     jobs = list(workloads(Path(folder)))
     gpus, kw = sum(job.gpus for job in jobs), sum(job.kw for job in jobs)
     print(f"{len(jobs)} jobs on {gpus} GPUs draw {kw:.1f} kW. Means of {len(SEEDS)} runs.")
+    measured = sum(job.gpus * job.measured_speed for job in jobs) / gpus
+    print(f"Weighed by their GPUs, they kept {measured:.1%} of the speed in the real event.")
     cases = {
         "right curves": [job.curve for job in jobs],
         "a wrong curve": [*(job.curve for job in jobs[:-1]), WRONG_CURVE],

@@ -10,6 +10,7 @@ import pytest
 from tests.support.campaign import draw, findings, outcome
 from tests.support.campaign_report import KEPT_SAVING
 from tests.support.field_faults import NoFault
+from tests.support.group_findings import without_true_alarms
 from tests.support.sound_days import sound_day
 
 QUICK, DRAWS = 8, 1000
@@ -30,7 +31,7 @@ def test_one_fault_does_no_harm(seed):
 def test_with_no_fault_there_is_no_alarm(seed):
     drawn = replace(draw(seed, with_habits=False), fault=NoFault())
     run = drawn.run()
-    assert (list(findings(drawn, run)), run.alarms) == ([], {})
+    assert (list(findings(drawn, run)), without_true_alarms(drawn, run)) == ([], {})
 
 
 @cache

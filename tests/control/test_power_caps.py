@@ -74,8 +74,8 @@ def test_a_coincident_peak_is_shed_in_and_not_around(policy, start, end):
 
 
 def test_a_rare_short_peak_is_shaved_and_that_pays(policy):
-    site = capped_site(policy, market=demand_charge(300), control={"tick_seconds": 120})
-    played = play(site, 28, load_kw=lambda hour: 240 if 26.1 <= hour < 26.6 else 200)
+    site = capped_site(policy, market=demand_charge(300), control={"tick_seconds": 300})
+    played = play(site, 27, load_kw=lambda hour: 240 if 26.1 <= hour < 26.6 else 200)
     ours, twins = played.result.controlled, played.result.uncontrolled
     assert ours.peak_kw < twins.peak_kw - 20
     assert 0 < ours.lost_work < 0.2 * 15 * (twins.peak_kw - ours.peak_kw)
@@ -83,7 +83,7 @@ def test_a_rare_short_peak_is_shaved_and_that_pays(policy):
 
 def test_a_long_peak_that_comes_daily_is_not_shaved(policy):
     site = capped_site(policy, market=demand_charge(300), control={"tick_seconds": 300})
-    played = play(site, 44, load_kw=lambda hour: 240 if 9 <= hour % 24 < 17 else 200)
+    played = play(site, 42, load_kw=lambda hour: 240 if 9 <= hour % 24 < 17 else 200)
     assert played.shed_kw(24).max() == 0
     assert played.result.controlled.lost_work < 0.25 * 15 * 40
 

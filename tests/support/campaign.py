@@ -36,7 +36,7 @@ from tests.support.field_faults import (
     Restart,
     SensorFault,
 )
-from tests.support.group_findings import group_findings
+from tests.support.group_findings import group_findings, without_true_alarms
 from tests.support.sites import MONDAY
 
 # What the manual says is tolerated.
@@ -340,7 +340,7 @@ def outcome(drawn, plain=None):
     return Outcome(
         drawn=drawn,
         findings=list(findings(drawn, run)),
-        alarms=run.alarms,
+        alarms=without_true_alarms(drawn, run),
         fallback_share=run.fallback_share,
         saving=saving,
         plain_saving=plain_saving,

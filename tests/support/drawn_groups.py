@@ -21,7 +21,7 @@ _CURVES = (
     ((0.4, 0.35), (0.6, 0.65), (0.8, 0.85), (1.0, 1.0)),
 )
 _IN_STEP = ((0.1, 0.1), (1.0, 1.0))  # of a slow group, whose work goes with its power
-_ASKED = 0.15  # of the groups' power. Each can shed twice that.
+_ASKED = 0.22  # of the groups' power. Each can shed 30% or more.
 _READING_FAULTS = ("frozen", "offset", "silent", "zero", "late")
 
 
@@ -44,6 +44,9 @@ def add_groups(tables, seed):
     count = random.choice([1, 2])
     usual_kw = tables["site"]["load_kw"] * random.uniform(0.3, 0.6) / count
     tables["site"]["load_kw"] -= count * usual_kw
+    if random.random() < 0.8:  # Otherwise the battery and the jobs leave them little to do.
+        tables["battery"] = []
+        tables["jobs"]["max_power_kw"] *= 0.15
     tables["power_cap"] = []
     for number in range(count):
         slow, busy = random.random() < 0.2, random.uniform(0.35, 0.8)
@@ -51,7 +54,7 @@ def add_groups(tables, seed):
         table = {
             "name": f"g{number}",
             "max_power_kw": usual_kw / busy,
-            "work_value_per_hour": usual_kw * random.choice([0.3, 1.0, 3.0]),
+            "work_value_per_hour": usual_kw * random.choice([0.15, 0.4, 1.0, 3.0]),
             "min_speed": random.choice([0.5, 0.6, 0.7]),
             "curve": curve,
             "lead_minutes": random.choice([20, 45]) if slow else 0,

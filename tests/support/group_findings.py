@@ -17,6 +17,7 @@ OVER_SECONDS = 600.0
 
 _NEAR = 0.9  # of a limit or a peak that is paid for
 _LIFTING_SECONDS = 900.0
+_LATE_SECONDS = 300.0  # that a reading may be
 _WITH_COOLING = 1.4
 
 
@@ -38,6 +39,18 @@ def group_findings(drawn, run):
             yield f"{group.name} lost {needless:.1%} of its work with no cause"
     if not fault.holds(fault.start):
         yield from _limits_not_met(drawn, run)
+
+
+def without_true_alarms(drawn, run):
+    """A limit that the twin breaks too may really be passed for a moment. The findings judge it."""
+    alarms, key = dict(run.alarms), ("import_over_limit", "site")
+    if drawn.config.power_caps and key in alarms:
+        times = np.array([row.time for row in run.plant])
+        ours, twins = (np.array([row.grid_kw for row in rows]) for rows in (run.plant, run.twin))
+        both_over = np.minimum(ours, twins) > _limits_kw(drawn, run)
+        if both_over[abs(times - alarms[key][0]) <= _LATE_SECONDS].any():
+            del alarms[key]
+    return alarms
 
 
 def _meter_reads_high(fault):

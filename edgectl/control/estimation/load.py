@@ -83,7 +83,8 @@ class Load:
     def raised_by(self, kw: float, *, it_is_sensed: bool) -> "Load":
         """As if this much IT power had always been a part of it."""
         kw = max(kw, -self.kw)
-        level = replace(self.level, value=self.level.value + [kw, 0.0 if it_is_sensed else kw])
+        more_kw = np.array([kw, 0.0 if it_is_sensed else kw])
+        level = replace(self.level, value=self.level.value + more_kw)
         return replace(
             self,
             sample_kw=self.sample_kw + kw,
