@@ -43,7 +43,7 @@ class Claim:
 
     @property
     def too_low(self):
-        return self.shown.amount < min(self.true / 2, self.true) - self.trifle
+        return self.shown.amount < self.true - abs(self.true) / 2 - self.trifle
 
 
 def misdeclared(seed):
