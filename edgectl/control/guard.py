@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from edgectl.config.site import Site
 from edgectl.control.accounting.saving import account
+from edgectl.control.assets.power_cap.held_peaks import with_holding_cost
 from edgectl.control.estimate import estimate, with_setpoints
+from edgectl.control.estimation.moment import Moment
 from edgectl.control.safety.alarms import plant_alarms, watch_import
 from edgectl.control.safety.baseline import baseline_setpoints, fallback_cause, left_at_baseline
 from edgectl.control.safety.fleet import Fleet, fleet_for_tick
@@ -22,6 +24,7 @@ from edgectl.control.safety.intent import (
     standing_cap_kw,
     work_cap_kw,
 )
+from edgectl.control.safety.limits import event_limit_kw, site_limit_kw
 from edgectl.control.safety.projection import Allocation, project
 from edgectl.control.safety.setpoints import Granted
 from edgectl.control.state import Feedback
@@ -87,6 +90,7 @@ def guard(
         meter=watch_import(feedback.meter, snapshot, site, seconds),
         demand=metered(feedback.demand, tariff_of(site), feedback.meter, raw.time, watched_seconds),
     )
+    feedback = _with_holding_cost(feedback, snapshot, Moment.after(before.time, raw.time, site))
     tick = _Tick(site, snapshot, feedback, ledger, peak_headroom, seconds)
     if hand_back or SITE in snapshot.paused:
         setpoints = _handed_back(tick)
@@ -114,6 +118,19 @@ def _with_caps_of(decision: Decision, feedback: Feedback, site: Site) -> Feedbac
     return replace(
         feedback, caps=StandingCaps(period, balance.charge_caps_kw, balance.work_caps_kw)
     )
+
+
+def _with_holding_cost(feedback: Feedback, snapshot: Snapshot, at: Moment) -> Feedback:
+    """Work that a lower limit would have slowed anyway is no cost of a demand charge's cap."""
+    caps, import_kw = feedback.caps, feedback.meter.import_kw
+    if not caps.work_caps_kw or import_kw is None:
+        return feedback
+    limit_kw = min(site_limit_kw(at.site), event_limit_kw(snapshot.events, at.now, at.now + 1))
+    if limit_kw < min(caps.work_caps_kw.values()):
+        return feedback
+    price = feedback.price_per_mwh or 0.0
+    held = with_holding_cost(feedback.held_peaks, caps, feedback.groups, import_kw, price, at)
+    return replace(feedback, held_peaks=held)
 
 
 def _handed_back(tick: _Tick) -> Setpoints:

@@ -8,6 +8,7 @@ from edgectl.config.site import Site
 from edgectl.control.assets.battery.estimate import BatteriesMemory
 from edgectl.control.assets.jobs.memory import JobsMemory, unwatched_jobs
 from edgectl.control.assets.power_cap.estimate import GroupsMemory
+from edgectl.control.assets.power_cap.held_peaks import HeldPeak
 from edgectl.control.assets.room.memory import RoomsMemory
 from edgectl.control.assets.solar.estimate import SolarMemory
 from edgectl.control.estimation.meter import Meter
@@ -30,6 +31,7 @@ class Feedback:
     jobs: JobsMemory = field(default_factory=JobsMemory)
     batteries: BatteriesMemory = field(default_factory=dict)
     groups: GroupsMemory = field(default_factory=dict)
+    held_peaks: Mapping[str, HeldPeak] = field(default_factory=dict)  # by demand charge
     solar: SolarMemory = field(default_factory=SolarMemory)
     rooms: RoomsMemory = field(default_factory=RoomsMemory.blank)
     trust: Mapping[str, Trust] = field(default_factory=dict)  # by asset, and the meter's

@@ -88,6 +88,15 @@ def test_a_long_peak_that_comes_daily_is_not_shaved(policy):
     assert played.result.controlled.lost_work < 0.25 * 15 * 40
 
 
+def test_a_cap_is_given_up_when_the_meter_shows_its_forecast_to_be_wrong(policy):
+    """Each slot's decision sees only the lull at its start."""
+    site = capped_site(policy, market=demand_charge(300), control={"tick_seconds": 300})
+    played = play(site, 10, load_kw=lambda hour: 240 if 0.2 < hour % 1 < 0.8 else 180)
+    assert played.shed_kw(0, 1).max() > 0
+    assert played.result.controlled.lost_work < 0.5 * 15 * 40
+    assert played.shed_kw(8).max() == 0
+
+
 @pytest.mark.parametrize("fault", [None, Loss(at(0), what="price")], ids=["priced", "no price"])
 def test_an_event_is_met_from_its_start_and_the_cap_is_lifted_gently(policy, fault):
     played = play(capped_site(policy), 1.3, events=event(0.4, 1, 255), fault=fault)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from edgectl.control.assets.power_cap.held_peaks import least_cap_kw
 from edgectl.control.estimation.history import Series
 from edgectl.control.policies.choice import Choice, Situation
 from edgectl.control.policies.outlook import Outlook, outlook_of
@@ -37,10 +38,12 @@ def with_power_caps(situation: Situation, choice: Choice) -> Choice:
 def _against_the_peaks(situation: Situation, choice: Choice, outlook: Outlook) -> Choice:
     """Batteries and jobs go first, so their caps come down to any that work is lost for."""
     caps_kw, work_caps_kw, now_kw = dict(choice.caps_kw), dict[str, float](), math.inf
+    period = situation.tariff.period_of(situation.snapshot.time)
     for each in standings(situation, outlook.start + HOUR * outlook.edges):
         if (name := each.charge.name) in work_caps_kw:
             continue  # a later period
-        work_caps_kw[name] = cap_kw = _work_cap_kw(situation, each, outlook)
+        least_kw = least_cap_kw(situation.state.feedback.held_peaks, name, period)
+        work_caps_kw[name] = cap_kw = max(_work_cap_kw(situation, each, outlook), least_kw)
         caps_kw[name] = min(caps_kw.get(name, math.inf), cap_kw)
         now_kw = min(now_kw, cap_kw - situation.snapshot.swing_kw) if each.steps[0] else now_kw
     dispatch = choice.dispatch
