@@ -135,7 +135,7 @@ def power_cap_actions(
     shed_kw = sent_kw = nothing
     if choice.policy != "none":
         shed_kw = allocation.dispatch.shed_kw
-        sent_kw = with_slow_groups(fleet, situation.snapshot, situation.site, shed_kw, ahead_kw)
+        sent_kw = with_slow_groups(fleet, situation.snapshot, fleet.hours * HOUR, shed_kw, ahead_kw)
     lost, for_price_kw = groups.lost_per_hour(shed_kw), groups.within_range(choice.dispatch.shed_kw)
     with_cooling, actions = 1 + total(fleet.rooms.per_job_kw), []
     for row, group in enumerate(groups.members):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from edgectl.config.site import Site
 from edgectl.control.safety.fleet import Fleet, steady_kw
 from edgectl.control.safety.limits import event_limit_kw
 from edgectl.model.arrays import Floats, some, total
@@ -16,15 +15,18 @@ def shed_for_price_kw(fleet: Fleet, price_per_mwh: float) -> Floats:
 
 
 def with_slow_groups(
-    fleet: Fleet, snapshot: Snapshot, site: Site, shed_kw: Floats, for_price_kw: Floats
+    fleet: Fleet, snapshot: Snapshot, stands_seconds: float, shed_kw: Floats, for_price_kw: Floats
 ) -> Floats:
-    """`shed_kw` is what each group sheds now. A slow one is sent what it is to come down by."""
+    """`shed_kw` is what each group sheds now. A slow one is sent what it is to come down by.
+
+    `stands_seconds` is the time until what is sent can next be changed.
+    """
     groups = fleet.groups
     if not some(groups.lead_seconds):
         return shed_kw
     sent_kw = shed_kw.copy()
     for row in np.flatnonzero(groups.lead_seconds).tolist():
-        until = snapshot.time + groups.lead_seconds[row] + site.control.reaction_seconds
+        until = snapshot.time + groups.lead_seconds[row] + stands_seconds
         needed_kw = _needed_kw(fleet, snapshot, float(until))
         part_kw = groups.shared(needed_kw, np.zeros(len(shed_kw)), groups.deepest_kw)[row]
         sent_kw[row] = max(part_kw, min(for_price_kw[row], groups.deepest_kw[row]))

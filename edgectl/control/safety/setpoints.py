@@ -80,7 +80,8 @@ class Granted(NamedTuple):
             return power_caps_baseline(site)
         ahead_kw = np.array([self.intent.ahead_kw.get(each.name, 0.0) for each in groups.members])
         shed_kw = self.allocation.dispatch.shed_kw
-        shed_kw = with_slow_groups(self.fleet, self.snapshot, site, shed_kw, ahead_kw)
+        seconds = site.control.reaction_seconds
+        shed_kw = with_slow_groups(self.fleet, self.snapshot, seconds, shed_kw, ahead_kw)
         tick_seconds = site.control.tick_seconds
         return power_cap_setpoints(groups, shed_kw, site, self.feedback.groups, tick_seconds)
 
