@@ -9,6 +9,7 @@ import json
 import math
 import os
 import time
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -136,7 +137,9 @@ def promised(folder):
     """What the backtest makes of the uncontrolled twin's log, with the same configuration."""
     files = "--jobs", folder / "uncontrolled.sacct", "--prices", folder / "prices.csv"
     output = "--out", folder / "backtest", "--timezone", "UTC"
-    done = run_edgectl("backtest", "--config", folder / "edgectl.toml", *files, *output)
+    config = folder / "edgectl.toml"
+    policy = tomllib.loads(config.read_text())["control"]["policy"]
+    done = run_edgectl("backtest", "--config", config, "--policy", policy, *files, *output)
     assert done.returncode == 0, done.stderr
     return json.loads((folder / "backtest" / "summary.json").read_text())["saving"]
 
