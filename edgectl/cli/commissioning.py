@@ -49,6 +49,7 @@ RhythmsOption = Annotated[
 def check(config: ConfigOption) -> None:
     """Validate the configuration, and say what flexibility the site has."""
     from edgectl.cli.terminal import say, show_table
+    from edgectl.commissioning.commitments import commitment_warnings
     from edgectl.commissioning.flexibility import config_warnings, flexibilities, on_expiry, safety
     from edgectl.commissioning.power_caps import cap_prices, cap_rows, cap_warnings
     from edgectl.config.loader import load_config
@@ -84,7 +85,7 @@ def check(config: ConfigOption) -> None:
     say("The tariff, as it was understood:", "bold")
     for term in terms(tariff_of(site)):
         say(f"  {term}")
-    for warning in (*config_warnings(site), *cap_warnings(site)):
+    for warning in (*config_warnings(site), *cap_warnings(site), *commitment_warnings(site)):
         say(f"Note: {warning}", "yellow")
 
 

@@ -13,7 +13,7 @@ from edgectl.control.accounting.saving import account
 from edgectl.control.assets.power_cap.held_peaks import with_holding_cost
 from edgectl.control.estimate import estimate, with_setpoints
 from edgectl.control.estimation.moment import Moment
-from edgectl.control.safety.alarms import plant_alarms, watch_import
+from edgectl.control.safety.alarms import commitment_alarms, plant_alarms, watch_import
 from edgectl.control.safety.baseline import baseline_setpoints, fallback_cause, left_at_baseline
 from edgectl.control.safety.fleet import Fleet, fleet_for_tick
 from edgectl.control.safety.flexibility import sheddable
@@ -99,7 +99,10 @@ def guard(
         feedback = _with_caps_of(decision, feedback, site)
     else:
         setpoints = _keeping_limits(tick)
-    alarms = tuple(plant_alarms(snapshot, site, feedback, setpoints.purchase_kw))
+    alarms = (
+        *plant_alarms(snapshot, site, feedback, setpoints.purchase_kw),
+        *commitment_alarms(raw, setpoints.sheddable),
+    )
     feedback = account(before, feedback, snapshot, site, (*notes, *setpoints.corrections))
     feedback = with_setpoints(feedback, setpoints)
     return Guarded(replace(setpoints, alarms=alarms), feedback, snapshot)

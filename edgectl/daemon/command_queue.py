@@ -16,6 +16,7 @@ from pydantic import ValidationError
 
 from edgectl.config.site import Site
 from edgectl.control.safety.events import felt_until
+from edgectl.daemon.forecast import forecast_payload
 from edgectl.daemon.orders import (
     COMMANDS,
     Announce,
@@ -25,7 +26,7 @@ from edgectl.daemon.orders import (
     orders_payload,
 )
 from edgectl.daemon.publisher import StatusPublisher
-from edgectl.daemon.shedding import binding_limits, forecast_payload, report_payload
+from edgectl.daemon.shedding import binding_limits, report_payload
 from edgectl.model.baseline import SiteBaseline
 from edgectl.model.flexibility import Sheddable
 from edgectl.model.setpoints import Setpoints
@@ -42,6 +43,7 @@ MAX_SCHEDULE_BYTES = 128 * 1024
 _MOST_WAITING = 256  # a day of quarter-hours may come as one command each
 _OLDEST_SECONDS = 300.0
 _QUIET_SECONDS = 10.0
+_SAVING_SECONDS = 60.0  # a crash loses no more of an event's metering
 _NO_RELAYS: Mapping[str, bool] = MappingProxyType({})
 
 log = structlog.get_logger()
@@ -92,6 +94,10 @@ class CommandQueue:
         limits = binding_limits(setpoints, self._site)
         booked = (each.after(since, snapshot, baseline, limits) for each in self.orders.sheddings)
         self.orders = replace(self.orders, sheddings=tuple(booked))
+        now = snapshot.time
+        running = any(event.start < now for event in self.orders.events(now))
+        if running and now // _SAVING_SECONDS != since // _SAVING_SECONDS:
+            self._store.remember(self.orders)
 
     def report(self, now: float, publisher: StatusPublisher) -> None:
         """An event is forgotten only once its report has been sent."""
@@ -122,7 +128,10 @@ class CommandQueue:
             self._complain(verb, error)
         request = request if isinstance(request, str) else None
         reply = {"command": verb, "request": request, "ok": error is None, "error": error}
-        return reply | forecast_payload(announced, self._sheddable, now) if announced else reply
+        if not announced:
+            return reply
+        standing, shadow = self.orders.events(now), self._site.control.shadow
+        return reply | forecast_payload(announced, standing, self._sheddable, now, shadow=shadow)
 
     def _apply(self, verb: str, document: dict[str, Any], now: float) -> list[Event]:
         """Returns the events that it announced."""

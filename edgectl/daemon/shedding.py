@@ -4,15 +4,14 @@ Import is metered. What it would have been with no control is from the model tha
 saving uses, with the jobs that wait counted for the work that they are expected to need.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from edgectl.config.site import Site
 from edgectl.control.assets.power_cap.curve import curve_of
-from edgectl.control.safety.events import level_kw, ramped_kw
+from edgectl.control.safety.events import ramped_kw
 from edgectl.model.baseline import SiteBaseline
 from edgectl.model.decision import Limit
-from edgectl.model.flexibility import Sheddable
 from edgectl.model.setpoints import Setpoints
 from edgectl.model.snapshot import JOBS, Event, Snapshot, battery_asset, power_cap_asset, zone_asset
 from edgectl.model.times import HOUR, rfc3339
@@ -129,29 +128,6 @@ def event_payload(event: Event) -> Payload:
         "end": rfc3339(event.end),
         "limit_kw": number(event.limit_kw),
     } | {name: value for name, value in given.items() if value is not None}
-
-
-def forecast_payload(events: Iterable[Event], sheddable: Sheddable | None, now: float) -> Payload:
-    """For the one of these events that is likely to fall shortest, if the load stays as it is."""
-    forecasts = []
-    for event in events:
-        if sheddable is None:
-            break
-        start = max(event.start, now)
-        asked_kw = max(sheddable.baseline_kw - level_kw(event, sheddable.baseline_kw), 0.0)
-        if event.baseline_kw is None and event.reduce_kw:
-            asked_kw = event.reduce_kw
-        short_kw = max(
-            asked_kw - sheddable.expected_kw((event.end - start) / HOUR, start - now), 0.0
-        )
-        asked_kw = (
-            event.reduce_kw or asked_kw
-        )  # against the programme's own baseline, if it has one
-        forecasts.append((short_kw, asked_kw))
-    if not forecasts:
-        return {"asked_kw": None, "expected_kw": None}
-    short_kw, asked_kw = max(forecasts)
-    return {"asked_kw": number(asked_kw, 1), "expected_kw": number(asked_kw - short_kw, 1)}
 
 
 def binding_limits(setpoints: Setpoints, site: Site) -> Limits:

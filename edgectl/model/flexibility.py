@@ -22,6 +22,7 @@ class Sheddable:
     filling_seconds: float
     slow_kw: float
     lead_seconds: float
+    ready_share: float = 1.0  # what the batteries hold, of what a commitment needs of them now
 
     @property
     def total_kw(self) -> Floats:

@@ -69,6 +69,19 @@ def test_holding_an_offer_ready_has_a_cost_that_the_payment_must_cover(files, tm
     assert (signed.kw, signed.hours, signed.start.hour) == (found["firm_kw"], 2, 16)
 
 
+def test_a_short_event_is_offered_no_less_than_a_long_one(files):
+    found = offer(*files, "--between", "16:00-22:00", "--hours", 0.25)
+    by_hours = {each["hours"]: each["firm_kw"] for each in found["alternatives"]}
+    assert by_hours == pytest.approx({0.25: 380, 1: 380, 2: 237, 4: 118}, rel=0.025)
+
+
+def test_check_names_a_commitment_that_the_batteries_cannot_cover(tmp_path):
+    site = saved(
+        tmp_path, SITE + "[[demand_response.commitment]]\nkw = 900\nhours = 2", "site.toml"
+    )
+    assert "at most 250 kW" in " ".join(run_edgectl("check", "--config", site).stdout.split())
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

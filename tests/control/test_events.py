@@ -87,6 +87,28 @@ def test_a_commitment_leaves_the_battery_free_outside_its_times():
     assert stored_kwh[-1] >= 200 + 2 * 250 / 0.95
 
 
+def test_a_price_does_not_spend_what_the_rest_of_an_event_needs():
+    site = site_with("lyapunov", FULL, zone=[], jobs=None)
+    ours, twins, _ = imports(site, 3.75, called(1.25, 3.75, reduce_kw=200))
+    assert (twins - ours)[75:].reshape(-1, 15).mean(axis=1).min() >= 195
+
+
+def test_batteries_fill_early_under_an_import_limit_and_a_shortfall_is_an_alarm():
+    def in_the_evening(limit_kw):
+        evening = {"commitment": [{"kw": 150, "hours": 2, "start": "21:00", "end": "23:00"}]}
+        grid = {"name": "s", "load_kw": 900, "import_limit_kw": limit_kw}
+        empty = BATTERY | {"initial_kwh": 200}
+        site = site_with("lyapunov", empty, zone=[], jobs=None, site=grid, demand_response=evening)
+        run = imports(site, 4.25)[2]
+        return run.setpoints[-1].sheddable.expected_kw(2, 0) >= 150, (
+            "commitment_short",
+            "site",
+        ) in run.alarms
+
+    assert in_the_evening(1050) == (True, False)
+    assert in_the_evening(930) == (False, True)
+
+
 def test_without_a_meter_a_reduction_asks_for_nothing_and_a_level_stands():
     events = called(0, 1, reduce_kw=100), called(0, 1, reduce_kw=100, baseline_kw=900)
     seen = with_limits(Snapshot(START, START, events=events), site_with("lyapunov"), None)

@@ -62,10 +62,12 @@ def test_the_reply_says_how_much_will_be_delivered(queue):
     )
 
     def forecast(*times, **terms):
-        reply = send(queue, "event", during(*times, **terms))
+        reply = send(queue, "event", during(*times, **{"id": "amended"} | terms))
         return reply["asked_kw"], reply["expected_kw"]
 
     assert forecast(0, 2, reduce_kw=300) == (300, 150)
+    assert forecast(2, 4, reduce_kw=300, id="next") == (300, 50)
+    send(queue, "cancel", {"id": "next"})
     assert forecast(3, 5, reduce_kw=300) == (300, 300)
     assert forecast(0, 1, limit_kw=600) == (400, 250)
     assert forecast(0, 2, reduce_kw=300, baseline_kw=1100) == (300, 250)
@@ -90,6 +92,16 @@ def test_a_reduction_is_reported_by_quarter_hours_and_remembered_for_its_recover
     assert (event.limit_kw, event.highest_baseline_kw) == (math.inf, 1200)
     queue.report(NOON + 2 * HOUR, Published())
     assert queue.orders == Orders()
+
+
+def test_a_crash_keeps_what_was_metered(tmp_path):
+    with open_store(Storage(directory=tmp_path)) as store:
+        queue = CommandQueue(SITE, Orders(), store)
+        send(queue, "event", during(0, 1, reduce_kw=300))
+        for now in NOON + 10 * np.arange(1, 16):
+            queue.meter_events(now - 10, Snapshot(now, NOON, grid_kw=700), SiteBaseline(), IDLE)
+    with open_store(Storage(directory=tmp_path), [Orders]) as store:
+        assert store.reader.recall(Orders).sheddings[0].metered_seconds == 120
 
 
 def test_a_schedule_is_replaced_and_cancelled_whole(queue):

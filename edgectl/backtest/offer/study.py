@@ -115,7 +115,8 @@ def _committed(site: Site, terms: ProgrammeTerms | None) -> Site:
     commitments: tuple[Commitment, ...] = ()
     if terms:
         times = dict(terms.window)
-        commitments = (Commitment.model_construct(**times, kw=_ALL_OF_IT_KW, hours=terms.hours),)
+        hours = _call(site, terms.hours, 0.0).slots * site.control.slot_seconds / HOUR
+        commitments = (Commitment.model_construct(**times, kw=_ALL_OF_IT_KW, hours=hours),)
     zones = (z if z.fitted else z.model_copy(update={"tolerance_c": 0.0}) for z in site.zones)
     signed = site.demand_response.model_copy(update={"commitment": commitments})
     site = site.model_copy(update={"demand_response": signed, "zones": tuple(zones)})
@@ -153,7 +154,12 @@ def _alternatives(
     site: Site, runs: Sequence[Run], terms: ProgrammeTerms, firm: float
 ) -> tuple[Alternative, ...]:
     found, firms = [], {_call(site, terms.hours, terms.notice_minutes): firm}
+    kept_hours = terms.hours
     for hours in sorted({*_OTHER_HOURS, terms.hours}):
+        if hours > kept_hours and _lasts_beyond(site, kept_hours):
+            kept_hours = max(_OTHER_HOURS)
+            longer = _committed(site, terms._replace(hours=kept_hours))
+            runs = [run_through(longer, run.spell) for run in runs]
         for notice_minutes in sorted({*_OTHER_NOTICES_MINUTES, terms.notice_minutes}):
             call = _call(site, hours, notice_minutes)
             if call not in firms:
@@ -161,6 +167,13 @@ def _alternatives(
                 firms[call] = firm_kw(occasions, call, terms.share) if occasions else 0.0
             found.append(Alternative(hours, notice_minutes, (1 - MARGIN) * firms[call]))
     return tuple(found)
+
+
+def _lasts_beyond(site: Site, hours: float) -> bool:
+    """Whether a longer commitment would keep more in the batteries."""
+    return any(
+        each.capacity_kwh - each.reserve_kwh > each.discharge_kw * hours for each in site.batteries
+    )
 
 
 def _savings(free: Sequence[Run], ready: Sequence[Run]) -> tuple[float, float, float]:

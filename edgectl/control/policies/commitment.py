@@ -3,7 +3,6 @@
 import numpy as np
 
 from edgectl.control.policies.choice import Choice, Situation
-from edgectl.control.safety.commitment import in_hand
 from edgectl.model.arrays import some, total
 
 
@@ -12,7 +11,7 @@ def keeping_the_commitment(situation: Situation, choice: Choice) -> Choice:
     if choice.policy == "none" or not site.demand_response.commitment:
         return choice
     batteries, work, rooms = fleet.batteries, fleet.work, fleet.rooms
-    kept = in_hand(site, situation.snapshot.time, fleet.hours, batteries, fleet.groups)
+    kept = fleet.in_hand
     if kept.battery_kwh > 0:
         usable_kwh = batteries.capacity_kwh - batteries.reserve_kwh
         share = min(kept.battery_kwh / total(usable_kwh * batteries.discharge_efficiency), 1.0)

@@ -9,10 +9,12 @@ from edgectl.control.estimation.trust import Trust
 from edgectl.control.safety.limits import event_limit_kw, site_limit_kw
 from edgectl.control.state import Feedback
 from edgectl.model import replace
+from edgectl.model.flexibility import Sheddable
 from edgectl.model.setpoints import Alarm
 from edgectl.model.snapshot import METER, SITE, Snapshot
 from edgectl.model.times import rfc3339
 
+_LEAST_READY_SHARE = 0.9  # of what is to be kept in hand, which has a tenth to spare
 _NOISE_OF_A_LIMIT = 0.005
 
 
@@ -38,6 +40,14 @@ def plant_alarms(
         for doubt in trust.alarms:
             name = "The meter" if subject == METER else subject
             yield Alarm(doubt.alarm, subject, f"{name} {doubt.cause}. {_fate(subject, trust)}")
+
+
+def commitment_alarms(raw: Snapshot, sheddable: Sheddable | None) -> Iterator[Alarm]:
+    """In an event and its recovery, the batteries are meant to be low."""
+    spent = any(event.start <= raw.time for event in raw.events)
+    if sheddable and sheddable.ready_share < _LEAST_READY_SHARE and not spent:
+        text = "An event could be called now, and the batteries hold too little for the commitment."
+        yield Alarm("commitment_short", SITE, text)
 
 
 def _fate(subject: str, trust: Trust) -> str:

@@ -37,7 +37,7 @@ from edgectl.control.assets.room.setpoints import returning_kw
 from edgectl.control.assets.room.zones import zones_of
 from edgectl.control.assets.solar.supply import SolarArray, read_solar
 from edgectl.control.estimation.history import edges_from, highest_by_step, highest_of_late
-from edgectl.control.safety.commitment import in_hand
+from edgectl.control.safety.commitment import InHand, in_hand
 from edgectl.control.safety.limits import (
     ImportLimits,
     coming_event_kwh,
@@ -74,6 +74,7 @@ class Fleet(NamedTuple):
     cluster_kw: float  # what the jobs can count on in later slots, beside other work
     groups: Groups
     paced_kw: Floats  # how far each battery goes before work is slowed
+    in_hand: InHand
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -132,9 +133,10 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
 
     batteries = read_batteries(snapshot, site, feedback.batteries)
     batteries = as_they_deliver(batteries, feedback.batteries)
-    committed_kwh = in_hand(site, snapshot.time, hours, batteries, groups).battery_kwh
+    busiest_kw = steady_kw(rooms, load_kw, site.cluster_kw)
+    committed = in_hand(site, snapshot.time, hours, batteries, groups, busiest_kw)
     batteries = batteries.over(
-        hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed_kwh
+        hours, hours, _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed.battery_kwh
     )
     batteries, paced_kw = _paced(batteries, groups, snapshot, snapshot.time + 1)
     return Fleet(
@@ -149,6 +151,7 @@ def fleet_for_decision(snapshot: Snapshot, site: Site, state: State, hours: floa
         _cluster_kw(site, work),
         groups,
         paced_kw,
+        committed,
     )
 
 
@@ -193,11 +196,12 @@ def fleet_for_tick(
     braking_hours = braking_seconds(snapshot, site, feedback.batteries) / HOUR
     landing_hours = min(_LANDING_SECONDS, control.slot_seconds / 4) / HOUR
     batteries = read_batteries(snapshot, site, feedback.batteries)
-    committed_kwh = in_hand(site, now, hours, batteries, groups).battery_kwh
+    busiest_kw = steady_kw(rooms, load_kw, site.cluster_kw)
+    committed = in_hand(site, now, hours, batteries, groups, busiest_kw)
     batteries = batteries.over(
         max(hours, braking_hours, landing_hours),
         braking_hours,
-        _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed_kwh,
+        _kept_kwh(snapshot, site, rooms, load_kw, solar) + committed.battery_kwh,
     )
     batteries = with_proven_charge(batteries, site, feedback.batteries)
     load_kw += unplanned_kw(rooms, snapshot, jobs_kw)
@@ -214,6 +218,7 @@ def fleet_for_tick(
         _cluster_kw(site, work),
         groups,
         paced_kw,
+        committed,
     )
 
 
@@ -306,10 +311,11 @@ def _peak_headroom(
 def _kept_kwh(
     snapshot: Snapshot, site: Site, rooms: Rooms, load_kw: float, solar: SolarArray
 ) -> float:
-    """What the batteries keep for the events that start later in this slot."""
+    """What the batteries keep for the events that start in this slot, or go on beyond it."""
     if not snapshot.events:
         return 0.0
-    return coming_event_kwh(snapshot, site, steady_kw(rooms, load_kw, 0.0) - solar.available_kw)
+    jobs_kw = total((flexible_jobs(snapshot, site) or _NO_JOBS).power_kw)
+    return coming_event_kwh(snapshot, site, steady_kw(rooms, load_kw, jobs_kw) - solar.available_kw)
 
 
 def _expected_headroom(

@@ -15,8 +15,9 @@ _HOURS = DURATIONS_HOURS[:, None]
 def sheddable(fleet: Fleet, baseline_kw: float) -> Sheddable:
     batteries, groups = fleet.batteries, fleet.groups
     slow = groups.lead_seconds > 0
-    room_kwh = (batteries.capacity_kwh - batteries.stored_kwh) / batteries.charge_efficiency
-    filling_hours = room_kwh / np.maximum(batteries.charge_kw, 1e-9)
+    room_kwh = total(
+        (batteries.capacity_kwh - batteries.stored_kwh) * batteries.discharge_efficiency
+    )
     return Sheddable(
         baseline_kw,
         jobs_kw=_of_the_jobs(fleet) * (1 + total(fleet.rooms.per_job_kw)),
@@ -24,10 +25,16 @@ def sheddable(fleet: Fleet, baseline_kw: float) -> Sheddable:
         batteries_kw=_of_the_batteries(batteries, batteries.stored_kwh),
         power_caps_kw=np.full(len(_HOURS), total(groups.deepest_kw * ~slow)),
         filled_kw=_of_the_batteries(batteries, batteries.capacity_kwh),
-        filling_seconds=HOUR * float(filling_hours.max(initial=0.0)),
+        filling_seconds=HOUR * max(room_kwh, 0.0) / max(fleet.in_hand.refill_kw, 1e-9),
         slow_kw=total(groups.deepest_kw * slow),
         lead_seconds=float(groups.lead_seconds.max(initial=0.0)),
+        ready_share=_ready_share(batteries, fleet.in_hand.due_kwh),
     )
+
+
+def _ready_share(batteries: Batteries, due_kwh: float) -> float:
+    held_kwh = np.maximum(batteries.stored_kwh - batteries.reserve_kwh, 0.0)
+    return total(held_kwh * batteries.discharge_efficiency) / due_kwh if due_kwh else 1.0
 
 
 def _of_the_batteries(batteries: Batteries, stored_kwh: Floats) -> Floats:

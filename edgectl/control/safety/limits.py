@@ -66,14 +66,15 @@ def mean_limit_kw(
 
 
 def coming_event_kwh(snapshot: Snapshot, site: Site, usual_kw: float) -> float:
-    """What the events that start later in this slot will ask of the batteries."""
+    """What events will ask of the batteries, beyond what they are giving for this slot."""
     slot_end = snapshot.slot_start + site.control.slot_seconds
     allowance = _ALLOWANCE * site.control.reaction_seconds
-    return sum(
-        max(usual_kw - event.limit_kw, 0.0) * (event.end - event.start + allowance) / HOUR
-        for event in snapshot.events
-        if snapshot.time < event.start < slot_end
-    )
+    kwh = 0.0
+    for event in snapshot.events:
+        since = event.start if snapshot.time < event.start else slot_end
+        if event.start < slot_end and since < event.end:
+            kwh += max(usual_kw - event.limit_kw, 0.0) * (event.end - since + allowance) / HOUR
+    return kwh
 
 
 def import_limits(snapshot: Snapshot, site: Site, event_kw: float) -> ImportLimits:
