@@ -1,6 +1,7 @@
 """Begin times and their marks on a real Slurm, over restarts and with the journal lost."""
 
 import json
+import subprocess
 import time
 
 import pytest
@@ -115,3 +116,36 @@ def test_an_operator_who_may_not_mark_still_delays_and_releases(slurm, rig, monk
     assert hours_ahead(slurm, job) == pytest.approx(7, abs=0.02)
     rig.order(controlled=False)
     assert (slurm.delayed(job), rig.bridge.problem) == (False, None)
+
+
+def test_an_admin_comment_comes_back_byte_for_byte(slurm, rig):
+    texts = (b"  two\nlines\n", b"N/A", b"caf\xe9", b"[edgectl lab: ask Jo] x", b"[edgectl lab: ")
+    jobs = {slurm.submit(*SIX_HOURS, LATER, "-J", b"caf\xe9"): text for text in texts}
+    for job, text in jobs.items():
+        slurm.run("scontrol", "update", f"JobId={job}", b"AdminComment=" + text)
+    rig.order(*jobs)
+    assert all(map(slurm.delayed, jobs))
+    rig.order(controlled=False)
+    for job, text in jobs.items():
+        command = "squeue", "-h", "-j", job, "-Oadmin_comment:|"
+        assert subprocess.check_output(command, env=slurm.env) == text + b"|\n"
+
+
+def test_a_start_set_for_one_task_stands_when_the_others_are_released(slurm, rig):
+    job = slurm.submit(*SIX_HOURS, LATER, "--array=1-4%2")
+    rig.order(job)
+    slurm.run("scontrol", "update", f"JobId={job}_3", "StartTime=now+2hours")
+    rig.order(job)
+    rig.order(controlled=False)
+    command = "env", "SLURM_TIME_FORMAT=%s", "squeue", "-hr", "-OArrayTaskID,EligibleTime"
+    begins = dict(line.split() for line in slurm.run(*command).splitlines())
+    hours = {task: round((int(begin) - time.time()) / HOUR) for task, begin in begins.items()}
+    assert hours == {"1": 1, "2": 1, "3": 2, "4": 1}
+
+
+def test_reservations_whose_names_begin_alike_are_both_kept_clear_of(slurm, rig):
+    slurm.reserve("maint rack", "StartTime=now+3hours", "Duration=600", "Nodes=ALL")
+    slurm.reserve("maint roof", "StartTime=now+2days", "Duration=60", "Nodes=ALL")
+    job = slurm.submit(*FLEX, LATER)
+    rig.order(job)
+    assert 1.5 < hours_ahead(slurm, job) < 3

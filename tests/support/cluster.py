@@ -146,12 +146,12 @@ class Cluster:
         wait_until(printed, what=f"{command[0]} to print {expected!r}")
 
     def clear(self):
-        self.run("scancel", "--partition=normal")
-        self.run("scancel", "--partition=flex")
+        if jobs := set(self.run("squeue", "-ho%F").split()):
+            self.run("scancel", "--quiet", *jobs)
         self.wait_for_output("", "squeue", "-h")
         for line in self.run("scontrol", "-o", "show", "reservation").splitlines():
             if line.startswith("ReservationName="):
-                self.run("scontrol", "delete", line.split()[0])
+                self.run("scontrol", "delete", line.partition(" StartTime=")[0])
 
 
 def one_node_slurm(job_submit_lua=None, settings=""):

@@ -33,6 +33,7 @@ def row(job=7, **changes):
         "UserID": 1000,
         "Name": f"job {job}",
         "Dependency": "(null)",
+        "admin_comment": "(null)",
         "SubmitTime": NOW,
         "EligibleTime": NOW,
         "Deadline": DEADLINE,

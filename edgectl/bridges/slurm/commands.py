@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import time
 from collections.abc import Sequence
+from itertools import cycle
 
 from edgectl.system.errors import InputError
 
 # With a list of jobs, scontrol does what it can, names the rest, and exits 1.
 _HARMLESS = ("Invalid job id", "already finished", "no longer pending", "No error")
+_WRITTEN_BACK = ("admin_comment",)  # and so read byte for byte
 
 AT_ONCE = 0  # as a begin time
 
@@ -50,10 +52,11 @@ class Commands:
             form = ["--parsable", f"--delimiter={mark}", f"--format={','.join(fields)}"]
         else:
             form = ["--Format=" + ",".join(f"{field}:{mark}" for field in fields)]
-        *cells, rest = self.run(*command, "--noheader", *form).split(mark)
-        if rest.strip() or len(cells) % len(fields):
-            raise SlurmError(f"{command[0]} printed no whole table: {rest.strip()[:100]!r}")
-        cells = list(map(str.strip, cells))
+        *printed, rest = self._output(*command, "--noheader", *form).split(mark.encode())
+        if rest.strip() or len(printed) % len(fields):
+            raise SlurmError(f"{command[0]} printed no whole table: {_text(rest)[:100]!r}")
+        readers = (os.fsdecode if field in _WRITTEN_BACK else _text for field in fields)
+        cells = [read(cell) for read, cell in zip(cycle(readers), printed)]
         return [cells[at : at + len(fields)] for at in range(0, len(cells), len(fields))]
 
     def update(self, addresses: Sequence[str], begin: int | None, comment: str | None) -> None:
@@ -66,6 +69,9 @@ class Commands:
         self.run("scontrol", "update", f"JobId={','.join(addresses)}", *changes)
 
     def run(self, *command: str) -> str:
+        return self._output(*command).decode(errors="replace")
+
+    def _output(self, *command: str) -> bytes:
         name = " ".join(word for word in command[:2] if word.isalpha())
         try:
             done = subprocess.run(
@@ -87,7 +93,11 @@ class Commands:
             cause = faults[0][:300] if faults else str(done.returncode)
             kind = DeniedError if "permission denied" in cause else SlurmError
             raise kind(f"{name} failed: {cause}")
-        return done.stdout.decode(errors="replace")
+        return done.stdout
+
+
+def _text(cell: bytes) -> str:
+    return cell.decode(errors="replace").strip()
 
 
 def slurm_time(moment: float) -> str:
@@ -96,6 +106,6 @@ def slurm_time(moment: float) -> str:
 
 
 def settings_in(listing: str, key: str) -> dict[str, dict[str, str]]:
-    """The lines of `scontrol --oneliner show`, by their value of `key`."""
-    lines = (dict(re.findall(r"(\w+)=(\S+)", line)) for line in listing.splitlines())
-    return {line[key]: line for line in lines if key in line}
+    """The lines of `scontrol --oneliner show`, by their value of `key`, which may hold spaces."""
+    lines = re.findall(rf"(?m)^{key}=(.*?)( \w+=.*)?$", listing)
+    return {name: dict(re.findall(r"(\w+)=(\S+)", rest)) for name, rest in lines}

@@ -33,7 +33,7 @@ _WAITS = re.compile(rf"waits ({'|'.join(Why)}) until {_TIME}; was free to start 
 class Marks:
     def __init__(self, site: str) -> None:
         self._opening = f"[edgectl {site}: "
-        self._note = re.compile(rf" ?{re.escape(self._opening)}([^\]]*)\]")
+        self._note = re.compile(rf" ?{re.escape(self._opening)}({_WAITS.pattern}|{_LEFT_ALONE})\]")
 
     def is_in(self, comment: str) -> bool:
         return bool(self._note.search(comment))
@@ -59,7 +59,8 @@ class Marks:
         return self._with(comment, _LEFT_ALONE)
 
     def without(self, comment: str) -> str:
-        return self._note.sub("", comment).strip()
+        return self._note.sub("", comment)
 
     def _with(self, comment: str, note: str) -> str:
-        return f"{self.without(comment)} {self._opening}{note}]".strip()
+        theirs, ours = self.without(comment), f"{self._opening}{note}]"
+        return f"{theirs} {ours}" if theirs else ours

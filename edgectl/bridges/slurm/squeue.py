@@ -123,7 +123,7 @@ def _by_record(parts: Sequence[Record], tasks: Mapping[tuple[str, ...], list[int
             begin=_number(begin),
             reason=reason,
             held=priority == "0" or reason.startswith("JobHeld"),
-            admin_comment=_text(admin_comment),
+            admin_comment=_free_text(admin_comment),
         )
         for (_, submitted, begin, priority, reason, admin_comment), numbers in tasks.items()
     ]
@@ -162,7 +162,7 @@ def licences_in(text: str) -> tuple[tuple[str, int], ...]:
 def _record(row: Sequence[str]) -> Record:
     job, task, hetero, state, reason, priority, qos, partition, account, user, name = row[:11]
     dependency, submitted, begin, start, end, deadline, limit = row[11:18]
-    comment, admin_comment, reservation = map(_text, row[18:_ASKED])
+    comment, admin_comment, reservation = row[18:_ASKED]
     address, tasks, throttle = _part(job, task)
     return Record(
         job=job,
@@ -186,15 +186,19 @@ def _record(row: Sequence[str]) -> Record:
         end=_number(end),
         deadline=_number(deadline),
         limit_seconds=seconds_in(limit),
-        comment=comment,
-        admin_comment=admin_comment,
-        reservation=reservation,
+        comment=_text(comment),
+        admin_comment=_free_text(admin_comment),
+        reservation=_text(reservation),
         request=_request(*row[_ASKED:]),
     )
 
 
 def _text(cell: str) -> str:
     return "" if cell in ("(null)", "N/A") else cell
+
+
+def _free_text(cell: str) -> str:
+    return "" if cell == "(null)" else cell
 
 
 def _number(text: str) -> int:
