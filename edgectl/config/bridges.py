@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from edgectl.config.section import NonNegative, Positive, Section
+from edgectl.config.section import Name, NonNegative, Positive, Section
 from edgectl.model.arrays import Floats
 
 Amount = TypeVar("Amount", float, Floats)
@@ -20,7 +20,7 @@ _LONGEST_DELAY_HOURS = 168.0
 
 
 class Slurm(Section):
-    """Which jobs may be delayed and by how much, and what they draw."""
+    """Which jobs may be delayed and by how much, what jobs draw, and their power budget."""
 
     qos: tuple[str, ...] = ()
     partitions: tuple[str, ...] = ()
@@ -32,6 +32,14 @@ class Slurm(Section):
     timeout_seconds: Seconds = 20.0  # for one call of a Slurm command
     release_margin_seconds: Seconds = 1800.0  # at least; longer where jobs wait for nodes
     directory: Path = Path("/var/lib/edgectl-slurm")  # where the bridge remembers its delays
+    power_cap: Name | None = None  # the group whose limit is held as a budget
+    licence: Annotated[str, Field(max_length=100, pattern=r"^[\w.-]+$")] = "power"
+    licence_kw: Annotated[float, Field(strict=True, ge=1e-6, le=1e6)] = 0.005
+    budget_wait_hours: DelayHours = 12.0  # after which the budget makes room for a job
+
+    @property
+    def names_flexible_jobs(self) -> bool:
+        return bool(self.qos or self.partitions) or isinstance(self.delay_hours, dict)
 
     def is_flexible(self, partitions: Collection[str], qos: str) -> bool:
         """Whether the job is in a partition or a QOS that this table names."""
@@ -55,7 +63,7 @@ class Slurm(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if not self.qos and not self.partitions and not isinstance(self.delay_hours, dict):
+        if not self.names_flexible_jobs and (self.delay_hours or not self.power_cap):
             raise ValueError('should name the jobs that opt in, such as qos = ["flex"]')
         if not self.cpu_kw and not self.node_kw:
             raise ValueError("cpu_kw or node_kw should be above 0, so that every job draws power")

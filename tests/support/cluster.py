@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -38,7 +39,7 @@ MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
-SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=2
+SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=2{scheduling}
 SlurmdParameters=config_overrides
 ReturnToService=2
 GresTypes=gpu
@@ -80,6 +81,13 @@ def installed(programs=PROGRAMS):
     return all(shutil.which(program, path=PATH) for program in programs)
 
 
+def budget_lua(cpu_kw, gpu_kw, licence_kw):
+    """The manual's job_submit.lua for a power budget, with these figures in its first line."""
+    page = (Path(__file__).parents[2] / "docs" / "slurm.md").read_text()
+    names, rest = re.search(r"```lua\n(local CPU_KW.*?) = .*?\n(.*?)```", page, re.DOTALL).groups()
+    return f"{names} = {cpu_kw}, {gpu_kw}, 0, {licence_kw}\n{rest}"
+
+
 def wait_order(*jobs, now=None, life=600):
     """A `setpoint/jobs` that has these jobs wait for a day."""
     now = now or time.time()
@@ -109,6 +117,12 @@ class Cluster:
     def reserve(self, name, *settings):
         user = f"Users={getpass.getuser()}"
         self.run("scontrol", "create", "reservation", f"ReservationName={name}", user, *settings)
+
+    def withheld(self):
+        """How many of the licence `power` the bridge's active reservation takes."""
+        listing = self.run("scontrol", "-o", "show", "reservation")
+        found = re.search(r"ReservationName=edgectl-.* Licenses=power:(\d+) State=ACTIVE", listing)
+        return int(found[1]) if found else 0
 
     def states(self, job):
         """The state and reason of the job, or of each part of an array."""
@@ -159,7 +173,7 @@ def one_node_slurm(job_submit_lua=None, settings=""):
 
 
 @contextmanager
-def real_slurm(nodes, settings="", *, job_submit_lua=None, users=()):
+def real_slurm(nodes, settings="", *, job_submit_lua=None, users=(), bf_licenses=False):
     """With `users`, it keeps accounts, and has each of them in the account `lab`."""
     # munged wants a short socket path, and a folder that everyone may pass through.
     with tempfile.TemporaryDirectory(prefix="slurm") as folder, ExitStack() as stack:
@@ -167,7 +181,8 @@ def real_slurm(nodes, settings="", *, job_submit_lua=None, users=()):
         host, user = socket.gethostname().partition(".")[0], getpass.getuser()
         names = {"home": home, "host": host, "user": user}
         controller_port, accounting_port, database_port, *ports = _free_ports(3 + len(nodes))
-        lines = [CONFIG.format(port=controller_port, **names), settings]
+        scheduling = ",bf_licenses" if bf_licenses else ""
+        lines = [CONFIG.format(port=controller_port, scheduling=scheduling, **names), settings]
         lines += _lay_out(home, host, dict(zip(nodes, ports, strict=True)))
         if job_submit_lua:
             (home / "job_submit.lua").write_text(job_submit_lua)

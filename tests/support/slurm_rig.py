@@ -4,13 +4,15 @@ import json
 import time
 
 from edgectl.bridges.slurm.bridge import Bridge
+from edgectl.bridges.slurm.budget.keeper import Budget
+from edgectl.bridges.slurm.budget.reservation import BudgetReservation
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.history import History
 from edgectl.bridges.slurm.setpoints import latest_plans
-from edgectl.config.assets import Cluster
+from edgectl.config.assets import Cluster, PowerCap
 from edgectl.config.bridges import Slurm
-from edgectl.model.times import HOUR, Instant
+from edgectl.model.times import HOUR, Instant, rfc3339
 from tests.support.cluster import wait_order
 
 
@@ -22,6 +24,10 @@ class Rig:
         self.ahead = self.stepped = 0.0
         self.commands, self.orders = Commands(30), latest_plans("")
         self.delays, self.history = Delays(directory, self.commands, site), History(directory)
+        self.budget = None
+        if name := settings.get("power_cap"):
+            group = PowerCap(name=name, max_power_kw=100, work_value_per_hour=1, curve=[(0.5, 0.5)])
+            self.budget = Budget(group, BudgetReservation(self.commands, site), "")
         self.bridge = Bridge(
             Slurm(partitions=("flex",), **settings),
             Cluster(max_power_kw=100, on_expiry=on_expiry),
@@ -30,6 +36,7 @@ class Rig:
             self.history,
             self.orders,
             self.now,
+            self.budget,
         )
 
     def now(self):
@@ -45,6 +52,19 @@ class Rig:
     def order(self, *jobs, **changes):
         self.hear(wait_order(*jobs, now=self.now().wall) | changes)
         return self.round()
+
+    def limit(self, kw, **changes):
+        """Gives the budget this limit, and returns its reading after a round."""
+        order = json.dumps(limit_order(kw, now=self.now().wall) | changes).encode()
+        self.budget.orders.receive(f"setpoint/{self.budget.asset}", order, False, self.now())
+        self.round()
+        assert self.bridge.problem is None
+        return self.budget.reading
+
+
+def limit_order(kw, now=None, life=600):
+    until = rfc3339((now or time.time()) + life)
+    return {"limit_kw": kw, "controlled": True, "mode": "optimising", "valid_until": until}
 
 
 def hours_ahead(slurm, job):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from edgectl.bridges.slurm.squeue import gpus_in
 from edgectl.model.times import HOUR, rfc3339
 from tests.support.brokers import Listener, Mosquitto, wait_until
-from tests.support.cluster import real_slurm
+from tests.support.cluster import budget_lua, real_slurm
 from tests.support.job_mix import ARRIVAL_SECONDS, NODES, job_mix
 from tests.support.processes import Process, run_edgectl
 
@@ -37,20 +37,48 @@ _LOG_FIELDS = (
 )
 _CONFIG = """\
 site = {{name = "twin", load_kw = {base_kw}}}
-jobs = {{max_power_kw = {most_kw}}}
 mqtt = {{host = "127.0.0.1", port = {port}}}
 state = {{directory = "{folder}/state"}}
 control = {{slot_seconds = {slot}, tick_seconds = 1, policy = "{policy}"}}
 
 [slurm]
-delay_hours = {{flex = {delay_hours}}}
 cpu_kw = {cpu_kw}
 gpu_kw = {gpu_kw}
 poll_seconds = 1
 timeout_seconds = 4
 release_margin_seconds = 10
 directory = "{folder}/bridge"
+{slurm_keys}
+{tables}
 """
+_DELAY_KEYS = f"delay_hours = {{flex = {DELAY_SECONDS / HOUR}}}\n"
+_JOBS_TABLE = "[jobs]\nmax_power_kw = {most_kw}\n"
+_BUDGET_KEYS = f"""\
+power_cap = "cluster"
+licence_kw = {_CPU_KW}
+budget_wait_hours = {12 * SLOT_SECONDS / HOUR}
+"""
+# Its work is worth so much that no price of the day pays for a budget.
+_BUDGET_TABLE = """\
+[[power_cap]]
+name = "cluster"
+max_power_kw = {most_kw}
+work_value_per_hour = 1000
+min_speed = 0.25
+curve = [[0.25, 0.25]]
+"""
+EVENT_NOTICE, EVENT_START, EVENT_END = 60, 120, 200  # seconds after the first arrival
+EVENT_JOBS_KW = 150.0  # that its limit leaves for the jobs
+
+
+class Levers(NamedTuple):
+    """With a budget, the site is also called to an event."""
+
+    delays: bool
+    budget: bool
+
+
+_DELAYS_ALONE = Levers(delays=True, budget=False)
 
 
 class Accounted(NamedTuple):
@@ -70,6 +98,8 @@ class Twin(NamedTuple):
     lost: int  # jobs that did not complete
     flexible_wait_seconds: float  # the longest
     other_wait_seconds: float  # the mean
+    waits: list[float]  # of all jobs, the shortest first
+    event_kw: list[float]  # of the jobs, in each second of the event's time
 
 
 class Outcome(NamedTuple):
@@ -98,19 +128,32 @@ def run_side_by_side(folder, policy="lyapunov", seed=1):
         return dict(zip(folders, outcomes, strict=True))
 
 
-def run_twins(folder, busy, policy, seed):
+def run_with_budgets(folder, policy="lyapunov", seed=1):
+    """The busy mix with a budget alone, and with delays beside it."""
+    cases = {"budget": Levers(False, True), "budget and delays": Levers(True, True)}
+    with ThreadPoolExecutor() as pool:
+        runs = {
+            name: pool.submit(run_twins, folder / name.split()[-1], LOADS[-1], policy, seed, levers)
+            for name, levers in cases.items()
+        }
+        return {name: run.result() for name, run in runs.items()}
+
+
+def run_twins(folder, busy, policy, seed, levers=_DELAYS_ALONE):
     folder.mkdir(parents=True)
     # Only root may submit in another's name.
     users = ["daemon", "bin", "nobody"] if os.getuid() == 0 else [getpass.getuser()] * 3
     arrivals = job_mix(busy, seed)
     with ExitStack() as stack:
-        twins = [stack.enter_context(real_slurm(NODES, users=set(users))) for _ in range(2)]
+        twins = [stack.enter_context(_slurm(set(users), levers)) for _ in range(2)]
         uncontrolled, controlled = twins
-        wire = _start_control(stack, folder, controlled, policy)
+        wire = _start_control(stack, folder, controlled, policy, levers)
         zero = (time.time() // SLOT_SECONDS + 2) * SLOT_SECONDS
         _publish_prices(wire, folder, zero)
         with ThreadPoolExecutor() as pool:
             feeds = [pool.submit(_submit_all, twin, arrivals, users, zero) for twin in twins]
+            if levers.budget:
+                feeds.append(pool.submit(_call_event, wire, zero))
             while not all(feed.done() for feed in feeds) or any(map(_has_jobs, twins)):
                 assert time.time() < zero + _LONGEST_SECONDS, "the queues did not empty"
                 _meter_for(1.0, controlled, wire)
@@ -144,7 +187,23 @@ def promised(folder):
     return json.loads((folder / "backtest" / "summary.json").read_text())["saving"]
 
 
-def _start_control(stack, folder, cluster, policy):
+def _slurm(users, levers):
+    if not levers.budget:
+        return real_slurm(NODES, users=users)
+    script = budget_lua(_CPU_KW, _GPU_KW, licence_kw=_CPU_KW)
+    licences = "Licenses=power:250"
+    return real_slurm(NODES, licences, job_submit_lua=script, users=users, bf_licenses=True)
+
+
+def _call_event(wire, zero):
+    time.sleep(max(zero + EVENT_NOTICE - time.time(), 0))
+    times = {"start": rfc3339(zero + EVENT_START), "end": rfc3339(zero + EVENT_END)}
+    wire.publish(f"{_TOPIC}/command/event", times | {"limit_kw": _BASE_KW + EVENT_JOBS_KW})
+
+
+def _start_control(stack, folder, cluster, policy, levers):
+    most_kw = sum(_power_kw(node.cpus, node.gpus) for node in NODES)
+    tables = _JOBS_TABLE * levers.delays + _BUDGET_TABLE * levers.budget
     broker = stack.enter_context(Mosquitto(folder / "broker"))
     wire = stack.enter_context(Listener(broker.port))
     (config := folder / "edgectl.toml").write_text(
@@ -153,18 +212,18 @@ def _start_control(stack, folder, cluster, policy):
             port=broker.port,
             policy=policy,
             slot=SLOT_SECONDS,
-            delay_hours=DELAY_SECONDS / HOUR,
             base_kw=_BASE_KW,
             cpu_kw=_CPU_KW,
             gpu_kw=_GPU_KW,
-            most_kw=sum(_power_kw(node.cpus, node.gpus) for node in NODES),
+            slurm_keys=_DELAY_KEYS * levers.delays + _BUDGET_KEYS * levers.budget,
+            tables=tables.format(most_kw=most_kw),
         )
     )
     for command in (["run"], ["bridge", "slurm"]):
         log = folder / f"{command[0]}.log"
         stack.enter_context(Process(log, *command, "--config", config, env=cluster.env))
     wire.wait_for(f"{_TOPIC}/status", lambda status: status["state"] == "online")
-    wire.wait_for(f"{_TOPIC}/telemetry/jobs")
+    wire.wait_for(f"{_TOPIC}/telemetry/{'power_cap/cluster' if levers.budget else 'jobs'}")
     return wire
 
 
@@ -238,4 +297,10 @@ def _judge(jobs, count, zero):
         lost=count - len(jobs),
         flexible_wait_seconds=max(job.start - job.submitted for job in jobs if job.flexible),
         other_wait_seconds=sum(others) / len(others),
+        waits=sorted(job.start - job.submitted for job in jobs),
+        event_kw=[_drawn_kw(jobs, zero + second) for second in range(EVENT_START, EVENT_END)],
     )
+
+
+def _drawn_kw(jobs, moment):
+    return sum(_power_kw(job.cpus, job.gpus) for job in jobs if job.start <= moment < job.end)

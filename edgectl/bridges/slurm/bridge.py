@@ -1,4 +1,4 @@
-"""One round: read the queue, end the delays that are over, set the others, publish the jobs.
+"""One round: read the queue, keep the power budget, end the delays that are over, set the others.
 
 A job is delayed to the start that a living order gives it, and never past its release time. A new
 job that is about to start unasked is also delayed, for the few ticks until the daemon answers.
@@ -12,13 +12,14 @@ from typing import NamedTuple
 import structlog
 
 from edgectl.bridges.setpoints import LatestOrders
+from edgectl.bridges.slurm.budget.keeper import Budget
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
 from edgectl.bridges.slurm.history import History
 from edgectl.bridges.slurm.jobs import BatchJob, Listing, slack_seconds
 from edgectl.bridges.slurm.marks import Mark, Why
 from edgectl.bridges.slurm.setpoints import Plan, PlanOrder
-from edgectl.bridges.slurm.surveyor import Surveyor
+from edgectl.bridges.slurm.surveyor import Findings, Surveyor
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
 from edgectl.model.snapshot import JOBS
@@ -41,16 +42,19 @@ class Bridge:
     def __init__(
         self,
         slurm: Slurm,
-        cluster: Cluster,
+        cluster: Cluster | None,
         commands: Commands,
         delays: Delays,
         history: History,
         orders: LatestOrders[Plan],
         now: Callable[[], Instant],
+        budget: Budget | None = None,
     ) -> None:
-        self._slurm, self._cluster = slurm, cluster
+        self._slurm, self._budget = slurm, budget
+        self._timed = cluster is not None and cluster.on_expiry == "timed"
         self._delays, self._orders, self._now = delays, orders, now
-        self._surveyor = Surveyor(slurm, cluster.max_power_kw, commands, delays, history, now)
+        own_reservation = budget.reservation.name if budget else ""
+        self._surveyor = Surveyor(slurm, cluster, commands, delays, history, now, own_reservation)
         self._listing = Listing([], 0.0)
         self._answers: dict[str, _Answer | None] = {}
         self.problem: str | None = None
@@ -58,10 +62,11 @@ class Bridge:
     def round(self, most_jobs: int = MAX_JOBS) -> Listing | None:
         """What to publish, or None if the cluster could not be read."""
         try:
-            self._survey(most_jobs)
+            findings = self._survey(most_jobs)
         except SlurmError as error:
             self._report(str(error))
             return None
+        problem = self._keep_budget(findings)
         over, moves = self._changes()
         until = time.monotonic() + min(self._slurm.timeout_seconds, self._slurm.poll_seconds)
         try:
@@ -69,28 +74,38 @@ class Bridge:
             self._delays.move(moves, until)
             self._delays.tidy_marks(until)
         except SlurmError as error:
-            self._report(str(error))
-        else:
-            self._report(None)
+            problem = str(error)
+        self._report(problem)
         return self._listing
 
     def pressing(self) -> bool:
         """Whether the next round should not wait for the next poll."""
         over, moves = self._changes()
-        return bool(over) or (not self.problem and bool(moves))
+        budget_changed = self._budget is not None and self._budget.pressing(self._now())
+        return bool(over) or budget_changed or (not self.problem and bool(moves))
 
-    def _survey(self, most_jobs: int) -> None:
+    def _keep_budget(self, findings: Findings) -> str | None:
+        """Returns its failure, which must keep no delay from ending."""
+        try:
+            if self._budget:
+                self._budget.keep(findings, self._listing.jobs, self._now())
+        except SlurmError as error:
+            return str(error)
+        return None
+
+    def _survey(self, most_jobs: int) -> Findings:
         now = self._now()
-        listing = self._surveyor.survey(
+        findings = self._surveyor.survey(
             partial(self._starting, self._orders.of(JOBS, now), now.wall)
         )
-        self._listing = listing._replace(jobs=listing.jobs[:most_jobs])
+        self._listing = findings.listing._replace(jobs=findings.listing.jobs[:most_jobs])
         answer = _Answer(self._orders.heard + _ORDERS_TO_ANSWER, now.wall + NOTICE_SECONDS)
         self._answers = {
             job.id: self._answers.get(job.id, answer)
             for job in self._listing.jobs
             if job.own_begin <= now.wall + NOTICE_SECONDS
         }
+        return findings
 
     def _starting(self, order: PlanOrder | None, now: float, job: str) -> bool:
         soon = now + slack_seconds(self._slurm)
@@ -114,7 +129,7 @@ class Bridge:
         unplanned = Mark(Why.PLAN, 0, job.own_begin)
         standing = self._delays.standing.get(job.id, unplanned)
         if order is None:
-            return standing.begin if self._cluster.on_expiry == "timed" else 0.0, standing.why
+            return standing.begin if self._timed else 0.0, standing.why
         start = order.values.starts.get(job.id)
         if job.in_the_way:
             return job.release_at, Why.DEADLINE

@@ -65,7 +65,7 @@ def flexible_in(queue: Queue, slurm: Slurm) -> set[str]:
 def list_jobs(queue: Queue, flexible: set[str], survey: Survey) -> Listing:
     """Those of the flexible jobs that either run or may be delayed."""
     runs = {job: run_of(queue[job], survey) for job in flexible}
-    needed = _forerunners(queue)
+    needed = forerunners(queue)
     bookings = book(queue, {j: run for j, run in runs.items() if run.deadline < math.inf}, survey)
     listed = {
         job: run
@@ -85,7 +85,7 @@ def _is_movable(run: Run, now: float) -> bool:
     return alike and not tied
 
 
-def _forerunners(queue: Queue) -> set[str]:
+def forerunners(queue: Queue) -> set[str]:
     """All that a job with a deadline waits for, however far back. A delay could make it late."""
     namesakes = defaultdict(list)
     for job, parts in queue.items():

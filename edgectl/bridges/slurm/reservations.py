@@ -14,6 +14,7 @@ _PERIODS = {"HOURLY": HOUR, "DAILY": DAY, "WEEKDAY": DAY, "WEEKEND": DAY, "WEEKL
 
 class Reservation(NamedTuple):
     start: float
+    end: float
     nodes: frozenset[str]
     licences: Mapping[str, int]
 
@@ -21,6 +22,7 @@ class Reservation(NamedTuple):
 class Reservations(NamedTuple):
     active: tuple[Reservation, ...] = ()
     coming: tuple[Reservation, ...] = ()
+    own: Reservation | None = None  # the power budget's, which Slurm lists a while past its end
 
     @property
     def nodes_taken(self) -> set[str]:
@@ -30,28 +32,32 @@ class Reservations(NamedTuple):
         return sum(each.licences.get(name, 0) for each in self.active)
 
 
-def read_reservations(commands: Commands, now: float) -> Reservations:
-    return reservations_of(commands.run("scontrol", "-o", "show", "reservation"), now)
+def read_reservations(commands: Commands, now: float, own_name: str) -> Reservations:
+    return reservations_of(commands.run("scontrol", "-o", "show", "reservation"), now, own_name)
 
 
-def reservations_of(listing: str, now: float) -> Reservations:
+def reservations_of(listing: str, now: float, own_name: str = "") -> Reservations:
     """Slurm lists one that repeats only once, so its next turn is added while it is active."""
-    active, coming = [], []
+    active, coming, own = [], [], None
     for name, table in settings_in(listing, "ReservationName").items():
         try:
             start, end = int(table["StartTime"]), int(table["EndTime"])
             nodes = frozenset(host_names(table["Nodes"]))
         except (KeyError, ValueError):
             raise SlurmError(f"the reservation {name[:50]!r} cannot be read") from None
-        reservation = Reservation(start, nodes, dict(licences_in(table.get("Licenses", ""))))
+        reservation = Reservation(start, end, nodes, dict(licences_in(table.get("Licenses", ""))))
+        if name == own_name:
+            own = reservation
+            continue
         if start > now:
             coming.append(reservation)
             continue
         if end > now:
             active.append(reservation)
         for flag in _PERIODS.keys() & table.get("Flags", "").split(","):
-            coming.append(reservation._replace(start=start + _PERIODS[flag]))
-    return Reservations(tuple(active), tuple(coming))
+            period = _PERIODS[flag]
+            coming.append(reservation._replace(start=start + period, end=end + period))
+    return Reservations(tuple(active), tuple(coming), own)
 
 
 def host_names(hostlist: str) -> Iterator[str]:

@@ -88,6 +88,10 @@ class Resources:
             self._shortages[key] = self._shortage(*key)
         return self._shortages[key]
 
+    def licences(self, name: str) -> int:
+        """How many of them jobs may hold, beside those that are reserved."""
+        return max(self.rules.licences.get(name, 0) - self._reservations.licences_taken(name), 0)
+
     def _footprint(self, claim: _Claim, partition: str) -> Footprint:
         request, pool = claim.request, self.nodes.pool(partition)
         if claim.running:  # Slurm has already counted its threads.
@@ -127,7 +131,7 @@ class Resources:
         """How many such jobs each licence and limit lets run at once. 0 if that is not known."""
         request = claim.request
         for name, count in request.licences:
-            yield ("licence", name), self._licences(name) // max(count, 1)
+            yield ("licence", name), self.licences(name) // max(count, 1)
         needs = {
             "jobs": 1,
             "cpu": cpus,
@@ -152,9 +156,6 @@ class Resources:
             account = self.rules.parents.get(account, "")
         yield from ((key, limits[key]) for key in keys if key in limits)
 
-    def _licences(self, name: str) -> int:
-        return max(self.rules.licences.get(name, 0) - self._reservations.licences_taken(name), 0)
-
     def _closing(self, request: Request, partitions: tuple[str, ...]) -> Closing:
         partly = wholly = math.inf
         if not self._reservations.coming:
@@ -169,7 +170,7 @@ class Resources:
             nodes.update(n.name for n in self.nodes.usable[partition] if n.model in capable)
         for coming in self._reservations.coming:
             spare = [
-                self._licences(name) - coming.licences[name] - count
+                self.licences(name) - coming.licences[name] - count
                 for name, count in request.licences
                 if name in coming.licences
             ]

@@ -65,7 +65,7 @@ def run_of(parts: Sequence[Record], survey: Survey) -> Run:
     running = [part for part in parts if part.running]
     left = [min(max(part.end - now, 1.0), limit) for part in running]
     throttle = max(part.throttle for part in parts) or waiting + len(left)
-    width = max(1, min(int(survey.cluster_kw / task_kw), throttle, task.width, waiting + len(left)))
+    width = max(1, int(min(survey.cluster_kw / task_kw, throttle, task.width, waiting + len(left))))
     expected = survey.history.expected_seconds(parts[0])
     likely_left = (
         min(float(expected_left(expected, max(now - part.start, 0.0))), most)

@@ -76,6 +76,8 @@ class Record(NamedTuple):
     admin_comment: str
     reservation: str  # that it is to run in
     request: Request
+    priority: int
+    budget_licences: int = 0  # once they are set apart from those of the request
 
 
 Queue: TypeAlias = Mapping[str, Sequence[Record]]
@@ -122,6 +124,7 @@ def _by_record(parts: Sequence[Record], tasks: Mapping[tuple[str, ...], list[int
             submitted=_number(submitted),
             begin=_number(begin),
             reason=reason,
+            priority=_number(priority),
             held=priority == "0" or reason.startswith("JobHeld"),
             admin_comment=_free_text(admin_comment),
         )
@@ -190,6 +193,7 @@ def _record(row: Sequence[str]) -> Record:
         admin_comment=_free_text(admin_comment),
         reservation=_text(reservation),
         request=_request(*row[_ASKED:]),
+        priority=_number(priority),
     )
 
 

@@ -20,6 +20,10 @@ def waits_for_nodes(part: Record) -> bool:
     return not part.running and part.reason.startswith(_FOR_NODES)
 
 
+def awaits_scheduler(part: Record) -> bool:
+    return part.reason in _UNDECIDED
+
+
 class Waits:
     def __init__(self) -> None:
         self._seen = defaultdict[Key, deque[tuple[int, float]]](
@@ -47,7 +51,7 @@ class Waits:
                 free_since[job] = self._free_since.get(job, now if ours else 0.0)
                 if ours:
                     waiting[line].append(now - max(queued.begin, free_since[job]))
-            elif parts[0].reason in _UNDECIDED and parts[0].begin <= now:
+            elif awaits_scheduler(parts[0]) and parts[0].begin <= now:
                 free_since[job] = self._free_since.get(job, now if ours else 0.0)
             else:  # It waits for its begin time, a licence or a limit, and not for nodes.
                 free_since[job] = now
