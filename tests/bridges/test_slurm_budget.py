@@ -125,6 +125,16 @@ def test_it_gives_way_to_a_job_that_one_with_a_deadline_waits_on(slurm, rig):
     wait_until(lambda: slurm.running(first))
 
 
+def test_it_gives_way_to_a_flexible_job_at_its_release_time(slurm, rig):
+    rig.limit(0)
+    job = keep_waiting(slurm, "-t10", "-c2", "--comment=edgectl-delay=5m")
+    rig.limit(0)
+    assert slurm.withheld() == TOTAL
+    slurm.run("scontrol", "update", f"JobId={job}", "Comment=edgectl-delay=0")
+    assert rig.limit(0).uncapped_kw == 0
+    wait_until(lambda: slurm.running(job))
+
+
 def test_jobs_wider_than_the_budget_get_their_turns_one_at_a_time(slurm, tmp_path):
     rig = Rig(tmp_path, budget_wait_hours=3 / HOUR, **SETTINGS)
     began = time.time()

@@ -25,6 +25,15 @@ def test_every_key_is_documented():
     assert [key for key in Slurm.model_fields if f"`{key}`" not in PAGE] == []
 
 
+def test_the_budgets_example_needs_no_jobs_and_agrees_with_its_script():
+    text = re.findall("```toml\n(.*?)```", PAGE, re.DOTALL)[1]
+    config = Config.model_validate(tomllib.loads(text))
+    slurm = config.slurm
+    assert (config.jobs, [group.name for group in config.power_caps]) == (None, [slurm.power_cap])
+    figures = re.search("local CPU_KW.* = (.*)", PAGE)[1].split(",")
+    assert [*map(float, figures)] == [slurm.cpu_kw, slurm.gpu_kw, slurm.node_kw, slurm.licence_kw]
+
+
 @pytest.mark.skipif(not installed(), reason="Slurm and munge are not installed")
 def test_all_ways_of_opting_in_leave_the_bridge_time_to_see_the_job(monkeypatch):
     config = Config.model_validate(tomllib.loads(example("toml")))

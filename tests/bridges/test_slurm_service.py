@@ -143,7 +143,11 @@ def test_the_daemon_has_a_job_wait_and_its_death_lets_the_job_run(slurm, config,
 
 @pytest.mark.parametrize(
     ("tables", "words"),
-    [("", "[slurm]"), ('[slurm]\nqos = ["flex"]', "[jobs]")],
+    [
+        ("", "[slurm]"),
+        ('[slurm]\nqos = ["flex"]', "[jobs]"),
+        ('[slurm]\npower_cap = "all"', "[[power_cap]]"),
+    ],
 )
 def test_a_missing_table_is_named(tmp_path, tables, words):
     (tmp_path / "site.toml").write_text(f'[site]\nname = "lab"\n{tables}')

@@ -25,6 +25,7 @@ from tests.support.processes import Process, run_edgectl
 LOADS = (0.5, 0.85)
 SLOT_SECONDS = 10
 DELAY_SECONDS = 120
+BUDGET_WAIT_SECONDS = 120
 _DAY_SLOTS = 24
 _LONGEST_SECONDS = 900
 # A slot stands for an hour, so the powers are 360 times a CPU's 10 W and a GPU's 300 W.
@@ -56,7 +57,7 @@ _JOBS_TABLE = "[jobs]\nmax_power_kw = {most_kw}\n"
 _BUDGET_KEYS = f"""\
 power_cap = "cluster"
 licence_kw = {_CPU_KW}
-budget_wait_hours = {12 * SLOT_SECONDS / HOUR}
+budget_wait_hours = {BUDGET_WAIT_SECONDS / HOUR}
 """
 # Its work is worth so much that no price of the day pays for a budget.
 _BUDGET_TABLE = """\

@@ -19,7 +19,7 @@ from edgectl.bridges.slurm.history import History
 from edgectl.bridges.slurm.jobs import BatchJob, Listing, slack_seconds
 from edgectl.bridges.slurm.marks import Mark, Why
 from edgectl.bridges.slurm.setpoints import Plan, PlanOrder
-from edgectl.bridges.slurm.surveyor import Findings, Surveyor
+from edgectl.bridges.slurm.surveyor import ClusterView, Surveyor
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
 from edgectl.model.snapshot import JOBS
@@ -62,11 +62,11 @@ class Bridge:
     def round(self, most_jobs: int = MAX_JOBS) -> Listing | None:
         """What to publish, or None if the cluster could not be read."""
         try:
-            findings = self._survey(most_jobs)
+            view = self._survey(most_jobs)
         except SlurmError as error:
             self._report(str(error))
             return None
-        problem = self._keep_budget(findings)
+        problem = self._keep_budget(view)
         over, moves = self._changes()
         until = time.monotonic() + min(self._slurm.timeout_seconds, self._slurm.poll_seconds)
         try:
@@ -84,28 +84,26 @@ class Bridge:
         budget_changed = self._budget is not None and self._budget.pressing(self._now())
         return bool(over) or budget_changed or (not self.problem and bool(moves))
 
-    def _keep_budget(self, findings: Findings) -> str | None:
+    def _keep_budget(self, view: ClusterView) -> str | None:
         """Returns its failure, which must keep no delay from ending."""
         try:
             if self._budget:
-                self._budget.keep(findings, self._listing.jobs, self._now())
+                self._budget.keep(view, self._listing.jobs, self._now())
         except SlurmError as error:
             return str(error)
         return None
 
-    def _survey(self, most_jobs: int) -> Findings:
+    def _survey(self, most_jobs: int) -> ClusterView:
         now = self._now()
-        findings = self._surveyor.survey(
-            partial(self._starting, self._orders.of(JOBS, now), now.wall)
-        )
-        self._listing = findings.listing._replace(jobs=findings.listing.jobs[:most_jobs])
+        view = self._surveyor.survey(partial(self._starting, self._orders.of(JOBS, now), now.wall))
+        self._listing = view.listing._replace(jobs=view.listing.jobs[:most_jobs])
         answer = _Answer(self._orders.heard + _ORDERS_TO_ANSWER, now.wall + NOTICE_SECONDS)
         self._answers = {
             job.id: self._answers.get(job.id, answer)
             for job in self._listing.jobs
             if job.own_begin <= now.wall + NOTICE_SECONDS
         }
-        return findings
+        return view
 
     def _starting(self, order: PlanOrder | None, now: float, job: str) -> bool:
         soon = now + slack_seconds(self._slurm)

@@ -23,7 +23,7 @@ from edgectl.model.times import Instant
 _RULES_SECONDS = 300.0
 
 
-class Findings(NamedTuple):
+class ClusterView(NamedTuple):
     queue: Queue
     reservations: Reservations
     survey: Survey
@@ -50,7 +50,7 @@ class Surveyor:
         self._owners: set[tuple[str, ...]] = set()
         self._last = Listing([], 0.0)
 
-    def survey(self, starting: Callable[[str], bool]) -> Findings:
+    def survey(self, starting: Callable[[str], bool]) -> ClusterView:
         """`starting` says whether the daemon is about to have a job start."""
         commands, delays, history = self._commands, self._delays, self._history
         queue = delays.read_queue(self._matters, lambda: self._now().wall)
@@ -77,7 +77,7 @@ class Surveyor:
             starting=starting,
         )
         self._last = list_jobs(queue, flexible, survey)
-        return Findings(queue, reservations, survey, self._last)
+        return ClusterView(queue, reservations, survey, self._last)
 
     def _matters(self, part: Record) -> bool:
         """Whether the bridge must work out how long the job can wait."""

@@ -21,7 +21,7 @@ from edgectl.bridges.slurm.budget.reading import (
 )
 from edgectl.bridges.slurm.budget.reservation import BudgetReservation
 from edgectl.bridges.slurm.jobs import BatchJob, slack_seconds
-from edgectl.bridges.slurm.surveyor import Findings
+from edgectl.bridges.slurm.surveyor import ClusterView
 from edgectl.config.assets import PowerCap
 from edgectl.control.assets.power_cap.curve import curve_of
 from edgectl.model.snapshot import power_cap_asset
@@ -54,9 +54,9 @@ class Budget:
         """Whether a limit has come or gone since the last round."""
         return bool(self.orders.of(self.asset, now)) != bool(self._giving_way)
 
-    def keep(self, findings: Findings, jobs: Sequence[BatchJob], now: Instant) -> None:
+    def keep(self, view: ClusterView, jobs: Sequence[BatchJob], now: Instant) -> None:
         """`jobs` are those that are published."""
-        queue, survey = findings.queue, findings.survey
+        queue, survey = view.queue, view.survey
         listed, order = {job.id: job for job in jobs}, self.orders.of(self.asset, now)
         others = [part for part in records(queue) if part.running and part.job not in listed]
         running = [part for part in others if part.budget_licences]
@@ -65,9 +65,9 @@ class Budget:
         lead_seconds = self._lead(seconds_to_reach(target_kw, running, survey), bool(order), now)
         uncapped_kw = power_kw + (kept_waiting_kw(queue, listed, survey) if order else 0.0)
         self.reading = BudgetReading(power_kw, uncapped_kw, lead_seconds)
-        self._report(findings)
+        self._report(view)
         self._giving_way = (self._giving_way or GivingWay(now.wall)) if order else None
-        self._withhold(findings, listed, target_kw - power_kw)
+        self._withhold(view, listed, target_kw - power_kw)
 
     def _lead(self, seconds: float, limited: bool, now: Instant) -> float:
         """Under a limit it runs out no faster than the clock.
@@ -80,9 +80,9 @@ class Budget:
         self._down_by = now.monotonic + seconds
         return seconds
 
-    def _withhold(self, findings: Findings, listed: Mapping[str, BatchJob], room_kw: float) -> None:
+    def _withhold(self, view: ClusterView, listed: Mapping[str, BatchJob], room_kw: float) -> None:
         """Counts from the licences now held, so that a job which asks for too many costs none."""
-        queue, survey, reservations = findings.queue, findings.survey, findings.reservations
+        queue, survey, reservations = view.queue, view.survey, view.reservations
         slurm, count = survey.slurm, 0
         seconds = max(2 * slack_seconds(slurm), _SHORTEST_LIFE_SECONDS)
         if self._giving_way:
@@ -96,11 +96,11 @@ class Budget:
             count = min(unreserved - licences_held(queue) - free, most)
         self.reservation.withhold(slurm.licence, count, seconds, reservations.own, survey.now)
 
-    def _report(self, findings: Findings) -> None:
-        licence, problem = findings.survey.slurm.licence, None
-        running = (part for part in records(findings.queue) if part.running)
+    def _report(self, view: ClusterView) -> None:
+        licence, problem = view.survey.slurm.licence, None
+        running = (part for part in records(view.queue) if part.running)
         lacking = [part for part in running if not part.budget_licences]
-        if licence not in findings.survey.resources.rules.licences:
+        if licence not in view.survey.resources.rules.licences:
             problem = f"Slurm has no licence {licence}; add it to Licenses in slurm.conf"
         elif lacking:
             problem = f"running jobs lack the licence {licence}; job_submit.lua should add it"
@@ -108,7 +108,7 @@ class Budget:
             log.warning(
                 "the power budget does not reach all work",
                 cause=problem,
-                outside_kw=round(sum(task_kw(part, findings.survey) for part in lacking), 3),
+                outside_kw=round(sum(task_kw(part, view.survey) for part in lacking), 3),
                 jobs=[part.address for part in lacking[:10]],
             )
         elif self.problem and not problem:
