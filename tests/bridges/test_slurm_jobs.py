@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from edgectl.bridges.slurm.jobs import ENTRY_BYTES, HEAD_BYTES, BatchJob, Listing
+from edgectl.bridges.slurm.jobs import ENTRY_BYTES, HEAD_BYTES, BatchJob, FlexibleJobs
 from edgectl.bridges.slurm.rules import rules_of
 from edgectl.config.bridges import Slurm
 from edgectl.model.times import HOUR
@@ -226,7 +226,7 @@ def test_the_available_power_is_what_flexible_jobs_draw_and_what_is_idle_on_thei
 def test_the_longest_entry_fits_the_room_that_is_kept_for_it():
     kw, kwh, when = 99999.123456, 9999999.123456, NOW + 0.123
     job = BatchJob("4294967295", NOW, NOW + 1, when, 0, False, True, kw, kwh, kwh, 0.0)
-    assert len(to_json(Listing([], kw).payload(NOW))) <= HEAD_BYTES
+    assert len(to_json(FlexibleJobs([], kw).payload(NOW))) <= HEAD_BYTES
     assert len(to_json(job.entry(NOW))) + len(",") <= ENTRY_BYTES
 
 

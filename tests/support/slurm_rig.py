@@ -8,7 +8,7 @@ from edgectl.bridges.slurm.budget.keeper import Budget
 from edgectl.bridges.slurm.budget.reservation import BudgetReservation
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.history import History
+from edgectl.bridges.slurm.history import JobHistory
 from edgectl.bridges.slurm.setpoints import latest_plans
 from edgectl.config.assets import Cluster, PowerCap
 from edgectl.config.bridges import Slurm
@@ -23,7 +23,7 @@ class Rig:
             learned.write_text(json.dumps({"jobs": {"until": int(time.time()) + 1}}))
         self.ahead = self.stepped = 0.0
         self.commands, self.orders = Commands(30), latest_plans("")
-        self.delays, self.history = Delays(directory, self.commands, site), History(directory)
+        self.delays, self.history = Delays(directory, self.commands, site), JobHistory(directory)
         self.budget = None
         if name := settings.get("power_cap"):
             group = PowerCap(name=name, max_power_kw=100, work_value_per_hour=1, curve=[(0.5, 0.5)])

@@ -1,6 +1,6 @@
 """Rows as squeue and sinfo print them, and the list of jobs that the bridge makes of them."""
 
-from edgectl.bridges.slurm.history import History
+from edgectl.bridges.slurm.history import JobHistory
 from edgectl.bridges.slurm.jobs import flexible_in, list_jobs
 from edgectl.bridges.slurm.nodes import Nodes
 from edgectl.bridges.slurm.reservations import reservations_of
@@ -81,7 +81,7 @@ def listing(
     queue, reservations = queue_of(rows), reservations_of(reserved, now)
     usable = Nodes(cluster or nodes(100), reservations.nodes_taken)
     resources, flexible = Resources(usable, rules, reservations), flexible_in(queue, slurm)
-    waits, history = Waits(), History()
+    waits, history = Waits(), JobHistory()
     waits.observe(queue, resources, flexible, now)
     history.note_limits(queue, flexible, now)
     survey = Survey(slurm, cluster_kw, resources, waits, history, now, **remembered)

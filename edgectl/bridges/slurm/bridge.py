@@ -15,10 +15,10 @@ from edgectl.bridges.setpoints import LatestOrders
 from edgectl.bridges.slurm.budget.keeper import Budget
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.history import History
-from edgectl.bridges.slurm.jobs import BatchJob, Listing, slack_seconds
+from edgectl.bridges.slurm.history import JobHistory
+from edgectl.bridges.slurm.jobs import BatchJob, FlexibleJobs, slack_seconds
 from edgectl.bridges.slurm.marks import Mark, Why
-from edgectl.bridges.slurm.setpoints import Plan, PlanOrder
+from edgectl.bridges.slurm.setpoints import PlannedStarts, PlanOrder
 from edgectl.bridges.slurm.surveyor import ClusterView, Surveyor
 from edgectl.config.assets import Cluster
 from edgectl.config.bridges import Slurm
@@ -45,8 +45,8 @@ class Bridge:
         cluster: Cluster | None,
         commands: Commands,
         delays: Delays,
-        history: History,
-        orders: LatestOrders[Plan],
+        history: JobHistory,
+        orders: LatestOrders[PlannedStarts],
         now: Callable[[], Instant],
         budget: Budget | None = None,
     ) -> None:
@@ -55,11 +55,11 @@ class Bridge:
         self._delays, self._orders, self._now = delays, orders, now
         own_reservation = budget.reservation.name if budget else ""
         self._surveyor = Surveyor(slurm, cluster, commands, delays, history, now, own_reservation)
-        self._listing = Listing([], 0.0)
+        self._listing = FlexibleJobs([], 0.0)
         self._answers: dict[str, _Answer | None] = {}
         self.problem: str | None = None
 
-    def round(self, most_jobs: int = MAX_JOBS) -> Listing | None:
+    def round(self, most_jobs: int = MAX_JOBS) -> FlexibleJobs | None:
         """What to publish, or None if the cluster could not be read."""
         try:
             view = self._survey(most_jobs)

@@ -16,24 +16,24 @@ from edgectl.bridges.slurm.runs import Run, Survey
 from edgectl.bridges.slurm.squeue import Queue
 
 
-class Bookings(NamedTuple):
+class SafeStarts(NamedTuple):
     starts: Mapping[str, float]  # of the waiting jobs that can be delayed
     in_the_way: set[str]  # are to start, and would then take what a delayed job has booked
 
 
-def book(queue: Queue, runs: Mapping[str, Run], survey: Survey) -> Bookings:
+def book(queue: Queue, runs: Mapping[str, Run], survey: Survey) -> SafeStarts:
     """`runs` are the jobs with a deadline."""
     if not (waiting := {job for job, run in runs.items() if not run.power_kw}):
-        return Bookings({}, set())
-    ahead = _Ahead(queue, runs, survey)
+        return SafeStarts({}, set())
+    ahead = _WorkAhead(queue, runs, survey)
     ends = {job: _end(runs[job], ahead, survey) for job in waiting if runs[job].task.foreseeable}
     occupancy, starts = _booked(queue, runs, ends, survey)
     if len(starts) < len(ends):
         occupancy, starts = _booked(queue, runs, {job: ends[job] for job in starts}, survey)
-    return Bookings(starts, _in_the_way(occupancy, runs, starts, survey))
+    return SafeStarts(starts, _in_the_way(occupancy, runs, starts, survey))
 
 
-class _Ahead:
+class _WorkAhead:
     """For how long other work may keep a job from starting, once it is released."""
 
     def __init__(self, queue: Queue, runs: Mapping[str, Run], survey: Survey) -> None:
@@ -68,7 +68,7 @@ def _longest_jobs(partition: str, survey: Survey) -> dict[str, int]:
     return {"cpus": of_all if all_have_gpus else plain, "gpus": of_all}
 
 
-def _end(run: Run, ahead: _Ahead, survey: Survey) -> float:
+def _end(run: Run, ahead: _WorkAhead, survey: Survey) -> float:
     """No job is delayed across a reservation, since work piles up behind it."""
     margin = max(
         survey.slurm.release_margin_seconds + ahead.seconds(run),

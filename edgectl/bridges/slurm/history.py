@@ -38,7 +38,7 @@ class _Saved:
     longest: dict[int, dict[str, int]] = field(default_factory=dict)  # by day, and by _kind
 
 
-class History:
+class JobHistory:
     def __init__(self, directory: Path | None = None) -> None:
         path = directory / "history.json" if directory else None
         self._journal = Journal(path, TypeAdapter(dict[str, _Saved]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from edgectl.bridges.slurm.contention import contended_jobs
-from edgectl.bridges.slurm.deadlines import Bookings, book
+from edgectl.bridges.slurm.deadlines import SafeStarts, book
 from edgectl.bridges.slurm.runs import Run, Survey, opted_in, run_of
 from edgectl.bridges.slurm.squeue import Queue
 from edgectl.config.bridges import Slurm
@@ -49,7 +49,7 @@ class BatchJob:
         return entry
 
 
-class Listing(NamedTuple):
+class FlexibleJobs(NamedTuple):
     jobs: Sequence[BatchJob]  # in order of arrival
     available_kw: float  # the most that they could draw now, beside the other running work
 
@@ -62,7 +62,7 @@ def flexible_in(queue: Queue, slurm: Slurm) -> set[str]:
     return {job for job, parts in queue.items() if all(opted_in(slurm, part) for part in parts)}
 
 
-def list_jobs(queue: Queue, flexible: set[str], survey: Survey) -> Listing:
+def list_jobs(queue: Queue, flexible: set[str], survey: Survey) -> FlexibleJobs:
     """Those of the flexible jobs that either run or may be delayed."""
     runs = {job: run_of(queue[job], survey) for job in flexible}
     needed = forerunners(queue)
@@ -75,7 +75,7 @@ def list_jobs(queue: Queue, flexible: set[str], survey: Survey) -> Listing:
     contended = contended_jobs(queue, listed, survey)
     jobs = [_job(job, run, bookings, job in contended, survey) for job, run in listed.items()]
     jobs.sort(key=lambda job: (job.submitted, int(job.id)))
-    return Listing(jobs, _available_kw(listed, survey))
+    return FlexibleJobs(jobs, _available_kw(listed, survey))
 
 
 def _is_movable(run: Run, now: float) -> bool:
@@ -103,7 +103,7 @@ def forerunners(queue: Queue) -> set[str]:
     return found
 
 
-def _release_at(job: str, run: Run, bookings: Bookings, survey: Survey) -> float:
+def _release_at(job: str, run: Run, bookings: SafeStarts, survey: Survey) -> float:
     """Early enough to start within its delay, and to end before a reservation shuts it out."""
     closing = survey.resources.closing(run.parts[0]).wholly
     # Slurm counts the time limit from the scheduling pass that follows the release.
@@ -120,7 +120,7 @@ def slack_seconds(slurm: Slurm) -> float:
     return slurm.poll_seconds + slurm.timeout_seconds
 
 
-def _job(job: str, run: Run, bookings: Bookings, contended: bool, survey: Survey) -> BatchJob:
+def _job(job: str, run: Run, bookings: SafeStarts, contended: bool, survey: Survey) -> BatchJob:
     release_at = 0.0 if run.power_kw else _release_at(job, run, bookings, survey)
     # edgectl must plan for the margin too. The slack of one poll keeps it from calling the job
     # late just before the bridge lets it go.

@@ -24,7 +24,7 @@ class Amounts(NamedTuple):
         return min(has / takes for has, takes in zip(room, self, strict=True) if takes)
 
 
-class Model(NamedTuple):
+class NodeType(NamedTuple):
     """What alike nodes have in common."""
 
     size: Amounts
@@ -32,15 +32,15 @@ class Model(NamedTuple):
     threads: int  # of a core
 
 
-class Node(NamedTuple):
+class ComputeNode(NamedTuple):
     name: str
-    model: Model
+    model: NodeType
     idle: Amounts
 
 
 class Nodes:
     def __init__(self, rows: Iterable[Sequence[str]], reserved: Container[str] = ()) -> None:
-        self.usable: dict[str, list[Node]] = defaultdict(list)  # by partition
+        self.usable: dict[str, list[ComputeNode]] = defaultdict(list)  # by partition
         self.partitions: set[str] = set()
         self._joined: dict[str, str] = {}
         first_partition: dict[str, str] = {}
@@ -59,7 +59,7 @@ class Nodes:
             partition = self._joined[partition]
         return partition
 
-    def of(self, partitions: Iterable[str]) -> set[Node]:
+    def of(self, partitions: Iterable[str]) -> set[ComputeNode]:
         return {node for partition in partitions for node in self.usable[partition]}
 
 
@@ -67,7 +67,7 @@ def read_nodes(commands: Commands, reserved: Container[str]) -> Nodes:
     return Nodes(commands.table(("sinfo", "--all", "--Node"), _FIELDS), reserved)
 
 
-def _usable_node(name: str, cells: Sequence[str]) -> Node | None:
+def _usable_node(name: str, cells: Sequence[str]) -> ComputeNode | None:
     *counts, gres, state, cpu_states, used_megabytes, used_gres = cells
     if not _USABLE.fullmatch(state):
         return None
@@ -75,7 +75,7 @@ def _usable_node(name: str, cells: Sequence[str]) -> Node | None:
     size = Amounts(cpus, megabytes, _gpus(gres))
     idle_cpus = _count(cpu_states.partition("/")[2])  # of allocated/idle/other/total
     idle = Amounts(idle_cpus, megabytes - _count(used_megabytes), size.gpus - _gpus(used_gres))
-    return Node(name, Model(size, sockets, threads), idle)
+    return ComputeNode(name, NodeType(size, sockets, threads), idle)
 
 
 def _gpus(gres: str) -> int:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from edgectl.bridges.slurm.nodes import Amounts, Model, Nodes
+from edgectl.bridges.slurm.nodes import Amounts, Nodes, NodeType
 from edgectl.bridges.slurm.reservations import Reservations
 from edgectl.bridges.slurm.rules import Key, Rules
 from edgectl.bridges.slurm.squeue import Record, Request
@@ -194,7 +194,7 @@ class Resources:
             return None
         return ("gpus" if with_gpus < request.nodes else "cpus", self.nodes.pool(partition))
 
-    def _taken(self, request: Request, partition: str, model: Model) -> Amounts:
+    def _taken(self, request: Request, partition: str, model: NodeType) -> Amounts:
         """What the job takes of each such node."""
         rules, size = self.rules, model.size
         steps = {"CORE": model.threads, "SOCKET": max(size.cpus // model.sockets, 1)}

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from edgectl.bridges.slurm.history import History
+from edgectl.bridges.slurm.history import JobHistory
 from edgectl.bridges.slurm.resources import Footprint, Resources
 from edgectl.bridges.slurm.squeue import Record
 from edgectl.bridges.slurm.waits import Waits
@@ -24,7 +24,7 @@ class Survey(NamedTuple):
     cluster_kw: float
     resources: Resources
     waits: Waits
-    history: History
+    history: JobHistory
     now: float
     own_begins: Mapping[str, int] = {}  # of the jobs whose begin time the bridge has moved
     latest_releases: Mapping[str, float] = {}  # beyond which no release time may move

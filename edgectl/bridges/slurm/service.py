@@ -14,7 +14,7 @@ from edgectl.bridges.slurm.budget.keeper import Budget
 from edgectl.bridges.slurm.budget.reservation import BudgetReservation
 from edgectl.bridges.slurm.commands import Commands, SlurmError
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.history import History
+from edgectl.bridges.slurm.history import JobHistory
 from edgectl.bridges.slurm.jobs import ENTRY_BYTES, HEAD_BYTES
 from edgectl.bridges.slurm.setpoints import latest_plans
 from edgectl.config.bridges import Slurm
@@ -49,7 +49,7 @@ def run_bridge(config: Config) -> bool:
     topics = sorted({topic for each in followed for topic in each.topics})
     process = Process(config, "slurm", [] if config.control.shadow else topics, receive)
     with own_directory(slurm.directory, "slurm.directory") as directory, process.link as link:
-        delays, history = Delays(directory, commands, config.site.name), History(directory)
+        delays, history = Delays(directory, commands, config.site.name), JobHistory(directory)
         bridge = Bridge(slurm, config.jobs, commands, delays, history, orders, clock.now, budget)
         log.info("bridge started", shadow=config.control.shadow, delayed=len(delays.jobs))
         notify("READY=1")

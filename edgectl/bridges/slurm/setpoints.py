@@ -10,12 +10,12 @@ from edgectl.bridges.slurm.marks import Why
 from edgectl.model.snapshot import JOBS
 
 
-class Plan(NamedTuple):
+class PlannedStarts(NamedTuple):
     starts: Mapping[str, float]  # 0 for a job that may start now
     why: Why  # the others wait
 
 
-PlanOrder: TypeAlias = Order[Plan]
+PlanOrder: TypeAlias = Order[PlannedStarts]
 
 
 class _Entry(BaseModel):
@@ -29,14 +29,14 @@ class _JobsMessage(BaseModel):
     held_for: str | None = None
 
 
-def latest_plans(prefix: str) -> LatestOrders[Plan]:
+def latest_plans(prefix: str) -> LatestOrders[PlannedStarts]:
     return LatestOrders(prefix, [JOBS], _plan)
 
 
-def _plan(_: str, content: Any) -> Plan:
+def _plan(_: str, content: Any) -> PlannedStarts:
     message = _JobsMessage.model_validate(content)
     starts = {
         job.id: job.start_at.timestamp() if job.start_at and job.power_kw <= 0 else 0.0
         for job in message.jobs
     }
-    return Plan(starts, Why.LIMIT if message.held_for == "limit" else Why.PRICE)
+    return PlannedStarts(starts, Why.LIMIT if message.held_for == "limit" else Why.PRICE)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from edgectl.bridges.slurm.budget.licence import with_licence_apart
 from edgectl.bridges.slurm.commands import Commands
 from edgectl.bridges.slurm.delays import Delays
-from edgectl.bridges.slurm.history import History
-from edgectl.bridges.slurm.jobs import Listing, flexible_in, list_jobs
+from edgectl.bridges.slurm.history import JobHistory
+from edgectl.bridges.slurm.jobs import FlexibleJobs, flexible_in, list_jobs
 from edgectl.bridges.slurm.nodes import read_nodes
 from edgectl.bridges.slurm.reservations import Reservations, read_reservations
 from edgectl.bridges.slurm.resources import Resources
@@ -27,7 +27,7 @@ class ClusterView(NamedTuple):
     queue: Queue
     reservations: Reservations
     survey: Survey
-    listing: Listing
+    listing: FlexibleJobs
 
 
 class Surveyor:
@@ -37,7 +37,7 @@ class Surveyor:
         cluster: Cluster | None,
         commands: Commands,
         delays: Delays,
-        history: History,
+        history: JobHistory,
         now: Callable[[], Instant],
         own_reservation: str,
     ) -> None:
@@ -48,7 +48,7 @@ class Surveyor:
         self._waits = Waits()
         self._rules, self._rules_read = Rules(), -math.inf
         self._owners: set[tuple[str, ...]] = set()
-        self._last = Listing([], 0.0)
+        self._last = FlexibleJobs([], 0.0)
 
     def survey(self, starting: Callable[[str], bool]) -> ClusterView:
         """`starting` says whether the daemon is about to have a job start."""
