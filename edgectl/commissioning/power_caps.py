@@ -52,16 +52,20 @@ def cap_prices(site: Site) -> Iterator[str]:
 def cap_warnings(config: Config) -> Iterator[str]:
     """What is valid, yet unlikely to be meant."""
     groups = config.power_caps
+    if config.slurm and (name := config.slurm.power_cap):
+        budget = next((group for group in groups if group.name == name), None)
+        if budget is None:
+            yield f"slurm.power_cap is {name!r}, but no [[power_cap]] has that name."
+        elif not budget.lead_minutes:
+            yield (
+                f"power_cap[{name}] has no lead_minutes, so a backtest takes it to shed "
+                "at once. Slurm sheds only as jobs end, so give the time that this usually takes."
+            )
     if not groups:
         return
     usual = _usual_per_mwh(config)
     for group in groups:
         yield from _group_warnings(group, usual, config)
-    if config.slurm and not any(group.lead_minutes for group in groups):
-        yield (
-            "No [[power_cap]] has lead_minutes. A group that Slurm holds to a budget sheds only as "
-            "its jobs end, so give it the time that this usually takes."
-        )
     if gpu := config.gpu:
         followed = next((group for group in groups if group.name == gpu.group), None)
         if followed is None:

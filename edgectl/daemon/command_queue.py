@@ -20,8 +20,8 @@ from edgectl.daemon.forecast import forecast_payload
 from edgectl.daemon.orders import (
     COMMANDS,
     Announce,
+    AnnounceSchedule,
     Orders,
-    Schedule,
     following_relays,
     orders_payload,
 )
@@ -152,7 +152,7 @@ class CommandQueue:
             fields = command.model_dump(mode="json", exclude_none=True, exclude={"events"})
             log.info("command obeyed", command=verb, **fields)
         before, self.orders = self.orders, orders
-        if not isinstance(command, Announce | Schedule):
+        if not isinstance(command, Announce | AnnounceSchedule):
             return []
         untouched = {id(each.event) for each in before.sheddings}
         return [event for event in orders.events(now) if id(event) not in untouched]

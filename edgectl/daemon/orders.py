@@ -161,7 +161,7 @@ class ScheduledEvent(EventTerms):
     end: Moment
 
 
-class Schedule(Command):
+class AnnounceSchedule(Command):
     """Many events at once. They replace those of the last schedule with this id."""
 
     id: Label = "schedule"
@@ -263,7 +263,7 @@ COMMANDS: dict[str, type[Command]] = {
     "pause": Pause,
     "resume": Resume,
     "event": Announce,
-    "schedule": Schedule,
+    "schedule": AnnounceSchedule,
     "cancel": Cancel,
     "peak": AnnouncePeak,
     "step-test": StepTest,

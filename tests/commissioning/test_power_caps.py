@@ -43,7 +43,8 @@ def test_a_tariff_has_its_own_usual_price_and_an_unknown_currency_has_none():
         ({"work_value_per_hour": 1e6}, {}, "No price will make"),
         ({"lead_minutes": 30.0}, {"gpu": {"group": "training"}}, "within seconds"),
         ({}, {"gpu": {"group": "trianing"}}, "no [[power_cap]] has that name"),
-        ({}, {"slurm": {"partitions": ["a"], "cpu_kw": 0.01}}, "has lead_minutes"),
+        ({}, {"slurm": {"power_cap": "training", "cpu_kw": 0.01}}, "has no lead_minutes"),
+        ({}, {"slurm": {"power_cap": "trianing", "cpu_kw": 0.01}}, "no [[power_cap]] has"),
     ],
 )
 def test_what_is_unlikely_to_be_meant_is_noted(keys, tables, words):

@@ -16,6 +16,7 @@ from edgectl.model.baseline import SiteBaseline
 from edgectl.model.flexibility import DURATIONS_HOURS, Sheddable
 from edgectl.model.snapshot import Snapshot
 from edgectl.model.times import HOUR, rfc3339
+from edgectl.store.archive import Archive
 from edgectl.store.codec import decode, encode
 from edgectl.store.store import open_store
 from tests.daemon.test_command_queue import NOON, Published, send
@@ -100,8 +101,8 @@ def test_a_crash_keeps_what_was_metered(tmp_path):
         send(queue, "event", during(0, 1, reduce_kw=300))
         for now in NOON + 10 * np.arange(1, 16):
             queue.meter_events(now - 10, Snapshot(now, NOON, grid_kw=700), SiteBaseline(), IDLE)
-    with open_store(Storage(directory=tmp_path), [Orders]) as store:
-        assert store.reader.recall(Orders).sheddings[0].metered_seconds == 120
+    with Archive(tmp_path) as archive:
+        assert archive.recall(Orders).sheddings[0].metered_seconds == 120
 
 
 def test_a_schedule_is_replaced_and_cancelled_whole(queue):

@@ -33,7 +33,7 @@ class Spell(NamedTuple):
     tried: range  # the slots in which an event may start
 
 
-class Run(NamedTuple):
+class SpellRun(NamedTuple):
     """A spell under the policy, with no event. The lists have each slot's start."""
 
     site: Site
@@ -61,7 +61,7 @@ def spells_of(
             yield _spell(site, trace, jobs, slots, range(settling, settling + tried))
 
 
-def run_through(site: Site, spell: Spell) -> Run:
+def run_through(site: Site, spell: Spell) -> SpellRun:
     plant, state, plants, states = Replay(site, spell.trace, spell.jobs), State(), [], []
     for start in spell.trace.starts.tolist():
         plants.append(plant.fork(_NO_EVENTS))
@@ -69,7 +69,7 @@ def run_through(site: Site, spell: Spell) -> Run:
         decision, state = decide(plant.snapshot(Instant(start, start)), state, site)
         plant.carry_out(decision)
     outcome = settle(site, spell.trace, spell.jobs, site.control.policy, plant.operation())
-    return Run(site, spell, plants, states, outcome)
+    return SpellRun(site, spell, plants, states, outcome)
 
 
 def _spell(site: Site, trace: Trace, jobs: JobList, slots: slice, tried: range) -> Spell:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgectl.backtest.offer.periods import Run, run_through, spells_of
+from edgectl.backtest.offer.periods import SpellRun, run_through, spells_of
 from edgectl.backtest.offer.trials import ASSETS, Call, Occasion, firm_kw, may_fail
 from edgectl.backtest.run import in_control
 from edgectl.config.demand_response import Commitment
@@ -133,7 +133,9 @@ def _callable_slots(site: Site, trace: Trace, window: TariffWindow, call: Call) 
     return slots
 
 
-def _occasions(runs: Sequence[Run], window: TariffWindow, call: Call, most: int) -> list[Occasion]:
+def _occasions(
+    runs: Sequence[SpellRun], window: TariffWindow, call: Call, most: int
+) -> list[Occasion]:
     """In a shuffled order, of which any first few cover the hours of the day evenly."""
     by_hour: dict[int, list[Occasion]] = {}
     for run in runs:
@@ -151,7 +153,7 @@ def _occasions(runs: Sequence[Run], window: TariffWindow, call: Call, most: int)
 
 
 def _alternatives(
-    site: Site, runs: Sequence[Run], terms: ProgrammeTerms, firm: float
+    site: Site, runs: Sequence[SpellRun], terms: ProgrammeTerms, firm: float
 ) -> tuple[Alternative, ...]:
     found, firms = [], {_call(site, terms.hours, terms.notice_minutes): firm}
     kept_hours = terms.hours
@@ -176,10 +178,10 @@ def _lasts_beyond(site: Site, hours: float) -> bool:
     )
 
 
-def _savings(free: Sequence[Run], ready: Sequence[Run]) -> tuple[float, float, float]:
+def _savings(free: Sequence[SpellRun], ready: Sequence[SpellRun]) -> tuple[float, float, float]:
     """The days that count, and what each way saves over them. Demand charges go by their share."""
 
-    def saving(run: Run) -> float:
+    def saving(run: SpellRun) -> float:
         idle, did, slots = (
             run.spell.idle,
             run.outcome,

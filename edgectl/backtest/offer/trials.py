@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgectl.backtest.events import CLOSE_KW, ReplayedEvents
-from edgectl.backtest.offer.periods import Run
+from edgectl.backtest.offer.periods import SpellRun
 from edgectl.control.step import decide
 from edgectl.model.arrays import Floats, total
 from edgectl.model.decision import Decision
@@ -40,7 +40,7 @@ class Tried(NamedTuple):
 class Occasion(NamedTuple):
     """A slot of a run in which an event could start."""
 
-    run: Run
+    run: SpellRun
     slot: int
 
     @property
@@ -131,7 +131,7 @@ def may_fail(count: int, share: float) -> int:
     return min(math.floor(count * (1 - share) + 1e-9), count - 1)
 
 
-def _wear_and_lost_work(run: Run, decision: Decision, hours: float) -> tuple[float, float]:
+def _wear_and_lost_work(run: SpellRun, decision: Decision, hours: float) -> tuple[float, float]:
     pairs = zip(run.site.batteries, decision.batteries, strict=True)
     wear = sum(each.wear_cost_per_mwh * max(-did.power_kw, 0.0) for each, did in pairs) / 1000
     return wear * hours, sum(group.lost_per_hour for group in decision.power_caps) * hours
