@@ -13,7 +13,7 @@ from edgectl.importers.row_times import Stamps, moments_of, side_of
 from edgectl.importers.series import NAMES
 from edgectl.importers.spelling import Kind, Side, Spelling
 from edgectl.importers.stamps import TIME_NAMES, read_times, time_column
-from edgectl.importers.table import NoTableError, Table, read_table
+from edgectl.importers.table import Column, NoTableError, Table, read_table
 from edgectl.importers.time_columns import side_named
 from edgectl.importers.timeline import Quantity, TimeSeries, make_series
 from edgectl.importers.zones import zone_named
@@ -86,15 +86,22 @@ def _quantities(table: Table, site: Site, unwanted: set[str]) -> dict[str, Quant
         ):
             raise units.fault(0, f"is an energy, and the load should be a power. {_AS_IT_IS}")
     quantities = {} if PRICE in unwanted else {PRICE: _price(table)}
-    for group in site.power_caps:
-        if (name := group_column(group.name)) in table.headers and name not in unwanted:
-            column = table.column(table.headers.index(name))
+    names = [group_column(group.name) for group in site.power_caps]
+    for name in names:
+        if name not in unwanted and (column := _group_power(table, name, names)):
             quantities[name] = checked(Kind.LOAD, Quantity(column, read_numbers(column)), site)
     return quantities | {
         NAMES[kind]: checked(kind, quantity, site, "call the column ambient_f")
         for kind, quantity in found.items()
         if quantity and NAMES[kind] not in unwanted
     }
+
+
+def _group_power(table: Table, name: str, of_all: list[str]) -> Column | None:
+    """Two groups' names may differ only in case or punctuation."""
+    if name in table.headers:
+        return table.column(table.headers.index(name))
+    return table.find(name) if list(map(folded, of_all)).count(folded(name)) == 1 else None
 
 
 def _price(table: Table) -> Quantity:

@@ -92,7 +92,7 @@ def test_a_meter_has_the_group_in_it_and_a_trace_does_not(tmp_path):
         series("p.csv", "price_per_mwh", prices),
     )
     trace = series(
-        "t.csv", "price_per_mwh,load_kw,power_cap_kw:gpus", [f"{p},600,400" for p in prices]
+        "t.csv", "price_per_mwh,load_kw,Power Cap kW:GPUs", [f"{p},600,400" for p in prices]
     )
     expected = pytest.approx((2150, 280, 120))
     assert backtest("--trace", trace) == expected
