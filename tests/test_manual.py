@@ -80,9 +80,8 @@ def test_each_program_runs(block):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_each_link_leads_somewhere(name):
-    for target, anchor in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[name].read_text("utf-8")
-    ):
+    prose = re.sub(r"```.*?```", "", PAGES[name].read_text("utf-8"), flags=re.S)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         path = PAGES[name].parent / (target or name)
         assert path.exists(), target
         if anchor:

@@ -174,7 +174,7 @@ def test_it_expires_by_itself_and_is_made_anew(slurm, tmp_path):
     rig.limit(0)
     job = keep_waiting(slurm, "-t10")
     wait_until(lambda: slurm.running(job))
-    assert slurm.withheld() == 0
+    wait_until(lambda: slurm.withheld() == 0)  # Slurm counts its last second as active.
     rig.limit(0)
     assert slurm.withheld() == TOTAL
 

@@ -120,7 +120,9 @@ def test_owing_work_costs_only_while_a_burst_would_not_fit_under_the_paid_peak()
     fleet = fleet_for_decision(snapshot, site, State(), 1.0)
     edges, always = MONDAY + HOUR * np.arange(49), np.ones(48, bool)
     tight, near, ample = (
-        risk_of(fleet, [Standing(None, always, 10, paid_kw, 1e6)], edges, np.full(48, 1000.0))
+        risk_of(
+            fleet, [Standing(None, always, 10, paid_kw, 1e6, paid_kw)], edges, np.full(48, 1000.0)
+        )
         for paid_kw in (1000, 1300, 1500)
     )
     assert tight.waiting_cost > near.waiting_cost > 0 < near.holding_worth
