@@ -69,6 +69,14 @@ def test_holding_an_offer_ready_has_a_cost_that_the_payment_must_cover(files, tm
     assert (signed.kw, signed.hours, signed.start.hour) == (found["firm_kw"], 2, 16)
 
 
+def test_what_jobs_give_counts_for_half(files, tmp_path):
+    site = saved(tmp_path, '[site]\nname = "s"\n[jobs]\nmax_power_kw = 1000', "jobs.toml")
+    rows = (f"j{n},{at(n)},{at(n + 12)},200,200" for n in range(96))
+    jobs = saved(tmp_path, ["job_id,arrival,deadline,energy_kwh,max_power_kw", *rows], "jobs.csv")
+    found = offer("--config", site, *files[2:], "--jobs", jobs, "--hours", 1, "--share", 50)
+    assert found["firm_kw"] == pytest.approx(0.95 * 200 / 2, abs=3)
+
+
 def test_a_short_event_is_offered_no_less_than_a_long_one(files):
     found = offer(*files, "--between", "16:00-22:00", "--hours", 0.25)
     by_hours = {each["hours"]: each["firm_kw"] for each in found["alternatives"]}

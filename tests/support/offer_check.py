@@ -3,7 +3,7 @@
 The offer is made from two weeks of a simulated site. Each event then comes on a later day, at any
 minute, in the closed loop, and is judged by the plant's import against its uncontrolled twin's.
 
-python -m tests.support.offer_check [EVENTS] [POLICY]
+python -m tests.support.offer_check [FIRST] [END] [POLICY]
 """
 
 import logging
@@ -89,11 +89,13 @@ def delivered_kw(policy, firm_kw, number):
     return float(np.reshape(shed_kw[-HOURS * 60 :], (HOURS, -1)).mean(axis=1).min())
 
 
-def main(count="40", policy="lyapunov"):
+def main(first="40", end="80", policy="lyapunov"):
     configure_logging(level=logging.CRITICAL)
     firm_kw = offered_kw(policy)
-    shares = np.sort([delivered_kw(policy, firm_kw, n) / firm_kw for n in range(int(count))])
-    print(f"offered {firm_kw:.0f} kW; of {count} events, {(shares >= 0.95).sum()} gave 95% or more")
+    numbers = range(int(first), int(end))
+    shares = np.sort([delivered_kw(policy, firm_kw, n) / firm_kw for n in numbers])
+    print(f"offered {firm_kw:.0f} kW, and called {len(numbers)} events")
+    print(f"  {(shares >= 0.95).sum()} gave 95% of it or more")
     print(f"  {(shares >= 1).sum()} gave all of it")
     print(f"  the weakest gave {shares[:4].round(2)}, and the median {np.median(shares):.2f}")
 

@@ -70,7 +70,8 @@ class Offer:
         delivered = int((study.capacity_kw >= self.firm_kw).sum())
         return (
             f"That was delivered in {delivered:,} of {counted(len(study.starts), 'event')} tried "
-            f"{self.times}, with {MARGIN:.0%} to spare. The aim was "
+            f"{self.times}, with {MARGIN:.0%} to spare and jobs and rooms counted for half. "
+            "The aim was "
             f"{100 * study.terms.share:g} of 100. The median event could have given "
             f"{np.median(study.capacity_kw):,.0f} kW."
         )

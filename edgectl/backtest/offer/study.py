@@ -75,10 +75,9 @@ def study(
             f"the files have no {terms.hours:g} hours in which an event could be called, after a "
             "day for the site to settle. Give a longer recording, or wider times"
         )
-    capacity_kw = np.array([occasion.capacity_kw(call) for occasion in occasions])
+    counted = [occasion.counted(call, occasion.capacity_kw(call)) for occasion in occasions]
+    capacity_kw, by_asset_kw = map(np.array, zip(*counted, strict=True))
     firm = float(np.sort(capacity_kw)[may_fail(len(occasions), terms.share)])
-    pairs = zip(occasions, capacity_kw.tolist(), strict=True)
-    by_asset_kw = np.array([occasion.tried(call, kw).by_asset_kw for occasion, kw in pairs])
     done(70)
     a_day = round(DAY / site.control.slot_seconds)
     costs = [each.tried(call, (1 - MARGIN) * firm, a_day) for each in occasions[:_TRIED_FOR_COST]]

@@ -16,6 +16,8 @@ from edgectl.model.times import HOUR, Instant
 from edgectl.model.trace import CalledEvent
 
 ASSETS = ("jobs", "rooms", "batteries", "power_caps")
+# Of what each gives. A room's part rests on its model, and the jobs' on what users submit.
+_UNSURE_SHARES = np.array([0.5, 0.5, 0.0, 0.0])
 _MOST_TRIES = 6
 _CLOSE = 0.02  # of the reduction
 
@@ -112,19 +114,28 @@ class Occasion(NamedTuple):
             )
         return low_kw
 
+    def counted(self, call: Call, capacity_kw: float) -> tuple[float, Floats]:
+        """The part of a capacity that can be counted on, and what each asset gives of that."""
+        by_asset_kw = self.tried(call, capacity_kw).by_asset_kw
+        unsure_kw = np.maximum(by_asset_kw, 0.0) * _UNSURE_SHARES
+        # Where the assets give more than was asked, the surplus stands in first.
+        surplus_kw = max(total(by_asset_kw) - capacity_kw, 0.0)
+        lacking_kw = min(max(total(unsure_kw) - surplus_kw, 0.0), capacity_kw)
+        return capacity_kw - lacking_kw, by_asset_kw - unsure_kw
+
 
 def firm_kw(occasions: Sequence[Occasion], call: Call, share: float) -> float:
     """The reduction that this share of the occasions deliver.
 
     Only the weakest few matter, so each of the others takes a single try.
     """
-    weakest: list[float] = []
+    weakest: list[tuple[float, int]] = []
     count = may_fail(len(occasions), share) + 1
-    for occasion in occasions:
-        above_kw = weakest[-1] if len(weakest) == count else math.inf
+    for row, occasion in enumerate(occasions):
+        above_kw = weakest[-1][0] if len(weakest) == count else math.inf
         if above_kw > 0:
-            weakest = sorted((*weakest, occasion.capacity_kw(call, above_kw)))[:count]
-    return weakest[-1]
+            weakest = sorted((*weakest, (occasion.capacity_kw(call, above_kw), row)))[:count]
+    return max(occasions[row].counted(call, kw)[0] for kw, row in weakest)
 
 
 def may_fail(count: int, share: float) -> int:
