@@ -75,10 +75,11 @@ class Shedding:
             so_far = assets.get(asset, Contribution())
             bound = limits.get(asset, so_far.limit)
             assets[asset] = Contribution(so_far.shed_kwh + shed_kw * hours, bound)
+        intervals = _booked(self.intervals, start, start + seconds, grid_kw, baseline_kw)
         return replace(
             self,
-            event=replace(event, highest_baseline_kw=max(event.highest_baseline_kw, baseline_kw)),
-            intervals=_booked(self.intervals, start, start + seconds, grid_kw, baseline_kw),
+            event=replace(event, highest_baseline_kw=_highest_baseline_kw(intervals)),
+            intervals=intervals,
             metered_seconds=self.metered_seconds + seconds,
             over_limit_seconds=self.over_limit_seconds + seconds * over,
             peak_kw=grid_kw if self.peak_kw is None else max(self.peak_kw, grid_kw),
@@ -88,6 +89,13 @@ class Shedding:
             excess_kwh=self.excess_kwh + max(grid_kw - limit_kw, 0.0) * hours,
             assets=assets,
         )
+
+
+def _highest_baseline_kw(intervals: tuple[MeteredInterval, ...]) -> float:
+    """Of the best-metered intervals. One sample can count a job and its successor."""
+    longest = max(each.seconds for each in intervals)
+    full = (each for each in intervals if each.seconds > longest / 2)
+    return max(each.baseline_kwh * HOUR / each.seconds for each in full)
 
 
 def _booked(

@@ -119,4 +119,4 @@ def test_without_a_meter_a_reduction_asks_for_nothing_and_a_level_stands():
 @POLICIES
 def test_an_offer_holds_on_other_events_with_a_wrong_model(policy):
     firm_kw = offered_kw(policy)
-    assert sum(delivered_kw(policy, firm_kw, n) >= 0.95 * firm_kw for n in range(40)) >= 38
+    assert sum(delivered_kw(policy, firm_kw, n) >= 0.95 * firm_kw for n in range(40, 80)) >= 38

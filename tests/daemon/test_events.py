@@ -90,9 +90,17 @@ def test_a_reduction_is_reported_by_quarter_hours_and_remembered_for_its_recover
     assert intervals == [(540, pytest.approx(114)), (900, pytest.approx(240))]
 
     [event] = decode(Orders, encode(queue.orders)).felt_events
-    assert (event.limit_kw, event.highest_baseline_kw) == (math.inf, 1200)
+    assert (event.limit_kw, event.highest_baseline_kw) == (math.inf, pytest.approx(1200))
     queue.report(NOON + 2 * HOUR, Published())
     assert queue.orders == Orders()
+
+
+def test_one_high_sample_does_not_loosen_the_recovery(queue):
+    send(queue, "event", during(0, 1, limit_kw=900))
+    for minute in range(1, 61):
+        now, baseline = NOON + 60 * minute, SiteBaseline(import_kw=1300 if minute == 31 else 1000)
+        queue.meter_events(now - 60, Snapshot(now, NOON, grid_kw=900), baseline, IDLE)
+    assert queue.orders.felt_events[0].highest_baseline_kw == pytest.approx(1020)
 
 
 def test_a_crash_keeps_what_was_metered(tmp_path):
