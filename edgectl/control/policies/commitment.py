@@ -14,7 +14,9 @@ def keeping_the_commitment(situation: Situation, choice: Choice) -> Choice:
     kept = fleet.in_hand
     if kept.battery_kwh > 0:
         usable_kwh = batteries.capacity_kwh - batteries.reserve_kwh
-        share = min(kept.battery_kwh / total(usable_kwh * batteries.discharge_efficiency), 1.0)
+        share = min(
+            kept.battery_kwh / total(batteries.deliverable_kwh(batteries.capacity_kwh)), 1.0
+        )
         filling_kw = batteries.power_to_reach(
             batteries.reserve_kwh + share * usable_kwh, fleet.hours
         )

@@ -48,8 +48,7 @@ def in_hand(
         lacking_kw = _MORE * commitment.kw - total(groups.deepest_kw * (groups.lead_seconds == 0))
         if until == math.inf or lacking_kw <= 0:
             continue
-        out = batteries.discharge_efficiency
-        most_kwh = total((batteries.capacity_kwh - batteries.reserve_kwh) * out)
+        most_kwh = total(batteries.deliverable_kwh(batteries.capacity_kwh))
         most_kw = min(total(batteries.discharge_kw), most_kwh / commitment.hours)
         kwh = min(min(lacking_kw, most_kw) * (commitment.hours + braking_hours), most_kwh)
         kept = kept._replace(

@@ -33,12 +33,11 @@ def sheddable(fleet: Fleet, baseline_kw: float) -> Sheddable:
 
 
 def _ready_share(batteries: Batteries, due_kwh: float) -> float:
-    held_kwh = np.maximum(batteries.stored_kwh - batteries.reserve_kwh, 0.0)
-    return total(held_kwh * batteries.discharge_efficiency) / due_kwh if due_kwh else 1.0
+    return total(batteries.deliverable_kwh(batteries.stored_kwh)) / due_kwh if due_kwh else 1.0
 
 
 def _of_the_batteries(batteries: Batteries, stored_kwh: Floats) -> Floats:
-    kwh = np.maximum(stored_kwh - batteries.reserve_kwh, 0.0) * batteries.discharge_efficiency
+    kwh = batteries.deliverable_kwh(stored_kwh)
     kw: Floats = np.minimum(kwh / _HOURS, batteries.discharge_kw).sum(axis=1)
     return kw
 

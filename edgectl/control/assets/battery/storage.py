@@ -32,6 +32,10 @@ class Batteries(NamedTuple):
         gain = (stored_kwh - self.stored_kwh) / hours
         return np.where(gain > 0, gain / self.charge_efficiency, gain * self.discharge_efficiency)
 
+    def deliverable_kwh(self, stored_kwh: Floats) -> Floats:
+        """What each could give from this level, down to its reserve."""
+        return np.maximum(stored_kwh - self.reserve_kwh, 0.0) * self.discharge_efficiency
+
     def stored(self) -> StoredEnergy:
         reserve_kwh = total(self.reserve_kwh)
         usable_kwh = total(self.capacity_kwh) - reserve_kwh
